@@ -1,0 +1,1 @@
+"""What is computed at one θ: design points and failure probabilities."""

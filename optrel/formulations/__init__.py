@@ -1,0 +1,1 @@
+"""One quantity each, and the sweep over levels."""

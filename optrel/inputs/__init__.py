@@ -1,0 +1,1 @@
+"""Sets, distributions and dependence."""

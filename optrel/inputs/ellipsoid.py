@@ -1,0 +1,89 @@
+"""Ellipsoidal sets of uncertain-but-bounded variables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import InputError
+from optrel.inputs.numbers import listed, names_of, positive, vector
+
+
+@dataclass(frozen=True, init=False)
+class Ellipsoid:
+    """The set (x − c)ᵀ W (x − c) ≤ size², or the one with the given semi-axes.
+
+    It declares its variables. Xia et al. (2023), eq. 1.
+    """
+
+    variables: tuple[str, ...]
+    center: tuple[float, ...]
+    matrix: tuple[tuple[float, ...], ...]
+    size: float
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        center: Sequence[float],
+        radii: Sequence[float] | None = None,
+        *,
+        matrix: Sequence[Sequence[float]] | None = None,
+        size: float | None = None,
+    ) -> None:
+        names = names_of("an ellipsoid's variables", variables)
+        if not names:
+            raise InputError("an ellipsoid needs at least one variable")
+        what = f"the ellipsoid of {', '.join(names)}"
+        if (radii is None) == (matrix is None) or (radii is not None and size is not None):
+            raise InputError(f"{what} needs either radii, or a matrix and its size")
+        if radii is not None:
+            lengths = vector(f"the radii of {what}", radii, len(names))
+            with np.errstate(all="ignore"):
+                shape = np.diag(np.array([positive(f"a radius of {what}", r) for r in lengths]) ** -2)
+        else:
+            rows = listed(f"the matrix of {what}", matrix)
+            shape = np.array([vector(f"a matrix row of {what}", row, len(names)) for row in rows])
+        _check(what, shape, len(names))
+        extent = 1.0 if size is None else positive(f"the size of {what}", size)
+        object.__setattr__(self, "variables", names)
+        object.__setattr__(self, "center", vector(f"the center of {what}", center, len(names)))
+        object.__setattr__(self, "matrix", tuple(map(tuple, shape.tolist())))
+        object.__setattr__(self, "size", extent)
+
+    @cached_property
+    def to_unit(self) -> Array:
+        """The matrix A for which q = A (x − c) fills the unit ball."""
+        return np.linalg.cholesky(np.array(self.matrix)).T / self.size
+
+    @cached_property
+    def from_unit(self) -> Array:
+        """The inverse of `to_unit`."""
+        return np.linalg.inv(self.to_unit)
+
+    def extent(self, name: str) -> tuple[float, float]:
+        """The range of one variable over the set."""
+        index = self.variables.index(name)
+        reach = float(np.linalg.norm(self.from_unit[index]))
+        return self.center[index] - reach, self.center[index] + reach
+
+    def squared_norm(self, values: Mapping[str, Any]) -> Any:
+        """‖q‖², of numbers or of Pyomo variables. It is at most 1 inside the set."""
+        offsets = [values[n] - c for n, c in zip(self.variables, self.center, strict=True)]
+        return sum(
+            sum(a * offset for a, offset in zip(row, offsets, strict=True) if a) ** 2
+            for row in self.to_unit.tolist()
+        )
+
+
+def _check(what: str, shape: Array, count: int) -> None:
+    if shape.shape != (count, count):
+        raise InputError(f"the matrix of {what} needs {count} rows, not {len(shape)}")
+    diagonal = np.diag(shape)
+    if np.isfinite(shape).all() and (diagonal > 0).all():
+        unit = shape / np.outer(np.sqrt(diagonal), np.sqrt(diagonal))
+        if np.allclose(unit, unit.T, atol=1e-9) and np.linalg.eigvalsh(unit)[0] > 1e-13:
+            return
+    raise InputError(f"the matrix of {what} must be symmetric and positive definite")

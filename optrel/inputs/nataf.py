@@ -1,0 +1,78 @@
+"""The Nataf model: the correlation of normal scores that gives two variables their Pearson's ρ.
+
+Everything is a graph in the distributions' parameters, so the correlation follows θ.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optrel.algebra.external import External
+from optrel.algebra.graph import Node, apply, call, node, scaled, symbol, symbols, total
+from optrel.algebra.kernel import Kernel
+from optrel.arrays import Array
+from optrel.inputs.distributions import Lognormal, Normal
+from optrel.inputs.family import Distribution
+
+Marginal = tuple[Distribution, Mapping[str, Node]]
+Triangle = list[dict[int, Node]]
+
+_TERMS = 24
+_SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
+_KEPT = np.abs(_SCORES) < 8  # SciPy's quantiles may overflow further out, where weights are nil
+_NORMS = np.sqrt(np.cumprod(np.arange(1.0, _TERMS + 1)))
+_PROJECTION = (
+    np.polynomial.hermite_e.hermevander(_SCORES[_KEPT], _TERMS)[:, 1:]
+    * _WEIGHTS[_KEPT, None]
+    / _NORMS
+)
+
+
+def normal_correlation(first: Marginal, second: Marginal, rho: float) -> Node:
+    """ρ₀ of the scores. It is NaN, or beyond ±1, where no such pair of variables exists."""
+    if isinstance(first[0], Lognormal):
+        first, second = second, first
+    (a, p), (b, q) = first, second
+    if isinstance(a, Normal) and isinstance(b, Normal):
+        return node(rho)
+    if isinstance(a, Normal) and isinstance(b, Lognormal):
+        return rho * b.cov(q) / b.zeta(q)
+    if isinstance(a, Lognormal) and isinstance(b, Lognormal):
+        return apply("log", 1 + rho * a.cov(p) * b.cov(q)) / (a.zeta(p) * b.zeta(q))
+    score = object()
+    maps = [a.from_normal(symbol(score), p), b.from_normal(symbol(score), q)]
+    keys = [key for key in symbols(*maps) if key is not score]
+    kernel = Kernel(maps, [score, *keys])
+    return call(External("nataf", lambda *v: _by_series(kernel, rho, v)), map(symbol, keys))
+
+
+def _by_series(kernel: Kernel, rho: float, values: tuple[Any, ...]) -> Array:
+    """Solve Mehler's series ρ = Σ aₖ bₖ ρ₀ᵏ, in the marginals' Hermite coefficients."""
+    shape = np.broadcast_shapes(*map(np.shape, values))
+    grid = np.broadcast_arrays(_SCORES[_KEPT], *(np.asarray(v)[..., None] for v in values))
+    x = kernel.batch(np.array(grid).reshape(len(grid), -1)).reshape(2, -1, _KEPT.sum())
+    coefficients = (x - np.median(x, axis=-1, keepdims=True)) @ _PROJECTION
+    a, b = coefficients / np.linalg.norm(coefficients, axis=-1, keepdims=True)
+    powers = np.arange(1, _TERMS + 1)
+    root = np.full(len(a), rho)
+    for _ in range(12):
+        terms = a * b * root[:, None] ** (powers - 1)
+        excess = terms.sum(axis=1) * root - rho
+        root = np.clip(root - excess / (terms @ powers), -1, 1)
+    return np.where(np.abs(excess) < 1e-9, root, np.nan).reshape(shape)
+
+
+def cholesky(below: Triangle) -> Triangle:
+    """The sparse rows of L, from the entries below the unit diagonal of L Lᵀ."""
+    rows: Triangle = []
+    for i, entries in enumerate(below):
+        row: dict[int, Node] = {}
+        for j in range(min(entries, default=i), i):
+            shared = [-scaled(value, rows[j][k]) for k, value in row.items() if k in rows[j]]
+            rest = total([entries.get(j, 0.0), *shared])
+            if not rest.equals(0):
+                row[j] = rest / rows[j][j]
+        row[i] = apply("sqrt", 1 - total(value * value for value in row.values()))
+        rows.append(row)
+    return rows

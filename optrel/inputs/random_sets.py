@@ -1,0 +1,91 @@
+"""Finite random sets: bodies of evidence."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optrel import limits
+from optrel.errors import InputError
+from optrel.inputs.numbers import finite, listed, names_of, vector
+from optrel.inputs.sets import Interval
+
+Box = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, init=False)
+class RandomSet:
+    """Focal intervals (low, high, mass), whose masses sum to one."""
+
+    focal_sets: tuple[tuple[float, float, float], ...]
+
+    def __init__(self, focal_sets: Iterable[Sequence[float]]) -> None:
+        rows = [vector("a focal set (low, high, mass)", row, 3) for row in _rows(focal_sets)]
+        masses = _masses([row[2] for row in rows])
+        kept = tuple((*_ends(row[:2]), m) for row, m in zip(rows, masses, strict=True) if m > 0)
+        object.__setattr__(self, "focal_sets", kept)
+
+    def cut(self, alpha: float) -> tuple[float, float]:
+        """The hull of the focal sets, at every level."""
+        return min(row[0] for row in self.focal_sets), max(row[1] for row in self.focal_sets)
+
+
+@dataclass(frozen=True, init=False)
+class JointRandomSet:
+    """Focal boxes over several quantities, which it declares.
+
+    Each focal set is ([(low, high) for each name], mass). A name serves as an input of g, or as
+    the parameter of a distribution that mentions it.
+
+    >>> evidence = JointRandomSet(["mu", "sigma"], [([(0, 1), (1, 2)], 0.6), ([(1, 2), (2, 3)], 0.4)])
+    >>> evidence.marginal("mu").focal_sets
+    ((0.0, 1.0, 0.6), (1.0, 2.0, 0.4))
+    """
+
+    names: tuple[str, ...]
+    focal_sets: tuple[tuple[Box, float], ...]
+
+    def __init__(self, names: Sequence[str], focal_sets: Iterable[Sequence[Any]]) -> None:
+        declared = names_of("the names of a joint random set", names)
+        boxes, weights = [], []
+        for row in _rows(focal_sets):
+            parts = listed("a joint focal set", row)
+            sides = listed("a focal box", parts[0]) if len(parts) == 2 else []
+            if not sides or len(sides) != len(declared):
+                raise InputError(
+                    f"each joint focal set is (box, mass), where the box has one (low, high) "
+                    f"for each of: {', '.join(declared)}"
+                )
+            boxes.append(tuple(_ends(vector("a side of a focal box", s, 2)) for s in sides))
+            weights.append(finite("a mass", parts[1]))
+        kept = tuple((box, m) for box, m in zip(boxes, _masses(weights), strict=True) if m > 0)
+        object.__setattr__(self, "names", declared)
+        object.__setattr__(self, "focal_sets", kept)
+
+    def marginal(self, name: str) -> RandomSet:
+        """The focal intervals of one of the quantities."""
+        index = self.names.index(name)
+        return RandomSet([(*box[index], mass) for box, mass in self.focal_sets])
+
+
+def _rows(focal_sets: Any) -> list[Any]:
+    rows = listed("the focal sets", focal_sets)
+    if not 1 <= len(rows) <= limits.FOCAL_SETS:
+        raise InputError(
+            f"a random set needs from 1 to {limits.FOCAL_SETS:,} focal sets, not {len(rows):,}"
+        )
+    return rows
+
+
+def _ends(ends: Sequence[float]) -> tuple[float, float]:
+    return Interval(*ends).cut(0)
+
+
+def _masses(masses: list[float]) -> list[float]:
+    if min(masses) < 0 or max(masses) > 1:
+        wrong = min(masses) if min(masses) < 0 else max(masses)
+        raise InputError(f"a mass must lie between 0 and 1, not {wrong:g}")
+    whole = math.fsum(masses)
+    if abs(whole - 1) > 2e-6:  # room for thirds that were written with six digits
+        raise InputError(f"the masses of a random set must sum to 1, not {whole:.7g}")
+    return [mass / whole for mass in masses]

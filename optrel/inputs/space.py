@@ -1,0 +1,85 @@
+"""θ: the imprecise quantities as one vector, and the set that it ranges over at each level."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.inputs.ellipsoid import Ellipsoid
+from optrel.inputs.family import Imprecise
+from optrel.inputs.sets import Fuzzy, Interval
+
+
+class Space:
+    """A box for each level, cut down by the ellipsoids. A random set counts as its hull."""
+
+    def __init__(
+        self, quantities: Mapping[str, Imprecise], ellipsoids: Iterable[Ellipsoid] = ()
+    ) -> None:
+        self.ellipsoids = tuple(ellipsoids)
+        extents = {n: Interval(*e.extent(n)) for e in self.ellipsoids for n in e.variables}
+        self.quantities: dict[str, Imprecise] = {**quantities, **extents}
+        self.names = tuple(self.quantities)
+        self.index = {name: i for i, name in enumerate(self.names)}
+        self.is_fuzzy = any(isinstance(q, Fuzzy) for q in self.quantities.values())
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def box(self, alpha: float) -> tuple[Array, Array]:
+        """The lowest and the highest θ of the cut."""
+        ends = np.array([q.cut(alpha) for q in self.quantities.values()], float).reshape(-1, 2)
+        return ends[:, 0].copy(), ends[:, 1].copy()
+
+    def center(self) -> Array:
+        """The middle of the core, which lies in every cut."""
+        low, high = self.box(1.0)
+        return low + (high - low) / 2
+
+    def named(self, theta: Array) -> dict[str, float]:
+        return dict(zip(self.names, np.asarray(theta, float).tolist(), strict=True))
+
+    def inside(self, theta: Array) -> Array:
+        """θ, one or many, drawn towards the centre of each ellipsoid that it has left."""
+        theta = np.array(theta, float)
+        for ellipsoid in self.ellipsoids:
+            columns = [self.index[name] for name in ellipsoid.variables]
+            offset = theta[..., columns] - ellipsoid.center
+            norm = np.linalg.norm(offset @ ellipsoid.to_unit.T, axis=-1, keepdims=True)
+            drawn = ellipsoid.center + offset / np.maximum(norm, 1)
+            theta[..., columns] = np.where(norm > 1, drawn, theta[..., columns])
+        return theta
+
+    def sample(self, alpha: float, count: int, rng: np.random.Generator) -> Array:
+        """Points of the cut, a row each."""
+        return self.inside(scatter(*self.box(alpha), count, rng))
+
+    def add_to(self, model: Any) -> None:
+        """Give a Pyomo model its variables `theta` and its constraints `ellipsoid`."""
+        from pyomo.core import Constraint, Var
+
+        model.theta = Var(self.names, initialize=self.named(self.center()))
+        if self.ellipsoids:
+            model.ellipsoid = Constraint(
+                range(len(self.ellipsoids)),
+                rule=lambda m, k: self.ellipsoids[k].squared_norm(m.theta) <= 1,
+            )
+
+    def set_level(self, model: Any, alpha: float) -> None:
+        """Move the bounds of `model.theta` to the cut."""
+        for name, quantity in self.quantities.items():
+            model.theta[name].bounds = quantity.cut(alpha)
+
+
+def scatter(low: Array, high: Array, count: int, rng: np.random.Generator) -> Array:
+    """Points of a box: a Latin hypercube, with a third moved to vertices and a third towards faces.
+
+    Extremes lie on the boundary more often than not, where plain samples never fall.
+    """
+    size = len(low)
+    unit = (rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + rng.random((count, size)))
+    unit /= max(count, 1)
+    unit[1::3] = np.round(unit[1::3])
+    unit[2::3] = np.clip(2 * unit[2::3] - 0.5, 0, 1)
+    return np.clip(low + unit * (high - low), low, high)

@@ -1,0 +1,172 @@
+"""The map from standard normal space and θ to the inputs of g."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optrel.algebra.graph import Node, node, symbol, symbols, total
+from optrel.algebra.kernel import Kernel
+from optrel.arrays import Array
+from optrel.inputs.distributions import LOG_ROOT_2PI
+from optrel.inputs.family import Distribution
+from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
+from optrel.inputs.space import Space
+
+
+def columns(*blocks: Array) -> tuple[Array, tuple[int, ...]]:
+    """Blocks of shape (..., k) that broadcast, as a kernel's columns, and their common shape."""
+    shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+    out = np.empty((sum(block.shape[-1] for block in blocks), *shape))
+    first = 0
+    for block in blocks:
+        np.moveaxis(out[first : first + block.shape[-1]], 0, -1)[...] = block
+        first += block.shape[-1]
+    return out.reshape(len(out), int(np.prod(shape))), shape
+
+
+class Transform:
+    """x = T(u, θ), and back.
+
+    u has one independent standard normal entry for each name in `random`, θ one entry for each
+    name of the space, and x one for each name in `inputs`: the random variables first, then the
+    imprecise inputs of g. Arrays hold these along their last axis, and broadcast in the others.
+    In graphs the symbols are ("u", name) and ("theta", name).
+    """
+
+    def __init__(
+        self,
+        distributions: Mapping[str, Distribution],
+        sources: Mapping[str, Mapping[str, float | str]],
+        imprecise_inputs: Sequence[str],
+        correlations: Mapping[tuple[str, str], float],
+        space: Space,
+    ) -> None:
+        self.distributions = dict(distributions)
+        self.sources = sources  # for each variable and parameter: its number, or its name in θ
+        self.correlations = correlations
+        self.space = space
+        self.random = tuple(distributions)
+        self.imprecise_inputs = tuple(imprecise_inputs)
+        self.inputs = (*self.random, *self.imprecise_inputs)
+        self.u_keys = [("u", name) for name in self.random]
+        self.theta_keys = [("theta", name) for name in space.names]
+
+    def _nodes(self, name: str) -> dict[str, Node]:
+        return {
+            key: symbol(("theta", source)) if isinstance(source, str) else node(source)
+            for key, source in self.sources[name].items()
+        }
+
+    @cached_property
+    def score_correlations(self) -> dict[tuple[str, str], Node]:
+        """ρ₀ of each correlated pair."""
+        return {
+            (a, b): normal_correlation(
+                (self.distributions[a], self._nodes(a)), (self.distributions[b], self._nodes(b)), rho
+            )
+            for (a, b), rho in self.correlations.items()
+        }
+
+    @cached_property
+    def factor(self) -> Triangle:
+        """The rows of L in z = L u, where z are the variables' normal scores."""
+        place = {name: i for i, name in enumerate(self.random)}
+        below: Triangle = [{} for _ in self.random]
+        for pair, rho in self.score_correlations.items():
+            j, i = sorted(place[name] for name in pair)
+            below[i][j] = rho
+        return cholesky(below)
+
+    @cached_property
+    def graphs(self) -> dict[str, Node]:
+        """Each input of g as a graph in u and θ."""
+        u = [symbol(key) for key in self.u_keys]
+        graphs = {}
+        for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
+            score = total(weight * u[j] for j, weight in row.items())
+            graphs[name] = family.from_normal(score, self._nodes(name))
+        return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
+
+    @cached_property
+    def _forward(self) -> Kernel:
+        return Kernel(list(self.graphs.values()), [*self.u_keys, *self.theta_keys])
+
+    @cached_property
+    def _factor_kernel(self) -> Kernel:
+        return Kernel([entry for row in self.factor for entry in row.values()], self.theta_keys)
+
+    @cached_property
+    def shaping(self) -> list[str]:
+        """The names in θ that some distribution depends on."""
+        used = {key[1] for key in symbols(*(self.graphs[name] for name in self.random))}
+        return [name for name in self.space.names if name in used]
+
+    def parameters(self, name: str, theta: Array) -> dict[str, Any]:
+        """The values of one distribution's parameters."""
+        return {
+            key: theta[..., self.space.index[source]] if isinstance(source, str) else source
+            for key, source in self.sources[name].items()
+        }
+
+    def to_x(self, u: Array, theta: Array) -> Array:
+        values, shape = columns(u, theta)
+        return self._forward.batch(values).T.reshape(*shape, len(self.inputs))
+
+    def cholesky_at(self, theta: Array) -> Array:
+        """L as a dense matrix, of shape (..., n, n)."""
+        values, shape = columns(theta)
+        size = len(self.random)
+        rows, cols = np.array([(i, j) for i, row in enumerate(self.factor) for j in row]).T
+        dense = np.zeros((values.shape[1], size, size))
+        dense[:, rows, cols] = self._factor_kernel.batch(values).T
+        return dense.reshape(*shape, size, size)
+
+    def _marginally(self, method: str, x: Array, theta: Array) -> Array:
+        shape = np.broadcast_shapes(x.shape[:-1], theta.shape[:-1])
+        out = np.empty((len(self.random), *shape))
+        with np.errstate(all="ignore"):
+            for i, (name, family) in enumerate(self.distributions.items()):
+                out[i] = getattr(family, method)(x[..., i], self.parameters(name, theta))
+        return np.moveaxis(out, 0, -1)
+
+    def _decorrelated(self, z: Array, theta: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.einsum("...ij,...j->...i", np.linalg.inv(self.cholesky_at(theta)), z)
+
+    def to_u(self, x: Array, theta: Array) -> Array:
+        """The standard normal point of x. It is not finite where x is outside the support."""
+        z = self._marginally("to_normal", x, theta)
+        return self._decorrelated(z, theta) if self.correlations else z
+
+    def log_density(self, x: Array, theta: Array) -> Array:
+        """log f(x | θ) of the random inputs, and −inf outside the support."""
+        marginal = self._marginally("log_density", x, theta).sum(axis=-1)
+        if not self.correlations:
+            return marginal
+        z = self._marginally("to_normal", x, theta)
+        diagonal = np.diagonal(self.cholesky_at(theta), axis1=-2, axis2=-1)
+        with np.errstate(invalid="ignore"):
+            copula = 0.5 * (z**2 - self._decorrelated(z, theta) ** 2).sum(axis=-1)
+            joint = marginal + copula - np.log(diagonal).sum(axis=-1)
+        return np.where(np.isnan(joint), -np.inf, joint)
+
+    @cached_property
+    def spreads(self) -> Array:
+        """A length for each input over which it typically varies. Difference steps scale by it."""
+        low, high = self.space.box(0.0)
+        spreads = []
+        for name, family in self.distributions.items():
+            p = {k: node(v) for k, v in self.parameters(name, self.space.center()).items()}
+            ahead, behind = (family.from_normal(node(z), p).value for z in (1, -1))
+            spreads.append((ahead - behind) / 2)
+        for name in self.imprecise_inputs:
+            i = self.space.index[name]
+            spreads.append((high[i] - low[i]) / 2 or abs(low[i]) or 1.0)
+        return np.array(spreads)
+
+
+def standard_log_density(u: Array) -> Array:
+    """log φ(u) of independent standard normal entries along the last axis."""
+    return -0.5 * np.einsum("...i,...i->...", u, u) - u.shape[-1] * LOG_ROOT_2PI

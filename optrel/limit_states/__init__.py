@@ -1,0 +1,1 @@
+"""Formulas, traced functions and black boxes, behind one counting wrapper."""

@@ -1,0 +1,36 @@
+"""The one place where calls are counted and limits are enforced."""
+
+import math
+import time
+
+from optrel.errors import Stopped
+
+
+class Budget:
+    """Calls made so far, against `max_calls` and `time_limit`."""
+
+    def __init__(self, max_calls: int | None = None, time_limit: float | None = None) -> None:
+        self.calls = 0
+        self.max_calls = max_calls
+        self.time_limit = time_limit
+        self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+
+    @property
+    def calls_left(self) -> float:
+        return math.inf if self.max_calls is None else self.max_calls - self.calls
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def require(self, count: int = 0) -> None:
+        """Raise Stopped unless there is time left, and room for `count` more calls."""
+        if self.max_calls is not None and self.calls + count > self.max_calls:
+            raise Stopped(f"out of calls (max_calls = {self.max_calls})")
+        if self.time_limit is not None and time.monotonic() >= self._deadline:
+            raise Stopped(f"out of time (time_limit = {self.time_limit:g} s)")
+
+    def charge(self, count: int) -> None:
+        """Count calls that are about to be made, or raise Stopped."""
+        self.require(count)
+        self.calls += count

@@ -1,0 +1,1 @@
+"""Pyomo models and searches, and their compilation into tasks for the back-ends."""

@@ -1,0 +1,40 @@
+"""One bound, and the pair of them at a level."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Side = Literal["lower", "upper"]
+Status = Literal["proved", "converged", "stopped", "failed"]
+SIDES: tuple[Side, Side] = ("lower", "upper")
+
+
+@dataclass(frozen=True)
+class Bound:
+    """The least or the greatest value of a quantity over a cut.
+
+    `value` is attained at `at`, and is None only where the status is `failed`. `limit` is what a
+    global solver proved that the bound cannot pass. `ci` is a 95% interval, where the value was
+    sampled. `point` holds the inputs of g at the design point or critical point, where there is
+    one. `calls` were spent on this bound. `message` explains a status or qualifies the value.
+    `details` holds what only some methods report, as plain data.
+    """
+
+    value: float | None
+    status: Status
+    at: Mapping[str, float] = field(default_factory=dict)
+    limit: float | None = None
+    ci: tuple[float, float] | None = None
+    point: Mapping[str, float] | None = None
+    calls: int = 0
+    message: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The bounds at one membership level."""
+
+    alpha: float
+    lower: Bound
+    upper: Bound
