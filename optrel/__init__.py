@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "BlackBox": "limit_states.black_box",
     "Bound": "results.bound",
+    "Command": "limit_states.command",
     "Cut": "results.bound",
     "Ellipsoid": "inputs.ellipsoid",
     "Exponential": "inputs.distributions",
