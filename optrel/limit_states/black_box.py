@@ -20,6 +20,7 @@ class BlackBox:
     _: KW_ONLY
     vectorized: bool = False
     gradient: Callable[..., Any] | None = None
+    files: Any = ()
 
     def __post_init__(self) -> None:
         if not callable(self.function):

@@ -31,8 +31,13 @@ class Evaluator:
     call. Code that evaluates a graph of algebra itself reports its points through `count`.
     """
 
-    def __init__(self, problem: Problem, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, budget: Budget, *, workers: Any = None, cache: Any = None
+    ) -> None:
         self.budget = budget
+        self.workers: int = workers if isinstance(workers, int) else 1
+        self.noise = 0.0
+        self.warnings: list[str] = []
         self.inputs = problem._transform.inputs
         self.notes: list[str] = []
         self._problem = problem
@@ -86,6 +91,14 @@ class Evaluator:
         where = ", ".join(shown) + (", ..." if len(self.used) > 30 else "")
         reason = self._runner.reason(x[self.used]) if self._runner else None
         return f"the limit state is undefined at {where}" + (f" ({reason})" if reason else "")
+
+    def seed(self, fresh: int) -> int:
+        """The seed of a run for which the user gave none."""
+        return fresh
+
+    def details(self) -> dict[str, Any]:
+        """Plain data on how the calls went."""
+        return {}
 
     def close(self) -> None:
         if self._runner:
