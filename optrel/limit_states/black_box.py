@@ -1,10 +1,15 @@
 """Limit states that are only ever called with numbers."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
 from typing import Any
 
 from optrel.errors import InputError
+from optrel.inputs.numbers import finite, listed
+
+PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -14,16 +19,42 @@ class BlackBox:
     With `vectorized`, each input is an array of one dimension and so is the result. `gradient`
     takes the same inputs, as numbers, and returns the derivatives of g: a mapping by name, or a
     sequence in the order of the problem's variables. Without it, optrel takes differences.
+
+    `files` lists the files and folders that the function reads, so that a cache can tell when
+    they change. `noise` is the absolute error of one value of g. By default it is measured.
     """
 
     function: Callable[..., Any]
     _: KW_ONLY
     vectorized: bool = False
     gradient: Callable[..., Any] | None = None
-    files: Any = ()
+    files: Sequence[PathLike] = ()
+    noise: float | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise InputError(f"a BlackBox needs a function, not {self.function!r}")
+        if self.vectorized not in (True, False):
+            raise InputError(f"vectorized must be true or false, not {self.vectorized!r}")
         if self.gradient is not None and not callable(self.gradient):
             raise InputError(f"the gradient of a BlackBox is a function, not {self.gradient!r}")
+        if self.noise is not None and finite("noise", self.noise) < 0:
+            raise InputError(f"noise must be zero or more, not {self.noise:g}")
+        object.__setattr__(self, "files", existing("files", self.files))
+
+
+def path_of(what: str, given: object) -> Path:
+    """The value as a path."""
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in str(given):
+        raise InputError(f"{what} must be a path, not {given!r}")
+    return Path(given)
+
+
+def existing(what: str, given: Any, folder: Path = Path()) -> tuple[Path, ...]:
+    """The absolute paths of a list of files or folders, each of which must be there."""
+    paths = [path_of(f"each of {what}", item) for item in listed(what, given)]
+    found = tuple(Path(os.path.abspath(folder / path)) for path in paths)
+    for path in found:
+        if not os.path.exists(path):
+            raise InputError(f"{what}: '{path}' does not exist")
+    return found

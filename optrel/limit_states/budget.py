@@ -7,17 +7,23 @@ from optrel.errors import Stopped
 
 
 class Budget:
-    """Calls made so far, against `max_calls` and `time_limit`."""
+    """Calls made so far, against `max_calls` and `time_limit`.
+
+    `replayed` counts the values that an earlier attempt at this same run left in the cache. They
+    are no calls, but they use up `max_calls` as they did then, so that the answer is the same.
+    """
 
     def __init__(self, max_calls: int | None = None, time_limit: float | None = None) -> None:
         self.calls = 0
+        self.replayed = 0
+        self.ran_out_of_calls = False
         self.max_calls = max_calls
         self.time_limit = time_limit
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
 
     @property
     def calls_left(self) -> float:
-        return math.inf if self.max_calls is None else self.max_calls - self.calls
+        return math.inf if self.max_calls is None else self.max_calls - self.calls - self.replayed
 
     @property
     def seconds_left(self) -> float:
@@ -25,12 +31,20 @@ class Budget:
 
     def require(self, count: int = 0) -> None:
         """Raise Stopped unless there is time left, and room for `count` more calls."""
-        if self.max_calls is not None and self.calls + count > self.max_calls:
+        if count > self.calls_left:
+            self.ran_out_of_calls = True
             raise Stopped(f"out of calls (max_calls = {self.max_calls})")
         if self.time_limit is not None and time.monotonic() >= self._deadline:
-            raise Stopped(f"out of time (time_limit = {self.time_limit:g} s)")
+            raise self.out_of_time()
 
     def charge(self, count: int) -> None:
         """Count calls that are about to be made, or raise Stopped."""
         self.require(count)
         self.calls += count
+
+    def refund(self, count: int) -> None:
+        """Take back calls that were charged and never began."""
+        self.calls -= count
+
+    def out_of_time(self) -> Stopped:
+        return Stopped(f"out of time (time_limit = {self.time_limit:g} s)")

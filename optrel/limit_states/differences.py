@@ -1,34 +1,115 @@
-"""Gradients of a black box by finite differences."""
+"""Gradients of a black box by finite differences, with steps that suit its noise."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.limit_states.noise import Noise, measure
+
+_LEAST = 1e-6  # steps, as shares of an input's spread
+_MOST = 0.25
+_CENTRAL = 1e-9  # noise over scale, past which one-sided slopes have under four good digits
+
+
+@dataclass(frozen=True)
+class Region:
+    """For each input: its middle, a length over which it varies, and the ends of its range."""
+
+    center: Array
+    spreads: Array
+    low: Array
+    high: Array
 
 
 class Differences:
-    """Forward differences, with steps taken from each input's own spread."""
+    """One call for each input of a clean model, and two for each input of a noisy one.
 
-    def __init__(self, function: Callable[[Array], Array], spreads: Array) -> None:
-        self.function = function
-        self.spreads = spreads
+    The noise is measured once, beside the first point at which g has a value. Steps then depend
+    on the point alone, so a second gradient there asks for values that are known.
+    """
+
+    def __init__(
+        self, function: Callable[[Array], Array], region: Region, declared: float | None = None
+    ) -> None:
+        self.function, self.region = function, region
+        self.noise = Noise(declared or 0.0)
+        self.is_measured = declared == 0
+        self._declared = declared
+
+    @property
+    def is_central(self) -> bool:
+        return self.noise.level > _CENTRAL * self.noise.scale
+
+    def measure_at(self, x: Array) -> None:
+        """Measure the noise beside the point x, unless that is done or g is undefined there."""
+        if self.is_measured or not len(x) or not np.isfinite(self.function(x[None])[0]):
+            return
+        weights = 0.5 + 0.5 * (np.arange(1, len(x) + 1) * (np.sqrt(5) - 1) / 2 % 1)
+        way = self._inward(x) * weights * np.maximum(self.region.spreads, 1e-6 * np.abs(x))
+
+        def attempt(way: Array) -> Noise | None:
+            return measure(lambda t: self.function(x + t[:, None] * way), self._declared)
+
+        self.noise = attempt(way) or attempt(-way) or self.noise
+        self.is_measured = True
 
     def gradient(self, x: Array, wanted: list[int]) -> Array:
-        """The derivatives in the `wanted` columns at each row of x. All stencils go as one batch."""
-        steps = np.maximum(1e-6 * self.spreads[wanted], 1e-9 * np.abs(x[:, wanted]))
-        slopes = self._one_sided(x, wanted, steps)
-        # A point at the edge of g's domain has its neighbours on the other side.
-        again = np.isnan(slopes).any(axis=1) & np.isfinite(self.function(x))
-        if again.any():
-            behind = self._one_sided(x[again], wanted, -steps[again])
-            slopes[again] = np.where(np.isnan(slopes[again]), behind, slopes[again])
+        """The derivatives in the `wanted` columns at each row of x. Stencils go as one batch."""
+        slopes = np.full((len(x), len(wanted)), np.nan)
+        g = self.function(x)
+        defined = np.flatnonzero(np.isfinite(g))
+        if not len(defined) or not wanted:
+            return slopes
+        self.measure_at(x[defined[0]])
+        ratios = (
+            np.array([self.noise.at(value) for value in g[defined].tolist()]) / self.noise.scale
+        )
+        rows, columns = np.repeat(defined, len(wanted)), np.tile(wanted, len(defined))
+        stencil = _Stencil(self.function, x, g, rows, columns)
+        ratios = np.repeat(ratios, len(wanted))
+        central = ratios > _CENTRAL
+        # These shares balance the error from noise against that from a curvature of order one.
+        shares = np.clip(np.where(central, np.cbrt(ratios), 2 * np.sqrt(ratios)), _LEAST, _MOST)
+        steps = np.maximum(shares * self.region.spreads[columns], 1e-9 * np.abs(stencil.start))
+        steps *= self._inward(x)[rows, columns]
+        low, high = self.region.low[columns], self.region.high[columns]
+        start, behind = stencil.start, stencil.start - steps
+        leaves = (low <= start) & (start <= high) & ((behind < low) | (behind > high))
+        found = stencil.slopes(steps, np.where(central, np.where(leaves, 2, -1) * steps, 0))
+        # At the edge of g's domain, the neighbours lie on one side.
+        for sign, among in ((1, central), (-1, True)):
+            again = ~np.isfinite(found) & among
+            if again.any():
+                moves = sign * steps * again
+                found = np.where(again, stencil.slopes(moves, 2 * moves * central), found)
+        slopes[defined] = found.reshape(len(defined), -1)
         return slopes
 
-    def _one_sided(self, x: Array, wanted: list[int], steps: Array) -> Array:
-        stencil = np.repeat(x[:, None, :], len(wanted) + 1, axis=1)
-        moved = (slice(None), np.arange(1, len(wanted) + 1), wanted)
-        stencil[moved] += steps
-        values = self.function(stencil.reshape(-1, x.shape[1])).reshape(len(x), -1)
+    def _inward(self, x: Array) -> Array:
+        """Steps point to the middle, so that they never leave an interval or a support."""
+        return np.where(x > self.region.center + 0.5 * self.region.spreads, -1.0, 1.0)
+
+
+class _Stencil:
+    """Pairs of a row of x and a column, along each of which a slope is wanted."""
+
+    def __init__(
+        self, function: Callable[[Array], Array], x: Array, g: Array, rows: Array, columns: Array
+    ) -> None:
+        self.function, self.x, self.rows, self.columns = function, x, rows, columns
+        self.start, self.g = x[rows, columns], g[rows]
+
+    def slopes(self, first: Array, second: Array) -> Array:
+        """The slope of the parabola through two neighbours. A move of zero means no neighbour."""
+        moved = self.start + np.stack([first, second])
+        moves = moved - self.start
+        which, pairs = np.nonzero(moves)
+        points = self.x[self.rows[pairs]]
+        points[np.arange(len(pairs)), self.columns[pairs]] = moved[which, pairs]
+        rises = np.full(moves.shape, np.nan)
+        rises[which, pairs] = self.function(points) - self.g[pairs]
         with np.errstate(all="ignore"):
-            return (values[:, 1:] - values[:, :1]) / (stencil[moved] - x[:, wanted])
+            (a, b), (to_a, to_b) = moves, rises / moves
+            return np.where(b == 0, to_a, (b * to_a - a * to_b) / (b - a))
