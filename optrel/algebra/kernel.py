@@ -55,11 +55,15 @@ _ARRAY: dict[str, Any] = {
 
 
 class Kernel:
-    """Several outputs as a function of the symbols `keys`. An undefined output is NaN or ±inf."""
+    """Several outputs as a function of the symbols `keys`. An undefined output is NaN or ±inf.
 
-    def __init__(self, outputs: Sequence[Node], keys: Sequence[Hashable]) -> None:
+    Without `keys`, each symbol's key is its own position among the values.
+    """
+
+    def __init__(self, outputs: Sequence[Node], keys: Sequence[Hashable] | None = None) -> None:
         self.size = len(outputs)
-        source, externals, self._lines = _source(outputs, {key: i for i, key in enumerate(keys)})
+        slots = None if keys is None else {key: i for i, key in enumerate(keys)}
+        source, externals, self._lines = _source(outputs, slots)
         self._closed = not externals
         self._pure = all(function.pure for function in externals.values())
         scope: dict[str, Any] = {}
@@ -92,7 +96,7 @@ class Kernel:
 
 
 def _source(
-    outputs: Sequence[Node], slots: dict[Hashable, int]
+    outputs: Sequence[Node], slots: dict[Hashable, int] | None
 ) -> tuple[str, dict[str, Any], int]:
     """The text of the function, the externals that it names, and its count of lines."""
     number: dict[Node, int] = {}
@@ -121,7 +125,7 @@ def _source(
         if op == "const":
             text, depth = f"({value!r})", 0
         elif op == "symbol":
-            text = f"v[{slots[value]}]"
+            text = f"v[{int(value) if slots is None else slots[value]}]"
         elif op == "add":
             while len(parts) > _TERMS:
                 starts = range(0, len(parts), _TERMS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.limit_states.noise import Noise, measure
+from optrel.limit_states.noise import Noise, measure, measure_flat
 
 _LEAST = 1e-6  # steps, as shares of an input's spread
 _MOST = 0.25
@@ -37,6 +37,7 @@ class Differences:
         self.noise = Noise(declared or 0.0)
         self.is_measured = declared == 0
         self._declared = declared
+        self._is_flat_checked = declared is not None
 
     @property
     def is_central(self) -> bool:
@@ -46,27 +47,46 @@ class Differences:
         """Measure the noise beside the point x, unless that is done or g is undefined there."""
         if self.is_measured or not len(x) or not np.isfinite(self.function(x[None])[0]):
             return
-        weights = 0.5 + 0.5 * (np.arange(1, len(x) + 1) * (np.sqrt(5) - 1) / 2 % 1)
-        way = self._inward(x) * weights * np.maximum(self.region.spreads, 1e-6 * np.abs(x))
-
-        def attempt(way: Array) -> Noise | None:
-            return measure(lambda t: self.function(x + t[:, None] * way), self._declared)
-
-        self.noise = attempt(way) or attempt(-way) or self.noise
+        ahead, behind = (self._line(x, np.full(len(x), sign)) for sign in (1, -1))
+        self.noise = measure(ahead, self._declared) or measure(behind, self._declared) or self.noise
         self.is_measured = True
 
     def gradient(self, x: Array, wanted: list[int]) -> Array:
         """The derivatives in the `wanted` columns at each row of x. Stencils go as one batch."""
         slopes = np.full((len(x), len(wanted)), np.nan)
         g = self.function(x)
-        defined = np.flatnonzero(np.isfinite(g))
-        if not len(defined) or not wanted:
-            return slopes
-        self.measure_at(x[defined[0]])
-        ratios = (
-            np.array([self.noise.at(value) for value in g[defined].tolist()]) / self.noise.scale
-        )
-        rows, columns = np.repeat(defined, len(wanted)), np.tile(wanted, len(defined))
+        defined = np.isfinite(g)
+        if defined.any() and wanted:
+            x, g = x[defined], g[defined]
+            self.measure_at(x[0])
+            found = self._slopes(x, g, wanted)
+            if self._hides_rounding(x, wanted, found):
+                found = self._slopes(x, g, wanted)
+            slopes[defined] = found
+        return slopes
+
+    def _hides_rounding(self, x: Array, wanted: list[int], slopes: Array) -> bool:
+        """Look further along the inputs that first show no slope at all in a clean model."""
+        flat = slopes == 0
+        if self._is_flat_checked or self.is_central or not flat.any():
+            return False
+        row = flat.sum(axis=1).argmax()
+        moved = np.zeros(x.shape[1])
+        moved[wanted] = flat[row]
+        noise = measure_flat(self._line(x[row], moved))
+        self._is_flat_checked = True
+        self.noise = noise or self.noise
+        return noise is not None
+
+    def _line(self, x: Array, signs: Array) -> Callable[[Array], Array]:
+        """g at distances from x. Uneven weights keep the inputs' effects from cancelling."""
+        weights = 0.5 + 0.5 * (np.arange(1, len(x) + 1) * (np.sqrt(5) - 1) / 2 % 1)
+        way = signs * self._inward(x) * weights * np.maximum(self.region.spreads, 1e-6 * np.abs(x))
+        return lambda t: self.function(x + t[:, None] * way)
+
+    def _slopes(self, x: Array, g: Array, wanted: list[int]) -> Array:
+        ratios = np.array([self.noise.at(value) for value in g.tolist()]) / self.noise.scale
+        rows, columns = np.repeat(np.arange(len(x)), len(wanted)), np.tile(wanted, len(x))
         stencil = _Stencil(self.function, x, g, rows, columns)
         ratios = np.repeat(ratios, len(wanted))
         central = ratios > _CENTRAL
@@ -84,8 +104,7 @@ class Differences:
             if again.any():
                 moves = sign * steps * again
                 found = np.where(again, stencil.slopes(moves, 2 * moves * central), found)
-        slopes[defined] = found.reshape(len(defined), -1)
-        return slopes
+        return found.reshape(len(x), -1)
 
     def _inward(self, x: Array) -> Array:
         """Steps point to the middle, so that they never leave an interval or a support."""

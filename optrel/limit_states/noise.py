@@ -83,6 +83,17 @@ def measure(along: Callable[[Array], Array], declared: float | None = None) -> N
     return Noise(level, scale, float(np.abs(g).max()), quantum)
 
 
+def measure_flat(along: Callable[[Array], Array]) -> Noise | None:
+    """The rounding that makes g look flat along a line, from two new values. None if it is flat.
+
+    In a capacity minus a coarsely rounded load effect, only the second part stands still.
+    """
+    t = np.append(0, _FAR)
+    g = along(t)
+    quantum = _quantum(g) if np.isfinite(g).all() and len(set(g)) == len(g) else 0.0
+    return Noise(quantum / 2, _slope(t, g), math.inf, quantum) if quantum else None
+
+
 def _slope(t: Array, g: Array) -> float:
     return float(np.ptp(g) / t[-1])
 
@@ -112,9 +123,9 @@ def _left_over(t: Array, g: Array, degree: int) -> float:
 
 
 def _scatter(t: Array, g: Array) -> float:
-    """The deviation of noise, or zero where curvature or a kink explains what is left over."""
+    """The deviation of noise, less what curvature or one kink can explain."""
     second, third, fourth = (_left_over(t, g, degree) for degree in (2, 3, 4))
     if third < second / 20 and fourth < third / 20:
-        return 0.0
-    ends = (_left_over(t[part], g[part], 2) for part in (slice(4), slice(-4, None)))
-    return 0.0 if min(ends) < 1e-3 * third else third
+        return _left_over(t, g, len(t) - 2)
+    kinked = min(_left_over(t[part], g[part], 2) for part in (slice(4), slice(-4, None)))
+    return kinked if kinked < 3e-4 * third else third

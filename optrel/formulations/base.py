@@ -1,0 +1,164 @@
+"""What every formulation offers."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import optrel
+from optrel import limits
+from optrel.errors import InputError, UnsupportedError, choose
+from optrel.formulations.analysis import Analysis
+from optrel.formulations.progress import Report, reporter
+from optrel.formulations.sweep import sweep
+from optrel.inputs.numbers import finite, is_number, listed, whole
+from optrel.problem import Problem
+from optrel.programs.program import Program
+from optrel.programs.run import Run
+from optrel.results.bound import SIDES, Cut
+from optrel.results.result import Result
+from optrel.solvers.base import Solver
+
+DEFAULT_LEVELS = 11
+_PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
+
+
+class Formulation(ABC):
+    """A quantity of a problem, to be bounded over each cut."""
+
+    quantity: str
+
+    def __init__(self, problem: Problem) -> None:
+        if not isinstance(problem, Problem):
+            raise InputError(f"{type(self).__name__} needs a Problem, not {problem!r}")
+        self.problem = problem
+
+    @abstractmethod
+    def _analysis(self, run: Run) -> Analysis: ...
+
+    def solve(
+        self,
+        *,
+        solver: Solver | str = "auto",
+        levels: int | None = None,
+        alpha: float | Iterable[float] | None = None,
+        rng: Any = None,
+        max_calls: int | None = None,
+        time_limit: float | None = None,
+        workers: Any = None,
+        cache: str | PathLike[str] | None = None,
+        progress: bool | Report | None = None,
+    ) -> Result:
+        """The lower and the upper bound at each level.
+
+        `levels` spreads that many from 0 to 1: by default 11, or the one at 0 where no number is
+        fuzzy. `alpha` lists them outright. `rng` is a seed or a NumPy generator. `max_calls` and
+        `time_limit` (in seconds) end the work early, as Ctrl-C does, with `stopped` bounds.
+        `workers` is a number of processes or an Executor, and `cache` a file that keeps the calls
+        of a black box. `progress` is True, False, or a function of (bounds done, bounds in all);
+        by default progress shows on a terminal.
+        """
+        alphas = self._alphas(levels, alpha)
+        limited = {"max_calls": max_calls, "time_limit": time_limit}
+        run = Run(self.problem, solver, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]
+        return self._solve(run, alphas, progress)
+
+    def program(self, alpha: float = 0.0, side: str = "upper", *, rng: Any = None) -> Program:
+        """The program of one bound, to read, extend, export or solve."""
+        level, chosen = _level(alpha), choose("side", side, SIDES)
+        analysis = self._analysis(Run(self.problem, rng=0 if rng is None else rng))
+        analysis.prepare([level])
+        program = analysis.program("lower" if chosen == "lower" else "upper")
+        program.move_to(level)
+        program.show()
+        return program
+
+    def _solve(self, run: Run, alphas: list[float], progress: bool | Report | None) -> Result:
+        try:
+            analysis = self._analysis(run)
+            varies = self._is_fuzzy()
+            with reporter(progress, run.budget) as report:
+                cuts = sweep(analysis, alphas if varies else alphas[:1], report)
+            if not varies:
+                run.details["same_at_every_level"] = True
+                free = [replace(getattr(cuts[0], side), calls=0) for side in SIDES]
+                cuts += [Cut(level, *free) for level in alphas[1:]]
+            return self._result(analysis, cuts)
+        finally:
+            run.evaluator.close()
+
+    def _result(self, analysis: Analysis, cuts: list[Cut]) -> Result:
+        run, evaluator = analysis.run, analysis.run.evaluator
+        served = set(self.problem._arguments) | set(run.transform.shaping)
+        if unused := [name for name in evaluator.inputs if name not in served]:
+            run.warn(f"The limit state does not use: {', '.join(unused[:20])}.")
+        versions = {"optrel": optrel.__version__, "python": sys.version.split()[0]}
+        for name in _PACKAGES:
+            if name in sys.modules and (name in _PACKAGES[:3] or _used(name, run)):
+                versions[name.split(".")[0]] = str(getattr(sys.modules[name], "__version__", ""))
+        return Result(
+            self.quantity,
+            analysis.method,
+            ", ".join(run.solvers) or "none",
+            run.seed,
+            run.budget.calls,
+            tuple(cuts),
+            title=self.problem.title,
+            reasons=tuple(run.reasons),
+            warnings=(*evaluator.notes, *evaluator.warnings, *run.warnings),
+            details={**evaluator.details(), **run.details},
+            versions=versions,
+        )
+
+    def _is_fuzzy(self) -> bool:
+        return self.problem._transform.space.is_fuzzy
+
+    def _alphas(self, levels: int | None, alpha: Any) -> list[float]:
+        if alpha is not None:
+            if levels not in (None, DEFAULT_LEVELS):
+                raise InputError("give either levels or alpha, not both")
+            alphas = sorted(set(map(_level, [alpha] if is_number(alpha) else listed("alpha", alpha))))
+            count = len(alphas)
+        else:
+            default = DEFAULT_LEVELS if self._is_fuzzy() else 1
+            count = default if levels is None else whole("levels", levels)
+        if not 1 <= count <= limits.LEVELS:
+            raise InputError(f"the levels of alpha must number from 1 to {limits.LEVELS:,}, not {count:,}")
+        return alphas if alpha is not None else [i / max(1, count - 1) for i in range(count)]
+
+    def _refuse_evidence(self) -> None:
+        if names := self.problem._evidence():
+            raise UnsupportedError(
+                f"'{names[0]}' is a random set or a free p-box, which has no {self.quantity}; "
+                "ask for the quantity pf (FailureProbability) instead"
+            )
+
+    def _refuse_random(self) -> None:
+        if names := self.problem._transform.random:
+            raise UnsupportedError(
+                f"'{names[0]}' is a random variable, and {self.quantity} takes none; ask for the "
+                "quantity pf (FailureProbability) or beta (ReliabilityIndex) instead"
+            )
+        self._refuse_evidence()
+
+    def _require_random(self) -> None:
+        self._refuse_evidence()
+        if not self.problem._transform.random:
+            raise UnsupportedError(
+                f"{self.quantity} needs a random variable here, and the problem has none; ask for "
+                "the quantity eta (NonProbabilisticIndex) or g (Response) instead"
+            )
+
+
+def _used(package: str, run: Run) -> bool:
+    back_end = {"cyipopt": "ipopt", "pygad": "ga", "pyscipopt": "scip"}[package]
+    return any(back_end in name for name in run.solvers)
+
+
+def _level(alpha: Any) -> float:
+    level = finite("alpha", alpha)
+    if not 0 <= level <= 1:
+        raise InputError(f"alpha must lie between 0 and 1, not {level:g}")
+    return level + 0.0

@@ -1,0 +1,114 @@
+"""A real-coded genetic algorithm, on PyGAD."""
+
+import logging
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import InputError
+from optrel.inputs.numbers import finite, whole
+from optrel.programs.task import Task
+from optrel.solvers.base import Capabilities, Solution, Solver
+
+_SILENT = logging.getLogger("optrel.ga")
+_SILENT.addHandler(logging.NullHandler())
+_SILENT.propagate = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class GA(Solver):
+    """A genetic algorithm that evaluates each generation as one batch.
+
+    `crossover` is the share of children with two parents, and `mutation` the chance for each
+    gene. A given number of `generations` is run in full. By default it runs until the best point
+    has stood for a while, for at most 300.
+    """
+
+    population: int = 60
+    generations: int | None = None
+    crossover: float = 0.9
+    mutation: float = 0.1
+
+    capabilities = Capabilities(constraints=True, integers=True, tests_optimality=True)
+
+    def __post_init__(self) -> None:
+        whole("population", self.population, least=4)
+        if self.generations is not None:
+            whole("generations", self.generations)
+        for name in ("crossover", "mutation"):
+            if not 0 <= finite(name, getattr(self, name)) <= 1:
+                raise InputError(f"{name} is a probability, not {getattr(self, name):g}")
+
+    def solve(self, task: Task) -> Solution:
+        import pygad
+
+        size, breeder = int(self.population), _Breeder(self, task)
+        states = random.getstate(), np.random.get_state()
+        try:
+            pygad.GA(
+                num_generations=int(self.generations or 300),
+                num_parents_mating=size,
+                initial_population=task.sample(size, uniform=True),
+                fitness_func=breeder.fitness,
+                fitness_batch_size=size,
+                parent_selection_type=breeder.select,
+                crossover_type=breeder.cross,
+                mutation_type=breeder.mutate,
+                keep_elitism=max(1, size // 5),
+                on_generation=breeder.review,
+                suppress_warnings=True,
+                logger=_SILENT,
+            ).run()
+        finally:
+            random.setstate(states[0])
+            np.random.set_state(states[1])
+        return Solution(task.best)
+
+
+class _Breeder:
+    """Operators for continuous boxes, which draw on the task's generator alone."""
+
+    def __init__(self, options: GA, task: Task) -> None:
+        self.options, self.task, self.rng = options, task, task.rng
+        self.parent_fitness = np.zeros(0)
+        self.record, self.stale = np.inf, 0
+
+    def fitness(self, ga: Any, genes: Array, indices: Any) -> list[float]:
+        return (-self.task.merits(genes)).tolist()
+
+    def select(self, fitness: Array, count: int, ga: Any) -> tuple[Array, Array]:
+        """Tournaments of two."""
+        a, b = self.rng.integers(len(fitness), size=(2, count))
+        winners = np.where(fitness[a] >= fitness[b], a, b)
+        self.parent_fitness = fitness[winners]
+        return ga.population[winners], winners
+
+    def cross(self, parents: Array, shape: tuple[int, int], ga: Any) -> Array:
+        """Half the children blend their parents gene by gene; half go on past the fitter one."""
+        rng, count = self.rng, shape[0]
+        a, b = rng.integers(len(parents), size=(2, count))
+        swap = self.parent_fitness[a] < self.parent_fitness[b]
+        fitter, other = parents[np.where(swap, b, a)], parents[np.where(swap, a, b)]
+        blend, line = rng.uniform(-1.4, 0.6, shape), rng.uniform(-0.5, 1.3, (count, 1))
+        shares = np.where(rng.random((count, 1)) < 0.5, blend, line)
+        mated = rng.random((count, 1)) < self.options.crossover
+        return fitter + mated * shares * (fitter - other)
+
+    def mutate(self, children: Array, ga: Any) -> Array:
+        """Steps of all sizes. Those that overshoot land on a face, where extremes often lie."""
+        rng, task = self.rng, self.task
+        sizes = (task.upper - task.lower) * 10 ** rng.uniform(-3, 0, children.shape)
+        chosen = rng.random(children.shape) < self.options.mutation
+        moved = children + chosen * sizes * rng.normal(size=children.shape)
+        return np.clip(moved, task.lower, task.upper)
+
+    def review(self, ga: Any) -> str | None:
+        best = -float(np.max(ga.last_generation_fitness))
+        if best < self.record - 1e-6 * max(1.0, abs(best)):
+            self.record, self.stale = best, 0
+        self.stale += 1
+        patient = self.options.generations is not None or self.stale <= 25 + 2 * self.task.size
+        return None if patient else "stop"

@@ -1,0 +1,105 @@
+"""Several searches on one task, of which the best counts."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass, replace
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import InputError
+from optrel.inputs.numbers import whole
+from optrel.programs.task import Task
+from optrel.solvers.base import Capabilities, Solution, Solver
+
+
+@dataclass(frozen=True)
+class Multistart(Solver):
+    """A local back-end from the task's own start and from others, `starts` in all.
+
+    The others are the best of `screen` random points that lie apart from each other. By default
+    it screens more of them the cheaper they are.
+    """
+
+    local: Solver
+    starts: int = 8
+    _: KW_ONLY
+    screen: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.local, Solver):
+            raise InputError(f"Multistart wraps a back-end such as SLSQP(), not {self.local!r}")
+        whole("starts", self.starts)
+        if self.screen is not None:
+            whole("screen", self.screen)
+
+    @property
+    def name(self) -> str:
+        return f"multistart({self.local.name})"
+
+    @property
+    def capabilities(self) -> Capabilities:  # type: ignore[override]
+        return replace(self.local.capabilities, is_global=True, proves=False)
+
+    def missing(self) -> str | None:
+        return self.local.missing()
+
+    def objection(self, task: Task) -> str | None:
+        return self.local.objection(task)
+
+    def solve(self, task: Task) -> Solution:
+        first, others = self.local.solve(task), int(self.starts) - 1
+        if not others:
+            return first
+        each = {"cheap": 64, "moderate": 8, "expensive": 3}[task.cost]
+        points = task.repaired(task.sample(int(self.screen or each * others)))
+        ranked = points[np.argsort(task.merits(points), kind="stable")]
+        found = [] if first.x is None else [np.asarray(first.x)]
+        starts = apart(ranked, others, 0.15 * math.sqrt(task.size), found)
+        return best_of(task, [first, *(self.local.solve(task.starting_at(x)) for x in starts)])
+
+
+@dataclass(frozen=True)
+class Relay(Solver):
+    """A global back-end, then a local one from the best point so far."""
+
+    first: Solver
+    then: Solver
+
+    @property
+    def name(self) -> str:
+        return f"{self.first.name}+{self.then.name}"
+
+    @property
+    def capabilities(self) -> Capabilities:  # type: ignore[override]
+        return self.first.capabilities
+
+    def solve(self, task: Task) -> Solution:
+        found = self.first.solve(task)
+        start = task.start if task.best is None else task.best
+        self.then.solve(task.starting_at(start))
+        return replace(found, x=task.best)
+
+
+def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[Array]:
+    """The first `count` rows that keep their distance from each other and from those taken."""
+    free = np.ones(len(ranked), bool)
+    chosen: list[Array] = []
+    for point in taken:
+        free &= np.linalg.norm(ranked - point, axis=1) > distance
+    while len(chosen) < count and free.any():
+        chosen.append(ranked[np.argmax(free)])
+        free &= np.linalg.norm(ranked - chosen[-1], axis=1) > distance
+    return chosen
+
+
+def best_of(task: Task, solutions: list[Solution]) -> Solution:
+    """The best feasible solution. Among those that tie, one that converged."""
+
+    def rank(solution: Solution) -> float:
+        if solution.x is None or not task.is_feasible(solution.x):
+            return math.inf
+        value = task.objective(solution.x)
+        return math.inf if math.isnan(value) else value + 1e-6 * (not solution.converged)
+
+    return min(solutions, key=rank)

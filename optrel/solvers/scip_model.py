@@ -1,0 +1,171 @@
+"""A task's graphs written as a SCIP model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from optrel.algebra.graph import Node, apply, fold, ordered, rebuilt, substitute, symbol
+from optrel.arrays import Array
+from optrel.programs.task import Task
+from optrel.programs.terms import Term
+
+_DIRECT = ("exp", "log", "sqrt", "sin", "cos", "abs")
+_REWRITTEN = {
+    "tan": lambda x: apply("sin", x) / apply("cos", x),
+    "sinh": lambda x: (apply("exp", x) - apply("exp", -x)) / 2,
+    "cosh": lambda x: (apply("exp", x) + apply("exp", -x)) / 2,
+    "tanh": lambda x: 1 - 2 / (apply("exp", 2 * x) + 1),
+}
+_KNOWN = {"const", "symbol", "add", "mul", "div", "pow", "min", "max", "where", *_DIRECT, *_REWRITTEN}
+_LARGEST_TREE = 300
+
+
+def unsupported(task: Task) -> str | None:
+    """The name of a function in the task that SCIP lacks."""
+    for current in ordered(term.row.graph for term in task.algebra()):
+        if current.op not in _KNOWN:
+            return current.value.name if current.op == "call" else current.op
+    return None
+
+
+def graph_of(term: Term) -> Node:
+    """A term as a graph in the task's scaled variables, which are keyed by their position."""
+    frame = term.frame
+    leaves: dict[int, Any] = dict(enumerate(frame.values.tolist()))
+    for i, slot in enumerate(frame.free.tolist()):
+        leaves[slot] = float(frame.offset[i]) + float(frame.scale[i]) * symbol(i)
+    graph = term.factor * (substitute(term.row.graph, leaves) - term.shift)
+
+    def visit(current: Node, args: list[Node]) -> Node:
+        return _REWRITTEN[current.op](*args) if current.op in _REWRITTEN else rebuilt(current, args)
+
+    return fold([graph], visit)[0]
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """factor · expression, where the expression is of size one, or None for the number one.
+
+    SCIP makes a variable of each subexpression, and its tolerances are absolute. A modulus of
+    1e11 inside the tree would spoil the proof, so magnitudes are carried outside it.
+    """
+
+    factor: float
+    expression: Any = None
+    size: int = 1
+
+    def whole(self, unit: float = 1.0) -> Any:
+        factor = self.factor / unit
+        return factor if self.expression is None else factor * self.expression
+
+
+class ScipModel:
+    """A silent SCIP model with the task's variables."""
+
+    def __init__(self, task: Task, seconds: float) -> None:
+        import pyscipopt
+
+        self._library = pyscipopt
+        self.model = model = pyscipopt.Model()
+        model.hideOutput()
+        model.setParam("display/verblevel", 0)
+        model.setParam("limits/time", max(0.0, min(seconds, task.seconds_left, 1e20)))
+        model.setParam("numerics/feastol", 1e-7)
+        ends = zip(task.lower.tolist(), task.upper.tolist(), task.integers.tolist(), strict=True)
+        self.variables = [
+            model.addVar(
+                lb=None if low == -math.inf else low,
+                ub=None if high == math.inf else high,
+                vtype="I" if is_integer else "C",
+            )
+            for low, high, is_integer in ends
+        ]
+
+    def expression(self, graph: Node) -> Any:
+        return self._general(fold([graph], self._visit)[0].whole())
+
+    def require(self, graph: Node, low: float = -math.inf, high: float = 0.0) -> None:
+        ends = (None if low == -math.inf else low, None if high == math.inf else high)
+        self.model.addCons(self._library.scip.ExprCons(self.expression(graph), *ends))
+
+    def minimise(self, graph: Node) -> None:
+        top = self.model.addVar(lb=None)
+        self.model.addCons(self.expression(graph) - top <= 0)
+        self.model.setObjective(top)
+
+    def run(self) -> str:
+        """Solve, and return SCIP's status."""
+        self.model.optimize()
+        status = str(self.model.getStatus())
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        return status
+
+    def point(self) -> list[float] | None:
+        if not self.model.getNSols():
+            return None
+        best = self.model.getBestSol()
+        return [best[variable] for variable in self.variables]
+
+    def _general(self, expression: Any) -> Any:
+        # A plain PySCIPOpt polynomial would multiply every product out.
+        return self._library.scip.buildGenExprObj(expression)
+
+    def _visit(self, current: Node, args: list[_Scaled]) -> _Scaled:
+        if current.op == "const":
+            return _Scaled(current.value)
+        if current.op == "symbol":
+            return _Scaled(1.0, self._general(self.variables[current.value]))
+        if current.op == "mul" and current.args[0] is current.args[1]:
+            factor, expression = self._operation("pow", [args[0], _Scaled(2.0)])
+        else:
+            factor, expression = self._operation(current.op, args)
+        if factor == 0:
+            return _Scaled(0.0)
+        size = 1 + sum(arg.size for arg in args) * (2 if current.op in ("min", "max") else 1)
+        if size <= _LARGEST_TREE or expression is None:
+            return _Scaled(factor, expression, size)
+        # Shared steps are copied into each tree that uses them, which could grow without end.
+        name = self.model.addVar(lb=None)
+        self.model.addCons(expression - name == 0)
+        return _Scaled(factor, self._general(name))
+
+    def _operation(self, op: str, args: list[_Scaled]) -> tuple[float, Any]:
+        library, a = self._library, args[0]
+        if op in ("mul", "div"):
+            b = args[1]
+            other = b.expression if op == "mul" or b.expression is None else b.expression**-1
+            parts = [part for part in (a.expression, other) if part is not None]
+            factor = a.factor * b.factor if op == "mul" else a.factor / b.factor
+            return factor, parts[0] * parts[1] if len(parts) == 2 else next(iter(parts), None)
+        if op == "pow" and args[1].expression is not None:
+            base = library.log(a.whole()) if a.expression is not None else math.log(a.factor)
+            return 1.0, library.exp(base * args[1].whole())
+        if op in ("pow", "sqrt", "abs", "log"):
+            size = abs(a.factor) or 1.0
+            unit = self._general(a.whole(size))
+            if op == "log":
+                return 1.0, library.log(unit) + math.log(size)
+            power = {"sqrt": 0.5, "abs": 1.0}.get(op) or args[1].factor
+            return size**power, abs(unit) if op == "abs" else unit**power
+        if op in _DIRECT:
+            return 1.0, getattr(library, op)(self._general(a.whole()))
+        values = args[1:] if op == "where" else args
+        size = max(abs(arg.factor) for arg in values) or 1.0
+        units = [self._general(arg.whole(size)) for arg in values]
+        if op == "add":
+            return size, sum(units[1:], units[0])
+        if op == "where":
+            taken, test = self.model.addVar(vtype="B"), self._general(a.whole(abs(a.factor) or 1))
+            self.model.addCons((2 * taken - 1) * test <= 0)
+            return size, taken * units[0] + (1 - taken) * units[1]
+        sign = 1 if op == "max" else -1
+        while len(units) > 1:
+            x, y, *units = units
+            units.append(0.5 * (x + y + sign * abs(x - y)))
+        return size, units[0]
+
+
+def ranges_of(task: Task) -> dict[int, tuple[float, float]]:
+    bounds: tuple[Array, Array] = task.lower, task.upper
+    return dict(enumerate(zip(*(ends.tolist() for ends in bounds), strict=True)))
