@@ -1,0 +1,85 @@
+"""Bounds of the failure probability."""
+
+from dataclasses import fields
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from optrel.errors import InputError, choose, suggest
+from optrel.formulations.analysis import Analysis
+from optrel.formulations.base import Formulation
+from optrel.inputs.numbers import positive, whole
+from optrel.problem import Problem
+from optrel.programs.run import Run
+
+# Each method's module in `formulations.probability`. It has a dataclass `Options`, and a function
+# `analyse(run, formulation)` that gives its Analysis.
+METHODS = {
+    "auto": "auto",
+    "form": "form",
+    "sorm": "sorm",
+    "monte-carlo": "sampled",
+    "importance": "sampled",
+    "line": "sampled",
+    "subset": "sampled",
+    "quadrature": "quadrature",
+    "linear": "expansion",
+    "intervening": "expansion",
+    "hdmr": "hdmr",
+    "adaptive": "adaptive",
+}
+NOTIONS = ("strong", "irrelevance", "random-set", "random-set-irrelevance")
+
+
+class FailureProbability(Formulation):
+    """The least and the greatest P(g ≤ 0) over each cut.
+
+    `independence` says how the inputs combine. `cov` is the coefficient of variation that a
+    sampled value has to reach, and `samples` fixes the sample size instead. `on_undefined` is
+    `stop` or `fail`: what a sample at which g has no value does. Further keywords are options of
+    the method.
+
+    >>> from optrel import Interval, Normal, Problem
+    >>> problem = Problem("5 - load", {"load": Normal(mean=Interval(1, 2), std=1)})
+    >>> round(FailureProbability(problem, "form").solve().cut(0).upper.value, 6)
+    0.00135
+    """
+
+    quantity = "pf"
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: str = "auto",
+        independence: str = "random-set",
+        cov: float | None = None,
+        samples: int | None = None,
+        *,
+        on_undefined: str = "stop",
+        **options: Any,
+    ) -> None:
+        super().__init__(problem)
+        self.method = choose("method", method, METHODS)
+        self.independence = choose("independence", independence, NOTIONS)
+        if cov is not None and samples is not None:
+            raise InputError("give either cov or samples, not both")
+        self.cov = None if cov is None else positive("cov", cov)
+        self.samples = None if samples is None else whole("samples", samples)
+        self.on_undefined = choose("on_undefined", on_undefined, ("stop", "fail"))
+        module = self._module()
+        known = [field.name for field in fields(module.Options)]
+        for key in options:
+            if key not in known:
+                hint = suggest(key, [*known, "independence", "cov", "samples", "on_undefined"])
+                raise InputError(f"method {self.method} has no option '{key}'.{hint}")
+        self._options = module.Options(**options)
+
+    def _module(self) -> ModuleType:
+        """Evidence, irrelevance and a problem with no random variable have their own programs."""
+        problem = self.problem
+        if problem._evidence() or "irrelevance" in self.independence or not problem._transform.random:
+            return import_module("optrel.formulations.evidence")
+        return import_module(f"optrel.formulations.probability.{METHODS[self.method]}")
+
+    def _analysis(self, run: Run) -> Analysis:
+        return self._module().analyse(run, self)

@@ -1,0 +1,1 @@
+"""The methods of FailureProbability, one module each."""
