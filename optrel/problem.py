@@ -111,7 +111,9 @@ class Problem:
         declared = [*(name for name, _ in entries), *bounded]
         if len(declared) > limits.VARIABLES:
             raise InputError(f"{len(declared):,} variables pass the limit of {limits.VARIABLES:,}")
-        names_of("the variables, parameters, ellipsoids and definitions", [*declared, *self.definitions])
+        names_of(
+            "the variables, parameters, ellipsoids and definitions", [*declared, *self.definitions]
+        )
         constants = {name: value for name, value in entries if isinstance(value, float)}
         random = {name: value for name, value in entries if isinstance(value, Distribution)}
         quantities = {name: value for name, value in entries if isinstance(value, Imprecise)}
@@ -125,13 +127,17 @@ class Problem:
                     sources[name][key] = constants[value]
 
         # A declared name that only serves distributions is a parameter, not an input of g.
-        mentioned = {v for f in random.values() for v in f.parameters.values() if isinstance(v, str)}
+        mentioned = {
+            v for f in random.values() for v in f.parameters.values() if isinstance(v, str)
+        }
         own = [name for name in (*dict(joint), *bounded) if name not in mentioned]
         variables = [*self.variables, *own]
         self._bind(variables, sorted(set(declared) - set(variables)), constants)
         for name in self.model_variables:
             if name not in declared:
-                raise InputError(f"model_variables: '{name}' is no variable.{suggest(name, declared)}")
+                raise InputError(
+                    f"model_variables: '{name}' is no variable.{suggest(name, declared)}"
+                )
 
         inputs = dict.fromkeys((*variables, *self._arguments))
         direct = [name for name in inputs if name not in random and name not in constants]
@@ -141,7 +147,9 @@ class Problem:
         check_dependence(transform)
         self._set(correlations=MappingProxyType(pairs), _transform=transform, _constants=constants)
 
-    def _bind(self, variables: list[str], parameters: list[str], constants: dict[str, float]) -> None:
+    def _bind(
+        self, variables: list[str], parameters: list[str], constants: dict[str, float]
+    ) -> None:
         """Find out which names the limit state takes."""
         g = self.limit_state
         if isinstance(g, str):

@@ -58,7 +58,9 @@ def check_dependence(transform: Transform) -> None:
     corners = np.array(list(islice(product(*zip(*space.box(0.0), strict=True)), 256)))
     thetas = np.vstack([space.center(), corners, space.sample(0, 48, np.random.default_rng(0))])
     scores = Kernel(list(transform.score_correlations.values()), transform.theta_keys)
-    for (pair, rho), values in zip(transform.correlations.items(), scores.batch(thetas.T), strict=True):
+    for (pair, rho), values in zip(
+        transform.correlations.items(), scores.batch(thetas.T), strict=True
+    ):
         if not (np.abs(values) < 1).all():
             raise InputError(
                 f"'{pair[0]}' and '{pair[1]}' cannot have a correlation of {rho:g}: "

@@ -42,7 +42,9 @@ class Ellipsoid:
         if radii is not None:
             lengths = vector(f"the radii of {what}", radii, len(names))
             with np.errstate(all="ignore"):
-                shape = np.diag(np.array([positive(f"a radius of {what}", r) for r in lengths]) ** -2)
+                shape = np.diag(
+                    np.array([positive(f"a radius of {what}", r) for r in lengths]) ** -2
+                )
         else:
             rows = listed(f"the matrix of {what}", matrix)
             shape = np.array([vector(f"a matrix row of {what}", row, len(names)) for row in rows])

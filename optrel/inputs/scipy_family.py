@@ -22,7 +22,9 @@ class SciPyDistribution(Distribution):
     'genextreme'
     """
 
-    def __init__(self, family: Any, /, *, pbox: str = "parametric", **parameters: Parameter) -> None:
+    def __init__(
+        self, family: Any, /, *, pbox: str = "parametric", **parameters: Parameter
+    ) -> None:
         self._scipy = _continuous(family)
         self._shapes = _shapes(self._scipy)
         known = [*self._shapes, "loc", "scale"]
@@ -83,9 +85,15 @@ def _continuous(family: Any) -> Any:
     found = getattr(stats, family, None) if isinstance(family, str) else family
     if isinstance(found, stats.rv_continuous):
         return found
-    names = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
     name = getattr(family, "name", family)
-    raise InputError(f"'{name}' is no continuous family of scipy.stats.{suggest(name, names)}")
+    hint = suggest(name, family_names())
+    raise InputError(f"'{name}' is no continuous family of scipy.stats.{hint}")
+
+
+def family_names() -> list[str]:
+    from scipy import stats
+
+    return [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
 
 
 def from_frozen(frozen: Any) -> Distribution:

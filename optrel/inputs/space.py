@@ -78,7 +78,7 @@ def scatter(low: Array, high: Array, count: int, rng: np.random.Generator) -> Ar
     Extremes lie on the boundary more often than not, where plain samples never fall.
     """
     size = len(low)
-    unit = (rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + rng.random((count, size)))
+    unit = rng.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T + rng.random((count, size))
     unit /= max(count, 1)
     unit[1::3] = np.round(unit[1::3])
     unit[2::3] = np.clip(2 * unit[2::3] - 0.5, 0, 1)

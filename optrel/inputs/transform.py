@@ -64,7 +64,9 @@ class Transform:
         """ρ₀ of each correlated pair."""
         return {
             (a, b): normal_correlation(
-                (self.distributions[a], self._nodes(a)), (self.distributions[b], self._nodes(b)), rho
+                (self.distributions[a], self._nodes(a)),
+                (self.distributions[b], self._nodes(b)),
+                rho,
             )
             for (a, b), rho in self.correlations.items()
         }

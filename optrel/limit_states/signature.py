@@ -22,7 +22,9 @@ def arguments_of(
         if p.default is not p.empty or p.kind in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
             continue
         if p.kind is p.POSITIONAL_ONLY:
-            raise InputError(f"limit_state gets its inputs by keyword, and cannot take '{p.name}' so")
+            raise InputError(
+                f"limit_state gets its inputs by keyword, and cannot take '{p.name}' so"
+            )
         if p.name not in known:
             raise InputError(
                 f"limit_state takes '{p.name}', which is no variable.{suggest(p.name, known)} "

@@ -153,14 +153,18 @@ for _method, _name in (
     _define(_method, _name)
 
 
-def trace(function: Callable[..., Any], names: Sequence[str], constants: Mapping[str, float]) -> Node:
+def trace(
+    function: Callable[..., Any], names: Sequence[str], constants: Mapping[str, float]
+) -> Node:
     """The graph of a function in the symbols `names`. Raises Untraceable, with the reason."""
     refusals: list[str] = []
     inputs = {name: _Traced(symbol(name), refusals) for name in names}
     try:
         result = function(**inputs, **constants)
     except Exception as error:
-        raise Untraceable(refusals[0] if refusals else f"it raises {type(error).__name__}") from None
+        raise Untraceable(
+            refusals[0] if refusals else f"it raises {type(error).__name__}"
+        ) from None
     if isinstance(result, np.ndarray) and result.size == 1:
         result = result.item()
     if refusals or not isinstance(result, _Traced):

@@ -1,11 +1,19 @@
 """What a formulation returns."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 from optrel.errors import InputError
-from optrel.results.bound import Cut
+from optrel.results import records, table
+from optrel.results.bound import SIDES, Cut
+from optrel.results.writing import write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,3 +46,34 @@ class Result:
             return Cut(float(alpha), self.cuts[0].lower, self.cuts[0].upper)
         levels = ", ".join(f"{cut.alpha:g}" for cut in self.cuts)
         raise InputError(f"no cut was solved at alpha {alpha:g}; the levels are {levels}")
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no bound stopped early or failed."""
+        statuses = {getattr(cut, side).status for cut in self.cuts for side in SIDES}
+        return statuses <= {"proved", "converged"}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that is strict JSON. An infinite number is the text "inf" or "-inf"."""
+        return records.to_record(self)
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Result:
+        """The result whose `to_dict` this is."""
+        return cls(**records.fields_of(record))
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write a row for each level. An earlier file is replaced only by a complete new one."""
+        write_csv(path, records.to_rows(self))
+
+    def plot(self, ax: Axes | None = None, label: str | None = None) -> Axes:
+        """Draw the membership function. Several results can share `ax`, each with its `label`."""
+        from optrel.results.plot import plot_membership
+
+        return plot_membership(self, ax, label)
+
+    def __repr__(self) -> str:
+        return table.as_text(table.report(self))
+
+    def _repr_html_(self) -> str:
+        return table.as_html(table.report(self))

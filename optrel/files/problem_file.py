@@ -1,0 +1,102 @@
+"""A whole problem file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from optrel.errors import InputError
+from optrel.files.document import read_document
+from optrel.files.keys import check_format, keyed, table_of, within
+from optrel.files.models import limit_state_of
+from optrel.files.settings import Settings, settings_of
+from optrel.files.variables import Entries, correlation
+from optrel.limit_states.black_box import path_of
+from optrel.problem import Problem
+
+FORMAT = 1
+_LOOSE = ("format", "title", "limit_state", "model_variables")
+_TABLES = ("definitions", "parameters", "variables", "analysis")
+_LISTS = ("ellipsoids", "random_sets", "correlations")
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    """A problem, its `[analysis]`, and the files that it was read from."""
+
+    problem: Problem
+    settings: Settings
+    sources: tuple[Path, ...]
+
+
+def read(path: str | PathLike[str]) -> ProblemFile:
+    file = path_of("a problem file", path)
+    with within(file):
+        document = read_document(file)
+        check_format(document.get("format", FORMAT), FORMAT)
+        keyed(document, (*_LOOSE, *_TABLES, *_LISTS))
+        _refuse_misplaced(document)
+        if "limit_state" not in document:
+            raise InputError('it needs a limit_state, such as limit_state = "strength - load"')
+        entries = Entries(file.parent)
+        with within("analysis"):
+            settings = settings_of(document.get("analysis", {}), file.parent)
+        given = {
+            "variables": _named(document, "variables", entries.variable),
+            "parameters": _named(document, "parameters", entries.quantity),
+            "definitions": _named(document, "definitions", lambda step: step),
+            "ellipsoids": _each(document, "ellipsoids", entries.ellipsoid),
+            "random_sets": _each(document, "random_sets", entries.joint_set),
+            "correlations": _correlations(document),
+            "model_variables": document.get("model_variables", ()),
+            "title": document.get("title", ""),
+        }
+        # Last, so that the file's code does not run where the rest is evidently wrong.
+        problem = Problem(limit_state_of(document["limit_state"], file.parent), **given)
+    return ProblemFile(problem, settings, (file, *entries.sheets))
+
+
+def _named(document: dict[str, Any], key: str, reader: Callable[[Any], Any]) -> dict[str, Any]:
+    with within(key):
+        table = table_of(document.get(key, {}))
+    for name, entry in table.items():
+        with within(f"{key}.{name[:60]}"):
+            table[name] = reader(entry)
+    return table
+
+
+def _each(document: dict[str, Any], key: str, reader: Callable[[Any], Any]) -> list[Any]:
+    given, items = document.get(key, []), []
+    for number, entry in enumerate(given if isinstance(given, list) else [given], 1):
+        with within(f"{key}, entry {number}"):
+            items.append(reader(entry))
+    return items
+
+
+def _correlations(document: dict[str, Any]) -> dict[tuple[str, str], float]:
+    pairs: dict[tuple[str, str], float] = {}
+    for pair, rho in _each(document, "correlations", correlation):
+        if pairs.setdefault(pair, rho) != rho:
+            raise InputError(
+                f"the correlation between '{pair[0]}' and '{pair[1]}' is given twice, "
+                "with different values"
+            )
+    return pairs
+
+
+def _refuse_misplaced(document: dict[str, Any]) -> None:
+    """In TOML, a key that is written below a [table] belongs to that table."""
+    for place, table in _tables({key: document.get(key) for key in (*_TABLES, *_LISTS)}):
+        for key in ("limit_state", "model_variables", "title"):
+            is_step = key == "title" and place == "definitions"
+            if key not in document and not is_step and isinstance(table.get(key), str | list):
+                raise InputError(f"'{key}' stands in [{place}]; move it above the first [table]")
+
+
+def _tables(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    for key, value in table.items():
+        for item in value if isinstance(value, list) else [value]:
+            if isinstance(item, dict):
+                yield prefix + key, item
+                yield from _tables(item, f"{prefix}{key}.")

@@ -1,0 +1,145 @@
+"""Constants, imprecise quantities, distributions and joint sets in a problem file."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from optrel.errors import InputError, suggest
+from optrel.files.keys import keyed, numeric, within
+from optrel.files.sheets import read_sheet
+from optrel.files.text import beside
+from optrel.inputs.distributions import FAMILIES, ByMoments, Exponential
+from optrel.inputs.ellipsoid import Ellipsoid
+from optrel.inputs.family import Distribution, Imprecise
+from optrel.inputs.numbers import finite, listed, names_of, vector
+from optrel.inputs.random_sets import JointRandomSet, RandomSet
+from optrel.inputs.scipy_family import SciPyDistribution, family_names
+from optrel.inputs.sets import Fuzzy, Interval
+
+_SETS = ("interval", "fuzzy", "random_set")
+_OTHER_NAMES = {"gaussian": "normal", "gauss": "normal", "rectangular": "uniform"}
+_OTHER_KEYS = {
+    **dict.fromkeys(("sd", "sigma", "σ", "stdev", "std_dev", "deviation"), "std"),
+    **dict.fromkeys(("mu", "μ", "average"), "mean"),
+    **dict.fromkeys(("min", "lower", "a"), "low"),
+    **dict.fromkeys(("max", "upper", "b"), "high"),
+    "cv": "cov",
+}
+
+
+@dataclass
+class Entries:
+    """Reads the entries of one file. `sheets` collects the CSV files that they name."""
+
+    folder: Path
+    sheets: list[Path] = field(default_factory=list)
+
+    def variable(self, entry: Any) -> float | Imprecise | Distribution:
+        if not isinstance(entry, dict) or (entry and entry.keys() <= set(_SETS)):
+            return self.quantity(entry)
+        if "distribution" not in entry:
+            usual = ("mean", "std", "cov", "low", "high", "pbox")
+            keyed(entry, ("distribution", *_SETS, *usual))
+            raise InputError(f"it needs a `distribution`, or just one of: {', '.join(_SETS)}")
+        return self._distribution(dict(entry))
+
+    def quantity(self, entry: Any) -> float | Imprecise:
+        if isinstance(entry, list):
+            raise InputError(
+                "a bare list has no meaning; say what it is with .interval, .fuzzy or .random_set"
+            )
+        if not isinstance(entry, dict):
+            return finite("its value", numeric(entry))
+        if len(keyed(entry, _SETS)) != 1:
+            raise InputError(f"it needs exactly one of: {', '.join(_SETS)}")
+        ((kind, given),) = entry.items()
+        if kind == "interval":
+            return Interval(*vector("an interval [low, high]", numeric(given), 2))
+        if kind == "random_set":
+            return RandomSet(self._rows(given, ["low", "high", "mass"]))
+        rows = listed("a fuzzy number", self._rows(given, ["alpha", "low", "high"]))
+        if rows and isinstance(rows[0], list):
+            return Fuzzy.from_cuts(rows)
+        if len(rows) not in (3, 4):
+            raise InputError(f"a fuzzy number needs 3 or 4 points, not {len(rows)}")
+        return Fuzzy(*rows)
+
+    def ellipsoid(self, entry: Any) -> Ellipsoid:
+        needed = ("variables", "center")
+        table = keyed(entry, (*needed, "radii", "matrix", "size"), needed)
+        return Ellipsoid(table.pop("variables"), **{k: numeric(v) for k, v in table.items()})
+
+    def joint_set(self, entry: Any) -> JointRandomSet:
+        table = keyed(entry, ("names", "focal_sets"), ("names", "focal_sets"))
+        names, given = names_of("names", table["names"]), table["focal_sets"]
+        columns = [*(f"{name}.{end}" for name in names for end in ("low", "high")), "mass"]
+        rows = listed("focal_sets", self._rows(given, columns))
+        if isinstance(given, str):
+            rows = [[*zip(row[:-1:2], row[1::2], strict=True), row[-1]] for row in rows]
+        for row in rows:
+            if not isinstance(row, list) or len(row) != len(names) + 1:
+                raise InputError(
+                    f"each focal set is a list of one [low, high] for each name, and then the "
+                    f"mass, not {row!r:.60}"
+                )
+        return JointRandomSet(names, [(row[:-1], row[-1]) for row in rows])
+
+    def _rows(self, given: Any, columns: list[str]) -> Any:
+        if not isinstance(given, str):
+            return numeric(given)
+        self.sheets.append(beside(self.folder, given))
+        return read_sheet(self.sheets[-1], columns)
+
+    def _distribution(self, table: dict[str, Any]) -> Distribution:
+        family, pbox = _family(table.pop("distribution")), table.pop("pbox", "parametric")
+        if not isinstance(family, str):
+            _check_parameters(family, table)
+        parameters = {}
+        for key, entry in table.items():
+            with within(key):
+                is_name = isinstance(numeric(entry), str)
+                parameters[key] = entry if is_name else self.quantity(entry)
+        if isinstance(family, str):
+            return SciPyDistribution(family, pbox=pbox, **parameters)
+        return family(pbox=pbox, **parameters)
+
+
+def correlation(entry: Any) -> tuple[tuple[str, str], float]:
+    """One item of a Problem's `correlations`."""
+    table = keyed(entry, ("between", "rho"), ("between", "rho"))
+    names = names_of("between", table["between"])
+    if len(names) != 2:
+        raise InputError(f"between needs two names, not {len(names)}")
+    return (names[0], names[1]), finite("rho", numeric(table["rho"]))
+
+
+def _family(name: Any) -> Any:
+    """A named family's class, or the name of one of SciPy's."""
+    if not isinstance(name, str):
+        raise InputError(f'distribution must be a name such as "normal", not {name!r:.60}')
+    word = name.strip().casefold()
+    if word.startswith("scipy."):
+        return word.removeprefix("scipy.").removeprefix("stats.")
+    letters = re.sub(r"[\W_]", "", word)
+    if family := FAMILIES.get(_OTHER_NAMES.get(letters, letters)):
+        return family
+    if word in family_names():
+        return word
+    raise InputError(
+        f"unknown distribution '{name[:60]}'."
+        f"{suggest(name, FAMILIES) or suggest(name, family_names())} "
+        f"The choices are: {', '.join(FAMILIES)}, or scipy.stats.NAME."
+    )
+
+
+def _check_parameters(family: type[Distribution], table: dict[str, Any]) -> None:
+    needed = ["mean"] if issubclass(family, ByMoments | Exponential) else ["low", "high"]
+    known = [*needed, "std", "cov"] if issubclass(family, ByMoments) else needed
+    for key in table:
+        if (meant := _OTHER_KEYS.get(key.casefold())) in known:
+            raise InputError(
+                f"unknown key '{key}'. Did you mean '{meant}'? "
+                "The parameters describe the variable itself."
+            )
+    keyed(table, ["distribution", *known, "pbox"], needed)
