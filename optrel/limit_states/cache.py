@@ -166,9 +166,8 @@ class Shelf:
             with cache.writing(flush=False) as db:
                 query = "INSERT OR IGNORE INTO models SELECT ?, 1 + count(*) FROM models"
                 db.execute(query, (key,))
-                self._model = db.execute("SELECT model FROM models WHERE key=?", (key,)).fetchone()[
-                    0
-                ]
+                query = "SELECT model FROM models WHERE key=?"
+                (self._model,) = db.execute(query, (key,)).fetchone()
                 self._run = None if budget.max_calls is None else self._join_run(db)
         except sqlite3.Error as error:
             raise cache.refusal(error) from None

@@ -64,7 +64,7 @@ class Dispatcher:
                     continue
                 task = self._next(finished)
                 group = out.pop(task)
-                for piece, outcome in zip(group, _outcomes(workers, task, group), strict=True):
+                for piece, outcome in zip(group, self._outcomes(workers, task, group), strict=True):
                     self._seconds = outcome.seconds
                     receive(piece, outcome)
         except BaseException:
@@ -104,13 +104,13 @@ class Dispatcher:
                 for piece, outcome in zip(out[task], task.result(), strict=True):
                     receive(piece, outcome)
 
-
-def _outcomes(workers: Workers, task: Task, group: list[range]) -> list[Outcome]:
-    try:
-        return task.result()
-    except (InputError, CallAbandoned):
-        raise
-    except Exception as error:
-        workers.check()
-        failure = Failure(f"its worker died ({str(error) or type(error).__name__:.300})", lost=True)
-        return [Outcome(failure, math.inf)] * len(group)
+    def _outcomes(self, workers: Workers, task: Task, group: list[range]) -> list[Outcome]:
+        try:
+            return task.result()
+        except (InputError, CallAbandoned):
+            raise
+        except Exception as error:
+            workers.check()
+            self._singly = True  # or a call that kills its worker would take others along again
+            reason = f"its worker died ({str(error) or type(error).__name__:.300})"
+            return [Outcome(Failure(reason, lost=True), math.inf)] * len(group)

@@ -93,10 +93,10 @@ class Fingerprint:
     @_parts.register
     def _(self, function: FunctionType) -> list[Any]:
         code = function.__code__
-        state = [function.__closure__, function.__defaults__, function.__kwdefaults__]
         if is_installed(code.co_filename):
             wrapped = getattr(function, "__wrapped__", None)
-            return [_release(function.__module__), code.co_qualname, function.__closure__, wrapped]
+            return [_release(function.__module__), code, function.__closure__, wrapped]
+        state = [function.__closure__, function.__defaults__, function.__kwdefaults__]
         return [code, state, vars(function), self._globals(code, function.__globals__)]
 
     @_parts.register
@@ -140,14 +140,19 @@ class Fingerprint:
 
     def _globals(self, code: CodeType, space: Mapping[str, Any]) -> dict[str, Any]:
         names: set[str] = set()
+        found: dict[str, Any] = {}
         for step in _instructions(code):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 names.add(step.argval)
             elif step.opname == "IMPORT_NAME":
                 self.files.update(_own_files(step.argval, space.get("__package__")))
+                # What runs is the module in memory, which may be older than its file.
+                module = sys.modules.get(step.argval)
+                if module and not is_library(module):
+                    found[f"import {step.argval}"] = module
         if names & _ANY_GLOBAL:
             names |= {name for name in space if not name.startswith("_")} - _NOTEBOOK
-        return {name: space[name] for name in sorted(names) if name in space}
+        return found | {name: space[name] for name in sorted(names) if name in space}
 
 
 def _hashed(data: bytes) -> bytes:

@@ -13,8 +13,9 @@ from optrel.limit_states.formula import parse_formula
 
 _PLACEHOLDER = re.compile(rb"\{\{([^{}\r\n]*)\}\}")
 _FORMAT = re.compile(r"[<>]?[-+ ]?#?0?\d{0,2}(\.\d{1,2})?[eEfFgG]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|(?<=\d)([-+]\d{3}))?")
+_BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
 
 
 class Unreadable(Exception):
@@ -97,8 +98,8 @@ class Output:
 
 def number_in(text: str, what: str) -> float:
     """The text as a finite number. A solver that diverged prints NaN or Inf, which is none."""
-    match = _NUMBER.fullmatch(text.strip())
-    value = float(f"{match[1]}e{match[2] or match[3] or 0}") if match else math.nan
+    plain = _BARE_EXPONENT.sub(r"\1e\2", text.strip().lower().replace("d", "e"))
+    value = float(plain) if _NUMBER.fullmatch(plain) else math.nan
     if not math.isfinite(value):
         raise Unreadable(f"{what} is {text.strip()[-80:]!r}, which is no finite number")
     return value
