@@ -65,7 +65,7 @@ class Kernel:
         slots = None if keys is None else {key: i for i, key in enumerate(keys)}
         source, externals, self._lines = _source(outputs, slots)
         self._closed = not externals
-        self._pure = all(function.pure for function in externals.values())
+        self.is_pure = all(function.pure for function in externals.values())
         scope: dict[str, Any] = {}
         exec(compile(source, "<kernel>", "exec"), scope)
         code = scope["kernel"].__code__
@@ -86,7 +86,7 @@ class Kernel:
         """The outputs, of shape (outputs, points), from values of shape (keys, points)."""
         count = columns.shape[1]
         out = np.empty((self.size, count))
-        width = max(256, _CELLS // (self._lines + 1)) if self._pure else max(count, 1)
+        width = max(256, _CELLS // (self._lines + 1)) if self.is_pure else max(count, 1)
         with np.errstate(all="ignore"):
             for first in range(0, count, width):
                 part = slice(first, first + width)

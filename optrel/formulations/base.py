@@ -119,13 +119,17 @@ class Formulation(ABC):
         if alpha is not None:
             if levels not in (None, DEFAULT_LEVELS):
                 raise InputError("give either levels or alpha, not both")
-            alphas = sorted(set(map(_level, [alpha] if is_number(alpha) else listed("alpha", alpha))))
+            alphas = sorted(
+                set(map(_level, [alpha] if is_number(alpha) else listed("alpha", alpha)))
+            )
             count = len(alphas)
         else:
             default = DEFAULT_LEVELS if self._is_fuzzy() else 1
             count = default if levels is None else whole("levels", levels)
         if not 1 <= count <= limits.LEVELS:
-            raise InputError(f"the levels of alpha must number from 1 to {limits.LEVELS:,}, not {count:,}")
+            raise InputError(
+                f"the levels of alpha must number from 1 to {limits.LEVELS:,}, not {count:,}"
+            )
         return alphas if alpha is not None else [i / max(1, count - 1) for i in range(count)]
 
     def _refuse_evidence(self) -> None:

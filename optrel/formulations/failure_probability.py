@@ -77,7 +77,11 @@ class FailureProbability(Formulation):
     def _module(self) -> ModuleType:
         """Evidence, irrelevance and a problem with no random variable have their own programs."""
         problem = self.problem
-        if problem._evidence() or "irrelevance" in self.independence or not problem._transform.random:
+        if (
+            problem._evidence()
+            or "irrelevance" in self.independence
+            or not problem._transform.random
+        ):
             return import_module("optrel.formulations.evidence")
         return import_module(f"optrel.formulations.probability.{METHODS[self.method]}")
 

@@ -34,14 +34,16 @@ class Compiler:
     constraints are active are read each time. `model.theta` takes the first slots.
 
     A formulation lists in `own` the names of the constraints that it has scaled itself, and in
-    `natural` the variables that are of size one as they are. Every other constraint is a side
-    constraint, which is scaled here, and every other bounded variable goes to the unit interval.
+    `natural` the units of the variables that it knows the size of. Every other constraint is a
+    side constraint, which is scaled here, and every other bounded variable goes to the unit
+    interval. `reach` narrows a variable's box for one solve, and leaves the model's bounds alone.
     """
 
     def __init__(self, model: Any, run: Run) -> None:
         self.model, self.run = model, run
         self.own: set[str] = set()
-        self.natural: set[str] = set()
+        self.natural: dict[str, float] = {}
+        self.reach: dict[str, float] = {}
         self._leaves: list[Any] = []
         self._is_variable: list[bool] = []
         self._symbols: dict[int, Node] = {}
@@ -50,10 +52,10 @@ class Compiler:
             self._leaf(variable)
         self.size = len(self._leaves)
 
-    def task(self, *, copies: int = 0, tolerance: float = 1e-10, scaled: bool = True) -> Task:
+    def task(self, *, copies: int = 0, tolerance: float = 1e-10, size: float | None = None) -> Task:
         """The model as it stands, in which g appears at `copies` points.
 
-        Unless the objective is `scaled` already, it is divided by its spread over the box.
+        The objective is divided by its `size`: by default, its spread over the box.
         """
         objectives = list(self.model.component_data_objects(core.Objective, active=True))
         if len(objectives) != 1:
@@ -62,9 +64,9 @@ class Compiler:
         constraints = self._constraints(lambda name: True)
         frame = self._frame([row, *(row for _, row in constraints)])
         goal = Term(row, frame, float(objectives[0].sense))
-        if not scaled:
-            goal.shift, spread = self._spread(row, frame, copies)
-            goal.factor /= spread
+        if size is None:
+            goal.shift, size = self._spread(row, frame, copies)
+        goal.factor /= size
         return self._assemble(frame, goal, constraints, copies, tolerance)
 
     def search(self, objective: Objective, sign: float) -> Task:
@@ -85,7 +87,9 @@ class Compiler:
     def load(self, task: Task, x: Array) -> Array:
         """Write a task's point into the model's variables, and return its θ."""
         slots = task.frame.slots(x)
-        for slot, value in zip(task.frame.free.tolist(), slots[task.frame.free].tolist(), strict=True):
+        for slot, value in zip(
+            task.frame.free.tolist(), slots[task.frame.free].tolist(), strict=True
+        ):
             self._leaves[slot].set_value(value, skip_validation=True)
         return slots[: self.size]
 
@@ -93,6 +97,9 @@ class Compiler:
         """The bounds of θ, as the model has them now."""
         ends = np.array([_ends(variable) for variable in self._leaves[: self.size]]).reshape(-1, 2)
         return ends[:, 0], ends[:, 1]
+
+    def current_theta(self) -> Array:
+        return np.clip([variable.value for variable in self._leaves[: self.size]], *self.box())
 
     def set_theta(self, theta: Array) -> None:
         for variable, value in zip(self._leaves, theta.tolist(), strict=False):
@@ -129,10 +136,13 @@ class Compiler:
     def _frame(self, rows: Collection[Row]) -> Frame:
         slots = sorted({*range(self.size), *(slot for row in rows for slot in row.variables)})
         values = np.array([leaf.value or 0.0 for leaf in self._leaves], float)
-        free, ends, boxed = [], [], []
+        free, ends, units = [], [], []
         for slot in slots:
             variable = self._leaves[slot]
             low, high = _ends(variable)
+            name = variable.parent_component().local_name if slot >= self.size else ""
+            if name in self.reach and low < high:
+                low, high = max(low, -self.reach[name]), min(high, self.reach[name])
             if low > high:
                 raise BoundFailed(f"the bounds of {variable.name} leave it no value")
             if low == high:
@@ -140,12 +150,10 @@ class Compiler:
                 continue
             free.append(slot)
             ends.append((low, high))
-            keeps_units = slot >= self.size and (
-                variable.parent_component().local_name in self.natural or variable.is_integer()
-            )
-            boxed.append(high - low < math.inf and not keeps_units)
+            keeps_units = high - low == math.inf or (slot >= self.size and variable.is_integer())
+            units.append(self.natural.get(name, float(keeps_units)))
         low_ends, high_ends = np.array(ends, float).reshape(-1, 2).T
-        return Frame(values, np.array(free, int), low_ends, high_ends, np.array(boxed, bool))
+        return Frame(values, np.array(free, int), low_ends, high_ends, np.array(units, float))
 
     def _spread(self, row: Row, frame: Frame, copies: int) -> tuple[float, float]:
         """A typical value of a row over the box, and how far it typically strays from that."""
@@ -190,7 +198,9 @@ class Compiler:
             frame,
             goal,
             terms,
-            integers=np.array([i >= self.size and self._leaves[i].is_integer() for i in frame.free], bool),
+            integers=np.array(
+                [i >= self.size and self._leaves[i].is_integer() for i in frame.free], bool
+            ),
             rng=run.rng,
             budget=run.budget,
             count=lambda points: run.evaluator.count(points * copies),

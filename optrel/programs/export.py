@@ -43,11 +43,17 @@ def export(model: Any, path: str | PathLike[str], heading: str) -> None:
 
 
 def _parts(model: Any) -> Any:
-    stack = [c.expr for c in model.component_data_objects((core.Objective, core.Constraint), active=True)]
+    stack = [
+        c.expr for c in model.component_data_objects((core.Objective, core.Constraint), active=True)
+    ]
     seen = {}
     while stack:
         part = stack.pop()
-        if id(part) not in seen and hasattr(part, "is_expression_type") and part.is_expression_type():
+        if (
+            id(part) not in seen
+            and hasattr(part, "is_expression_type")
+            and part.is_expression_type()
+        ):
             seen[id(part)] = part
             stack += part.args
     return seen.values()

@@ -13,11 +13,12 @@ class Frame:
     rounding error.
     """
 
-    def __init__(self, values: Array, free: Array, low: Array, high: Array, boxed: Array) -> None:
+    def __init__(self, values: Array, free: Array, low: Array, high: Array, units: Array) -> None:
         self.values, self.free, self.low, self.high = values, free, low, high
         values[free] = np.clip(values[free], low, high)
+        boxed = units == 0  # the others are measured in their given unit
         self.offset = np.where(boxed, low, 0.0)
-        self.scale = np.where(boxed, high - low, 1.0)
+        self.scale = np.where(boxed, high - low, units)
         self.lower = (low - self.offset) / self.scale
         self.upper = (high - self.offset) / self.scale
         self.origin = self.scaled(values)

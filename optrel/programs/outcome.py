@@ -55,7 +55,9 @@ def recheck(task: Task, solver: Solver, solution: Solution) -> Outcome:
     message = f"{solver.name}: {message}" if message and status != "proved" else ""
     if status == "converged" and not solver.capabilities.proves:
         message = ""
-    return Outcome(x, value / task.goal.factor + task.goal.shift, status, _unscaled(task, limit), message)
+    return Outcome(
+        x, value / task.goal.factor + task.goal.shift, status, _unscaled(task, limit), message
+    )
 
 
 def _unscaled(task: Task, value: float | None) -> float | None:
@@ -67,8 +69,14 @@ def _cleaned(task: Task, x: Array | None) -> Array | None:
     if x is None or np.shape(x) != (task.size,) or not np.isfinite(x).all():
         return None
     x = np.asarray(x, float)
-    snapped = np.where(x < task.lower + 1e-7, task.lower, np.where(x > task.upper - 1e-7, task.upper, x))
-    return task.repaired(snapped)[0] if any(term.is_side for term in task.terms) or task.integers.any() else snapped
+    snapped = np.where(
+        x < task.lower + 1e-7, task.lower, np.where(x > task.upper - 1e-7, task.upper, x)
+    )
+    return (
+        task.repaired(snapped)[0]
+        if any(term.is_side for term in task.terms) or task.integers.any()
+        else snapped
+    )
 
 
 def _is_stationary(task: Task, x: Array) -> bool:
@@ -77,7 +85,12 @@ def _is_stationary(task: Task, x: Array) -> bool:
     gradient, jacobian, unit = task.gradient(x), task.jacobian(x), np.eye(task.size)
     active = task.constraints(x) >= -slack
     normals = np.vstack(
-        [jacobian[active], -jacobian[task.equalities], unit[x >= task.upper], -unit[x <= task.lower]]
+        [
+            jacobian[active],
+            -jacobian[task.equalities],
+            unit[x >= task.upper],
+            -unit[x <= task.lower],
+        ]
     )
     if not (np.isfinite(gradient).all() and np.isfinite(normals).all()):
         return False

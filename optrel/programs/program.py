@@ -113,9 +113,7 @@ class Program(ABC):
                 self.run.observer(self.alpha, self.side, self.run.budget.calls, bound.value)
 
 
-def attempt(
-    work: Callable[[], Bound], so_far: Callable[[], Bound | None]
-) -> tuple[Bound, bool]:
+def attempt(work: Callable[[], Bound], so_far: Callable[[], Bound | None]) -> tuple[Bound, bool]:
     """The bound, or what there is of it if the work ends early; and whether Ctrl-C ended it."""
     try:
         return work(), False

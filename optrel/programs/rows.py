@@ -16,7 +16,9 @@ class Row:
     def __init__(self, graph: Node, is_variable: list[bool]) -> None:
         self.graph = graph
         nodes = ordered([graph])
-        self.variables = sorted({n.value for n in nodes if n.op == "symbol" and is_variable[n.value]})
+        self.variables = sorted(
+            {n.value for n in nodes if n.op == "symbol" and is_variable[n.value]}
+        )
         self.is_smooth = not any(n.op in KINKS for n in nodes)
         self.is_algebraic = all(n.value.pure for n in nodes if n.op == "call")
 

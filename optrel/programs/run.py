@@ -72,6 +72,8 @@ class Run:
             require_fit(solver, task)
         if not task.size:
             # A single point is its own proof, where a proof was asked for.
+            if solver is self.solver:
+                self.solvers[solver.name] = None
             limit = task.objective(task.start)
             return recheck(task, solver, Solution(task.start, limit=limit))
         if not inner:

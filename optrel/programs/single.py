@@ -32,7 +32,9 @@ class SingleProgram(Program):
 
     def undefined(self, theta: Array) -> None:
         """Hear of a θ in the cut at which the objective has no value."""
-        shown = ", ".join(f"{name} = {value:.6g}" for name, value in self.space.named(theta).items())
+        shown = ", ".join(
+            f"{name} = {value:.6g}" for name, value in self.space.named(theta).items()
+        )
         raise BoundFailed(f"the quantity is undefined at {shown or 'the only point of the cut'}")
 
     def optimise(self) -> Bound:
@@ -91,11 +93,15 @@ class AlgebraicProgram(SingleProgram):
     def __init__(
         self, run: Run, space: Space, side: Side, graph: Node, of: str, *, copies: int = 0
     ) -> None:
-        verb, sense = ("minimise", core.minimize) if side == "lower" else ("maximise", core.maximize)
+        verb, sense = (
+            ("minimise", core.minimize) if side == "lower" else ("maximise", core.maximize)
+        )
         super().__init__(run, space, side, f"the whole bound: {verb} {of} over theta")
         leaves = {("theta", name): variable for name, variable in self.model.theta.items()}
-        self.model.objective = core.Objective(expr=to_pyomo([graph], leaves, self.model)[0], sense=sense)
+        self.model.objective = core.Objective(
+            expr=to_pyomo([graph], leaves, self.model)[0], sense=sense
+        )
         self._copies = copies
 
     def task(self) -> Task:
-        return self.compiler.task(copies=self._copies, scaled=False)
+        return self.compiler.task(copies=self._copies)

@@ -46,7 +46,9 @@ class IPOPT(Solver):
     def solve(self, task: Task) -> Solution:
         import cyipopt
 
-        callbacks = (_Exact if task.is_algebraic else _Callbacks)(task, cyipopt.CyIpoptEvaluationError)
+        callbacks = (_Exact if task.is_algebraic else _Callbacks)(
+            task, cyipopt.CyIpoptEvaluationError
+        )
         count = len(task.equalities)
         problem = cyipopt.Problem(
             n=task.size,

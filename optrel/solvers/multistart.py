@@ -55,7 +55,7 @@ class Multistart(Solver):
         points = task.repaired(task.sample(int(self.screen or each * others)))
         ranked = points[np.argsort(task.merits(points), kind="stable")]
         found = [] if first.x is None else [np.asarray(first.x)]
-        starts = apart(ranked, others, 0.15 * math.sqrt(task.size), found)
+        starts = ranked[apart(ranked, others, 0.15 * math.sqrt(task.size), found)]
         return best_of(task, [first, *(self.local.solve(task.starting_at(x)) for x in starts)])
 
 
@@ -81,15 +81,15 @@ class Relay(Solver):
         return replace(found, x=task.best)
 
 
-def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[Array]:
-    """The first `count` rows that keep their distance from each other and from those taken."""
+def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[int]:
+    """The places of the first `count` rows that keep their distance from each other and from those taken."""
     free = np.ones(len(ranked), bool)
-    chosen: list[Array] = []
+    chosen: list[int] = []
     for point in taken:
         free &= np.linalg.norm(ranked - point, axis=1) > distance
     while len(chosen) < count and free.any():
-        chosen.append(ranked[np.argmax(free)])
-        free &= np.linalg.norm(ranked - chosen[-1], axis=1) > distance
+        chosen.append(int(np.argmax(free)))
+        free &= np.linalg.norm(ranked - ranked[chosen[-1]], axis=1) > distance
     return chosen
 
 

@@ -16,7 +16,19 @@ _REWRITTEN = {
     "cosh": lambda x: (apply("exp", x) + apply("exp", -x)) / 2,
     "tanh": lambda x: 1 - 2 / (apply("exp", 2 * x) + 1),
 }
-_KNOWN = {"const", "symbol", "add", "mul", "div", "pow", "min", "max", "where", *_DIRECT, *_REWRITTEN}
+_KNOWN = {
+    "const",
+    "symbol",
+    "add",
+    "mul",
+    "div",
+    "pow",
+    "min",
+    "max",
+    "where",
+    *_DIRECT,
+    *_REWRITTEN,
+}
 _LARGEST_TREE = 300
 
 

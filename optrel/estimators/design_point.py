@@ -1,0 +1,123 @@
+"""A locally nearest point on the far side of the limit state, and the search for one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.estimators.corners import Support, nearest_at_kink, nearest_in_mode
+from optrel.estimators.descent import Descent, descend
+from optrel.estimators.surface import Mode
+
+_DENSE = 200  # coordinates up to which SLSQP is affordable
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    """The point q at θ. `sign` is 1 where the centre is safe, and −1 where it fails.
+
+    Where no point was found the radius is infinite. A point without supports lies on the far
+    side, but did not pass the test of optimality.
+    """
+
+    theta: Array
+    q: Array
+    radius: float
+    sign: int
+    mode: Mode = ()
+    supports: tuple[Support, ...] = ()
+    curvature: Array | None = None
+
+    @staticmethod
+    def trial(mode: Mode, sign: int) -> "DesignPoint":
+        """A stand-in track for a mode of one piece, whose point is not known."""
+        nowhere = np.zeros(0)
+        return DesignPoint(nowhere, nowhere, 0.0, sign, mode, (Support(mode[0], nowhere, 1.0),))
+
+    @property
+    def index(self) -> float:
+        """β or η, signed."""
+        return self.sign * self.radius + 0.0
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.supports) or self.radius in (0, math.inf)
+
+    def gradient(self) -> Array | None:
+        """d index / d θ, which costs no call of g beyond its gradient in the inputs."""
+        return self._combined("theta_slopes")
+
+    def normal(self) -> Array | None:
+        """The vector along which g rises. For β it is a unit vector, and q = −β · normal."""
+        return self._combined("slopes")
+
+    def _combined(self, slopes: str) -> Array | None:
+        parts = [
+            support.weight * getattr(support.surface, slopes)(support.q[None], self.theta[None])[0]
+            for support in self.supports
+            if support.weight > 0
+        ]
+        return self.sign * np.sum(parts, axis=0) if parts else None
+
+
+def settled(mode: Mode, descent: Descent, theta: Array) -> Array:
+    """The radius of each search on a piece that converged inside its mode, else infinity."""
+    geometry, good = mode[0].geometry, descent.converged.copy()
+    with np.errstate(all="ignore"):
+        radii = np.maximum(geometry.norm(descent.q) + descent.h / geometry.dual(descent.slopes), 0)
+        if len(mode) > 1 and good.any():
+            heights = np.array([piece.values(descent.q[good], theta[good]) for piece in mode])
+            good[good] = (heights <= np.abs(descent.h[good])).all(axis=0)
+    return np.where(good, radii, np.inf)
+
+
+def search(
+    mode: Mode,
+    sign: int,
+    starts: Array,
+    theta: Array,
+    *,
+    near: DesignPoint | None = None,
+    retries: int = 1,
+) -> list[DesignPoint]:
+    """The points of one mode that local searches reach from the rows of `starts`.
+
+    `near` is its design point at a θ close by. At most `retries` searches that do not converge
+    are taken up by slower methods.
+    """
+    thetas = np.repeat(theta[None], len(starts), axis=0)
+    held = [s.surface for s in near.supports if s.weight > 0] if near else []
+    found: list[DesignPoint] = []
+    open_ends = list(starts)
+    if len(held) <= 1 and (piece := held[0] if held else mode[0] if len(mode) == 1 else None):
+        descent = descend(piece, starts, thetas, near.curvature if near else None)
+        radii = settled(mode, descent, thetas)
+        for i in np.flatnonzero(np.isfinite(radii)):
+            q, weight = descent.q[i], 1 / float(piece.geometry.dual(descent.slopes[i]))
+            curvature = None if descent.curvature is None else descent.curvature[i]
+            supports = (Support(piece, q, weight),)
+            found.append(DesignPoint(theta, q, float(radii[i]), sign, mode, supports, curvature))
+        stuck = np.isinf(radii) & np.isfinite(descent.h) & descent.slopes.any(axis=1)
+        ends = descent.q[stuck]
+        open_ends = list(ends[np.argsort(piece.geometry.norm(ends))])
+    if len(starts[0]) <= _DENSE:
+        for start in open_ends[:retries]:
+            found += _at_corner(mode, sign, start, theta, was_corner=len(held) > 1)
+    return found
+
+
+def _at_corner(
+    mode: Mode, sign: int, start: Array, theta: Array, was_corner: bool
+) -> list[DesignPoint]:
+    surface = mode[0]
+    may_kink = len(mode) == 1 and not (
+        surface.evaluator.is_algebraic and surface.evaluator.is_smooth
+    )
+    reached = None if may_kink and was_corner else nearest_in_mode(mode, start, theta)
+    if may_kink and not (reached and reached[1]):
+        reached = nearest_at_kink(surface, start, theta) or reached
+    if reached is None:
+        return []
+    q, supports = reached
+    return [DesignPoint(theta, q, float(surface.geometry.norm(q)), sign, mode, tuple(supports))]

@@ -1,0 +1,223 @@
+"""The nearest design point at any θ: found by a scan, then followed as θ moves."""
+
+from __future__ import annotations
+
+import copy
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed
+from optrel.estimators import rays
+from optrel.estimators.descent import descend
+from optrel.estimators.design_point import DesignPoint, search, settled
+from optrel.estimators.geometry import Geometry, standard_normal
+from optrel.estimators.scan import scan
+from optrel.estimators.surface import Landscape
+from optrel.programs.run import Run
+
+HORIZON = 37.0  # past this radius Φ underflows, and an undefined point no longer counts
+_TRACKS = 12
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The index at many θ, with its point and its gradient. A gradient may be NaN."""
+
+    index: Array
+    q: Array
+    gradient: Array
+
+
+class Finder:
+    """Design points of a run's limit state, by default in standard normal space.
+
+    It keeps the local design points that it has met as tracks, and starts from those.
+    """
+
+    def __init__(self, run: Run, geometry: Geometry | None = None) -> None:
+        self.run = run
+        self.geometry = geometry or standard_normal(run.transform)
+        self.landscape = Landscape(run.evaluator, self.geometry)
+        self.tracks: dict[int, list[DesignPoint]] = {1: [], -1: []}
+        self.scanned: Array | None = None  # the θ of the latest global scan
+        self._last: DesignPoint | None = None
+        self._sphere: Array | None = None
+
+    @property
+    def is_lavish(self) -> bool:
+        """Whether a search may spend thousands of points."""
+        return self.run.evaluator.is_cheap and self.run.budget.calls_left > 100_000
+
+    def fork(self) -> Finder:
+        """A finder with the same tracks, to follow them to another part of the cut."""
+        other = copy.copy(self)
+        other.tracks = dict(self.tracks)
+        return other
+
+    def all(self, theta: Array, point: DesignPoint | None = None) -> list[DesignPoint]:
+        """Every local design point that a global scan finds, the nearest first. Never empty.
+
+        `point` is one that is known there already.
+        """
+        sign = self._sign(theta)
+        if sign == 0:
+            return [self._on_the_limit(theta)]
+        if point is not None and not any(track is point for track in self.tracks[sign]):
+            self.tracks[sign] = [point, *self.tracks[sign]] if point.mode else self.tracks[sign]
+        known = self._followed(sign, theta)
+        self.scanned = theta
+        return self._keep(
+            sign, theta, scan(self.landscape, sign, theta, known, self.is_lavish, self.run.rng)
+        )
+
+    def nearest(self, theta: Array) -> DesignPoint:
+        """The nearest of the points that the tracks lead to, or of a scan if they lead nowhere."""
+        if self._last is not None and np.array_equal(self._last.theta, theta):
+            return self._last
+        sign = self._sign(theta)
+        if sign == 0:
+            return self._on_the_limit(theta)
+        found = self._followed(sign, theta)
+        if not any(point.converged for point in found):
+            found = scan(self.landscape, sign, theta, found, self.is_lavish, self.run.rng)
+        return self._keep(sign, theta, found)[0]
+
+    def beside(self, point: DesignPoint) -> list[DesignPoint]:
+        """The other local design points that are known at the point's θ."""
+        return [
+            track
+            for track in self.tracks[point.sign]
+            if np.array_equal(track.theta, point.theta) and not _same(track, point)
+        ]
+
+    def doubts(self, point: DesignPoint) -> bool:
+        """Whether a quick look at the sphere just inside the point meets the far side."""
+        if self._sphere is None:
+            self._sphere = rays.directions(self.geometry, 200, 30, self.run.rng)
+        thetas = np.broadcast_to(point.theta, (len(self._sphere), len(point.theta)))
+        heights = self.landscape.whole(point.sign).values(
+            0.9999 * point.radius * self._sphere, thetas
+        )
+        return not (heights > 0).all()
+
+    def adopt(self, q: Array, theta: Array) -> DesignPoint:
+        """The nearest point at θ, given a point q on the far side that was found in another way."""
+        sign, rows = self._sign(theta), (q[None], theta[None])
+        modes = self.landscape.modes(sign) if sign else []
+        if not modes:
+            return self.nearest(theta)
+        depths = [max(piece.values(*rows)[0] for piece in mode) for mode in modes]
+        mode = modes[int(np.argmin(np.nan_to_num(depths, nan=np.inf)))]
+        near = next((track for track in self.tracks[sign] if track.mode is mode), None)
+        found = search(mode, sign, q[None], theta, near=near)
+        if len(self.tracks[sign]) > 1 or not found:
+            found += self._followed(sign, theta)
+        return self._keep(sign, theta, found)[0] if found else self.all(theta)[0]
+
+    def many(self, thetas: Array, *, explore: bool = False) -> Survey:
+        """The index at each row, all at once. With `explore`, each also tries a fresh start."""
+        count, size = len(thetas), self.geometry.size
+        signs = np.sign(self._centre(thetas))
+        radii = np.where(signs == 0, 0.0, np.inf)
+        q, gradient = np.zeros((count, size)), np.full(thetas.shape, np.nan)
+        unsure = np.zeros(count, bool)
+        for sign in (1, -1):
+            rows = np.flatnonzero(signs == sign)
+            if rows.size and not self.tracks[sign]:
+                self.nearest(thetas[rows[0]])
+            for track, start in self._starts(sign, thetas[rows], explore) if rows.size else []:
+                held = [support.surface for support in track.supports if support.weight > 0]
+                if len(held) != 1:
+                    unsure[rows] = True
+                    continue
+                descent = descend(held[0], start, thetas[rows], track.curvature)
+                reached = settled(track.mode, descent, thetas[rows])
+                unsure[rows] |= np.isinf(reached) & (track.radius > 0)
+                nearer = reached < radii[rows]
+                better = rows[nearer]
+                radii[better], q[better] = reached[nearer], descent.q[nearer]
+                if explore and better.size:
+                    steepness = self.geometry.dual(descent.slopes[nearer])[:, None]
+                    gradient[better] = (
+                        sign * held[0].theta_slopes(q[better], thetas[better]) / steepness
+                    )
+        for row in np.flatnonzero(unsure | np.isinf(radii)):
+            point = self.nearest(thetas[row])
+            if point.radius < radii[row]:
+                radii[row], q[row], gradient[row] = point.radius, point.q, np.nan
+        return Survey(np.where(signs == 0, 0.0, signs * radii), q, gradient)
+
+    def require_defined(self, point: DesignPoint, *, anywhere: bool = False) -> None:
+        """Stop the bound if g was undefined nearer than the point: at its θ, or at any."""
+        radius = min(point.radius * (1 - 1e-6), HORIZON)
+        if place := self.landscape.undefined_within(radius, None if anywhere else point.theta):
+            sentence = self.run.evaluator.undefined_at(self.geometry.inputs(*place))
+            raise BoundFailed(f"{sentence}, which is nearer than any failure point that was found")
+
+    def searched_to(self, theta: Array) -> float:
+        """The radius out to which a scan at θ met values of g."""
+        place = self.landscape.undefined_within(rays.REACH, theta)
+        return rays.REACH if place is None else float(self.geometry.norm(place[0]))
+
+    def _centre(self, thetas: Array) -> Array:
+        values = self.landscape.centre(thetas)
+        if np.isnan(values).any():
+            x = self.geometry.inputs(np.zeros(self.geometry.size), thetas[np.isnan(values)][0])
+            raise BoundFailed(self.run.evaluator.undefined_at(x))
+        return values
+
+    def _sign(self, theta: Array) -> int:
+        return int(np.sign(self._centre(theta[None])[0]))
+
+    def _on_the_limit(self, theta: Array) -> DesignPoint:
+        """Where g is zero at the centre, so is the index, unless g is nowhere positive nearby."""
+        origin, whole = np.zeros((1, self.geometry.size)), self.landscape.whole(1)
+        found = search((whole,), 1, origin, theta, retries=0)
+        return found[0] if found else DesignPoint(theta, origin[0], 0.0, 1)
+
+    def _followed(self, sign: int, theta: Array) -> list[DesignPoint]:
+        found = []
+        for track in self.tracks[sign]:
+            if track.converged and np.array_equal(track.theta, theta):
+                found.append(track)
+                continue
+            start = track.q[None]
+            if len(track.supports) == 1 and track.radius > 0:
+                # One value along the old direction moves the start most of the way.
+                support = track.supports[0]
+                move = support.weight * support.surface.values(start, theta[None])[0] / track.radius
+                if -1 < move < 3 and abs(move) > 1e-6:
+                    start = start * (1 + move)
+            found += search(track.mode, sign, start, theta, near=track)
+        return found
+
+    def _starts(self, sign: int, thetas: Array, explore: bool) -> list[tuple[DesignPoint, Array]]:
+        """Each track with its starts. A trial that may lead nowhere is a track of radius zero."""
+        tracks, count = self.tracks[sign], len(thetas)
+        starts = [(track, np.repeat(track.q[None], count, axis=0)) for track in tracks]
+        if explore and tracks:
+            ways = rays.directions(self.geometry, count, 0, self.run.rng) * tracks[0].radius
+            for mode in self.landscape.modes(sign):
+                if len(mode) == 1:
+                    starts.append((DesignPoint.trial(mode, sign), ways))
+        return starts
+
+    def _keep(self, sign: int, theta: Array, found: list[DesignPoint]) -> list[DesignPoint]:
+        """The distinct points, nearest first, which become the tracks."""
+        kept: list[DesignPoint] = []
+        for point in sorted(found, key=lambda p: p.radius * (1 if p.converged else 1 + 1e-5)):
+            if not any(_same(known, point) for known in kept):
+                kept.append(point)
+        if kept:
+            most = _TRACKS if self.is_lavish else 4
+            self.tracks[sign] = [p for i, p in enumerate(kept) if p.converged or not i][:most]
+        kept = kept or [DesignPoint(theta, np.zeros(self.geometry.size), math.inf, sign)]
+        self._last = kept[0]
+        return kept
+
+
+def _same(a: DesignPoint, b: DesignPoint) -> bool:
+    return a.mode == b.mode and math.dist(a.q, b.q) < 0.02 * a.radius + 1e-9

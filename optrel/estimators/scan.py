@@ -1,0 +1,142 @@
+"""The global search for design points at one θ."""
+
+import math
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.estimators import rays
+from optrel.estimators.design_point import DesignPoint, search
+from optrel.estimators.surface import Landscape, Mode
+from optrel.solvers.multistart import apart
+
+_AROUND = np.array([0.25, 0.5, 0.75, 0.9, 0.995, 1.15, 1.4, 1.8, 2.4])  # times the known radius
+
+
+def scan(
+    landscape: Landscape,
+    sign: int,
+    theta: Array,
+    known: list[DesignPoint],
+    lavish: bool,
+    rng: np.random.Generator,
+) -> list[DesignPoint]:
+    """The known points, and those that searches from the centre and from along rays reach.
+
+    Unless `lavish`, it takes a few calls for each coordinate, and follows up only on surprises.
+    """
+    geometry, whole, modes = landscape.geometry, landscape.whole(sign), landscape.modes(sign)
+    found = list(known)
+    for mode in modes:
+        if not any(point.mode is mode and point.converged for point in known):
+            found += search(mode, sign, np.zeros((1, geometry.size)), theta)
+    radius = min((point.radius for point in found), default=math.inf)
+    if radius == 0 or not modes:
+        return found
+    shot = (_plenty if lavish else _few)(landscape, sign, theta, found, radius, rng)
+    ranked = shot.starts[shot.order]
+    if lavish:
+        ways = ranked / geometry.norm(ranked)[:, None]
+        starts = ranked[apart(ways, 10 if geometry.size <= 100 else 4, 0.45)]
+        for mode, own in _assigned(modes, starts, theta):
+            found += search(mode, sign, own, theta, retries=2)
+    else:
+        crossed = [i for i in shot.order if shot.outside[i] < math.inf]
+        tried = 0
+        for i in crossed or shot.order[: 2 * (not found)]:
+            start = shot.starts[i]
+            if tried < 4 and not any(_explains(point, start) for point in found):
+                tried += 1
+                for mode, own in _assigned(modes, start[None], theta):
+                    found += search(mode, sign, own, theta)
+
+    # No answer may lie beyond a point that was seen to fail.
+    i = int(np.argmin(shot.outside))
+    if shot.outside[i] < min((point.radius for point in found), default=math.inf) * (1 - 1e-6):
+        q = rays.bisect(whole, shot.directions[i], shot.inside[i], shot.outside[i], theta)
+        mode = _assigned(modes, q[None], theta)[0][0]
+        found += [
+            *search(mode, sign, q[None], theta),
+            DesignPoint(theta, q, float(geometry.norm(q)), sign, mode),
+        ]
+    return found
+
+
+def _plenty(
+    landscape: Landscape,
+    sign: int,
+    theta: Array,
+    found: list[DesignPoint],
+    radius: float,
+    rng: np.random.Generator,
+) -> rays.Rays:
+    geometry, whole = landscape.geometry, landscape.whole(sign)
+    count = min(48 + 12 * geometry.size, 160) if geometry.size <= 100 else 16
+    ways = rays.directions(geometry, count, count // 4, rng)
+    if radius < 12:
+        return rays.shoot(whole, ways, radius * _AROUND, theta)
+    # Nothing near was found, so look closely before looking far.
+    close = rays.directions(geometry, 4 * count, count // 4, rng)
+    shot = rays.shoot(
+        whole, close, np.append(rays.ladder(0.01, 0.3, 2), np.arange(0.5, 12, 0.25)), theta
+    )
+    if shot.outside.min() < math.inf:
+        return shot
+    far = rays.shoot(whole, ways, rays.ladder(12, min(rays.REACH, 2 * radius), 1.25), theta)
+    return far if far.outside.min() < math.inf else shot
+
+
+def _few(
+    landscape: Landscape,
+    sign: int,
+    theta: Array,
+    found: list[DesignPoint],
+    radius: float,
+    rng: np.random.Generator,
+) -> rays.Rays:
+    geometry, whole = landscape.geometry, landscape.whole(sign)
+    ways = rays.directions(
+        geometry, 0 if geometry.size == 2 else min(2 * geometry.size, 12), 30, rng
+    )
+    if geometry.size == 2:
+        ways = np.vstack(
+            [ways, geometry.outermost(np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]))]
+        )
+    if radius < math.inf:
+        nearest = min(found, key=lambda point: point.radius)
+        if geometry.size > 2:
+            ways = np.vstack([ways, -nearest.q / radius])
+        unseen = np.array(
+            [not any(_explains(p, 1.3 * radius * way) for p in found) for way in ways]
+        )
+        return rays.shoot(
+            whole, ways[unseen] if unseen.any() else ways, np.array([1.3 * radius]), theta
+        )
+    first = None
+    for radii in ([1.0, 2.5], [4.5, 8.0], [16.0, 36.0], [1e2, 1e3], [rays.REACH]):
+        shot = rays.shoot(whole, ways, np.array(radii), theta)
+        if shot.outside.min() < math.inf:
+            return shot
+        first = first or shot
+    return first or shot
+
+
+def _explains(point: DesignPoint, q: Array) -> bool:
+    """Whether q lies beyond the point's tangent plane, or close to its direction."""
+    along = float(point.q @ q) / float(point.q @ point.q)
+    cosine = along * math.sqrt(float(point.q @ point.q) / float(q @ q))
+    return point.converged and (
+        along >= 1 or (cosine > 0.9 and float(q @ q) >= float(point.q @ point.q))
+    )
+
+
+def _assigned(modes: list[Mode], starts: Array, theta: Array) -> list[tuple[Mode, Array]]:
+    """Each start goes to the mode that is lowest there."""
+    if len(modes) == 1:
+        return [(modes[0], starts)]
+    thetas = np.repeat(theta[None], len(starts), axis=0)
+    depths = np.array(
+        [np.max([piece.values(starts, thetas) for piece in mode], axis=0) for mode in modes]
+    )
+    lowest = np.argmin(np.where(np.isnan(depths), np.inf, depths), axis=0)
+    return [(modes[k], starts[lowest == k]) for k in dict.fromkeys(lowest.tolist())]

@@ -1,0 +1,148 @@
+"""The limit state and its smooth pieces, as functions of q and θ."""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optrel.algebra import derivatives
+from optrel.algebra.external import External
+from optrel.algebra.graph import ZERO, Node, call, substitute
+from optrel.algebra.kernel import Kernel
+from optrel.algebra.modes import failure_modes
+from optrel.arrays import Array
+from optrel.estimators.geometry import Geometry
+from optrel.limit_states.evaluator import Evaluator
+
+_FEW = 4  # points up to which plain floats are quicker than arrays
+
+
+class Surface:
+    """h(q, θ), which is positive on the centre's side. `graph` is h in the inputs of g.
+
+    q and θ have one row for each point.
+    """
+
+    def __init__(self, graph: Node, landscape: Landscape) -> None:
+        self.graph, self._landscape = graph, landscape
+        self.geometry, self.evaluator = landscape.geometry, landscape.evaluator
+        self._keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
+
+    def values(self, q: Array, theta: Array) -> Array:
+        self.evaluator.count(len(q))
+        values = _evaluate(self._value, q, theta)[:, 0]
+        if (missing := np.isnan(values)).any():
+            self._landscape.undefined.append((q[missing], theta[missing]))
+        return values
+
+    def slopes(self, q: Array, theta: Array) -> Array:
+        return _evaluate(self._slopes, q, theta)
+
+    def theta_slopes(self, q: Array, theta: Array) -> Array:
+        return _evaluate(self._theta_slopes, q, theta)
+
+    @cached_property
+    def _composed(self) -> Node:
+        return substitute(self.graph, self.geometry.graphs)
+
+    @cached_property
+    def _value(self) -> Kernel:
+        return Kernel([self._composed], self._keys)
+
+    @cached_property
+    def _slopes(self) -> Kernel:
+        return self._derived(self.geometry.q_keys)
+
+    @cached_property
+    def _theta_slopes(self) -> Kernel:
+        return self._derived(self.geometry.theta_keys)
+
+    def _derived(self, keys: list[tuple[str, str]]) -> Kernel:
+        slopes = derivatives.gradient(self._composed, keys)
+        return Kernel([slopes.get(key, ZERO) for key in keys], self._keys)
+
+
+def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
+    rows = np.concatenate([q, theta], axis=1)
+    if len(rows) == 1 or (0 < len(rows) <= _FEW and kernel.is_pure):
+        return np.array([kernel.point(row) for row in rows.tolist()])
+    return kernel.batch(np.ascontiguousarray(rows.T)).T
+
+
+Mode = tuple[Surface, ...]
+
+
+class Landscape:
+    """g over a geometry, seen from a centre that is safe (sign 1) or that fails (sign −1).
+
+    The far side is where sign · g ≤ 0. It is the union of its modes, and a mode is where all its
+    pieces are ≤ 0. `undefined` collects the (q, θ) at which some surface had no value.
+    """
+
+    def __init__(self, evaluator: Evaluator, geometry: Geometry) -> None:
+        self.evaluator, self.geometry = evaluator, geometry
+        self.undefined: deque[tuple[Array, Array]] = deque(maxlen=200)
+        g = evaluator.graph
+        self.g = g if evaluator.is_algebraic else call(_Steady(g.value), g.args)
+        self._wholes = {1: Surface(self.g, self), -1: Surface(-self.g, self)}
+        self._modes: dict[int, list[Mode]] = {}
+
+    def whole(self, sign: int) -> Surface:
+        return self._wholes[sign]
+
+    def modes(self, sign: int) -> list[Mode]:
+        if sign not in self._modes:
+            whole = self.whole(sign)
+            self._modes[sign] = [
+                tuple(whole if piece is whole.graph else Surface(piece, self) for piece in mode)
+                for mode in failure_modes(whole.graph)
+                if mode
+            ]
+        return self._modes[sign]
+
+    def centre(self, theta: Array) -> Array:
+        """g at q = 0, for each row of θ."""
+        return self.whole(1).values(np.zeros((len(theta), self.geometry.size)), theta)
+
+    def undefined_within(self, radius: float, theta: Array | None) -> tuple[Array, Array] | None:
+        """The nearest (q, θ) seen within the radius at which g has no value: at this θ, or any."""
+        if not self.undefined:
+            return None
+        q, thetas = map(np.concatenate, zip(*self.undefined, strict=True))
+        radii = self.geometry.norm(q)
+        near = (radii < radius) & (True if theta is None else (thetas == theta).all(axis=1))
+        rows = np.flatnonzero(near)[np.argsort(radii[near])][:100]
+        # A piece may be undefined where it is not the one that counts.
+        rows = rows[np.isnan(self.whole(1).values(q[rows], thetas[rows]))]
+        return (q[rows[0]], thetas[rows[0]]) if rows.size else None
+
+
+class _Steady(External):
+    """A black box that takes a point for a recent one, where only rounding tells them apart.
+
+    The same point reaches it through differently ordered arithmetic, and would be paid for twice.
+    """
+
+    pure = False
+
+    def __init__(self, box: External) -> None:
+        self.name, self._box = box.name, box
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=24)
+
+    def value(self, *args: Any) -> Any:
+        return self._box.value(*self._steadied(args))
+
+    def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
+        return self._box.gradient(wanted, *self._steadied(args))
+
+    def _steadied(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        if not all(isinstance(arg, float) for arg in args):
+            return args
+        for known in self._recent:
+            if all(abs(a - b) <= 1e-13 * abs(b) for a, b in zip(args, known, strict=True)):
+                return known
+        self._recent.appendleft(args)
+        return args

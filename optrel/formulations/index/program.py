@@ -1,0 +1,171 @@
+"""One side of an index, from its start to the recheck of its design point."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, UnsupportedError
+from optrel.estimators.design_point import DesignPoint
+from optrel.formulations.index.double_loop import double_loop
+from optrel.formulations.index.found import Found
+from optrel.formulations.index.scouting import scout, seek
+from optrel.formulations.index.single_loop import SingleLoop
+from optrel.programs.admissible import admissible, admissible_start
+from optrel.programs.program import Box, Program, carry
+from optrel.results.bound import Bound, Side
+
+if TYPE_CHECKING:
+    from optrel.formulations.index.analysis import IndexAnalysis
+
+
+class IndexProgram(Program):
+    """The bound minimises aim · index. The quantity reported may fall as the index rises."""
+
+    def __init__(self, analysis: IndexAnalysis, side: Side) -> None:
+        self.analysis, self.finder = analysis, analysis.finder.fork()
+        self.aim = 1 if (side == "lower") == analysis.rises_with_index else -1
+        extreme = "least" if self.aim > 0 else "greatest"
+        self._search_step = f"a search over theta for the {extreme} index, by its design points"
+        super().__init__(analysis.run, self.finder.geometry.space, side, self._search_step)
+        self.loop = SingleLoop(self)
+        self.is_one_point = False  # whether the cut leaves θ no room
+        self.last: tuple[Found, Box] | None = None
+        self._is_shown = False
+
+    def shrinks(self, point: DesignPoint) -> bool:
+        """Whether this bound is a min-min, among the θ that share the point's sign."""
+        return point.sign == self.aim
+
+    def admissible(self, thetas: Array) -> Array:
+        return admissible(self.compiler, thetas)
+
+    def note(self, point: DesignPoint) -> DesignPoint:
+        """Keep a point in case the run stops."""
+        if point.converged and point.radius < math.inf:
+            self.offer(self.analysis.bound_at(Found(point, "stopped"), self.finder))
+        return point
+
+    def optimise(self) -> Bound:
+        box = self.compiler.box()
+        self.is_one_point = not (box[0] < box[1]).any()
+        self.finder.landscape.undefined.clear()
+        if self.compiler.side_variables() & {self.finder.geometry.letter, "delta"}:
+            return self._constrained(box)
+        found = self._solved(self._start(box), widely=True)
+        for _ in range(4):
+            if self._may_look(found) and self.run.solver is None:
+                found = self._scouted(found)
+            nearest = self._rechecked(found.point)
+            if nearest.radius >= found.point.radius * (1 - 1e-6) - 1e-9:
+                break
+            self.incumbent = None
+            found = self._solved(self.note(nearest), widely=True)
+        else:
+            found = replace(found, status="stopped", message="nearer design points kept turning up")
+        self.finder.require_defined(found.point, anywhere=self.shrinks(found.point))
+        self.last = found, box
+        if self._is_shown:
+            self._leave_at(found.point)
+        return self.analysis.conclude(found, self)
+
+    def show(self) -> None:
+        self._is_shown = True
+        if self.analysis.method_for(self.run.solver) != "single-loop":
+            return
+        if self.run.evaluator.is_algebraic:
+            # Which program states the bound depends on where the centre fails.
+            with contextlib.suppress(BoundFailed):
+                self.optimise()
+                return
+        origin = np.zeros(self.finder.geometry.size)
+        self.loop.show(DesignPoint(self.space.center(), origin, math.inf, 1))
+        self.step = f"the first step, which gives the least index: {self.step.split(': ', 1)[1]}"
+
+    def forget(self) -> None:
+        super().forget()
+        self.last, self.finder = None, self.analysis.finder.fork()
+
+    def _start(self, box: Box) -> DesignPoint:
+        """The last optimum, carried to this level. A population gets no such help."""
+        solver, finder = self.run.solver, self.finder
+        theta, is_first = np.clip(self.space.center(), *box), self.last is None
+        if solver is None or solver.capabilities.gradients or solver.capabilities.proves:
+            if self.last is not None:
+                point, old = self.last[0].point, self.last[1]
+            else:
+                point, old = finder.all(admissible_start(self.compiler, theta))[0], None
+            had_room = old is not None and (old[0] < old[1])[box[0] < box[1]].all()
+            slopes = None if had_room or self.is_one_point else point.gradient()
+            theta = carry(point.theta, old, box, None if slopes is None else -self.aim * slopes)
+            is_first = False
+        theta = admissible_start(self.compiler, theta)
+        start = finder.all(theta)[0] if is_first else finder.nearest(theta)
+        if start.radius == math.inf and self.shrinks(start) and not self.is_one_point:
+            start = seek(self, start)
+        return self.note(start)
+
+    def _solved(self, start: DesignPoint, widely: bool = False) -> Found:
+        if self.analysis.method_for(self.run.solver) != "single-loop":
+            return double_loop(self, start)
+        found = self.loop.solve(start, self.finder.beside(start) if widely else [])
+        if found.status == "stopped" and self.run.solver is None:
+            self.run.explain("Where the single loop did not settle, a double loop took over.")
+            return double_loop(self, found.point)
+        return found
+
+    def _may_look(self, found: Found) -> bool:
+        hopeless = found.point.radius == math.inf
+        return not (self.is_one_point or hopeless) and self.analysis.has_calls_to_spare()
+
+    def _scouted(self, found: Found) -> Found:
+        for _ in range(5):
+            before = found
+            for start in scout(self, found.point):
+                if start.radius < math.inf or not self.shrinks(start):
+                    other = self._solved(self.note(start))
+                    if self.aim * (other.point.index - found.point.index) < -1e-6:
+                        found = other
+            if found is before or found.point.radius == math.inf:
+                break
+        return found
+
+    def _rechecked(self, point: DesignPoint) -> DesignPoint:
+        """The nearest design point at the point's θ, as far as the calls allow one to look."""
+        finder, is_named = self.finder, self.run.solver is not None
+        if point.radius in (0, math.inf) or np.array_equal(point.theta, finder.scanned):
+            return point
+        if finder.is_lavish:
+            if is_named and not finder.doubts(point):
+                return point
+        elif not self.analysis.has_calls_to_spare() or (
+            is_named and not self.analysis.is_outermost(self.alpha)
+        ):
+            return point
+        return finder.all(point.theta, point)[0]
+
+    def _constrained(self, box: Box) -> Bound:
+        if self.analysis.method_for(self.run.solver, constrained=True) != "single-loop":
+            raise UnsupportedError("a double loop takes constraints on theta alone")
+        start = self.finder.all(np.clip(self.space.center(), *box))[0]
+        found = self.loop.constrained(start)
+        self.loop.show(found.point)
+        return self.analysis.bound_at(found, self.finder)
+
+    def _leave_at(self, point: DesignPoint) -> None:
+        """Leave the model in the state that gave the bound, with its variables at the answer."""
+        self.compiler.set_theta(point.theta)
+        if (
+            self.model.component("delta") is None
+            and self.analysis.method_for(None) != "single-loop"
+        ):
+            return
+        if self.shrinks(point) or self.is_one_point:
+            self.loop.show(point)
+        else:
+            self.loop.show_master(point)

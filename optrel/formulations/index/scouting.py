@@ -1,0 +1,86 @@
+"""Looks over the whole cut, for the θ from which a local search might do better."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.estimators import rays
+from optrel.estimators.design_point import DesignPoint
+from optrel.inputs.space import scatter
+from optrel.solvers.multistart import apart
+
+if TYPE_CHECKING:
+    from optrel.formulations.index.program import IndexProgram
+
+_FLIPS = 40
+
+
+def scout(program: IndexProgram, best: DesignPoint) -> list[DesignPoint]:
+    """Design points that beat the best, or whose slopes lead away from it."""
+    finder, aim = program.finder, program.aim
+    low, high = program.compiler.box()
+    free = int((low < high).sum())
+    if not finder.is_lavish:
+        return _screened(program, best, _spread(program, best, min(3 + free, 8)))
+    thetas = _spread(program, best, min(20 + 6 * free, 60) if free <= 100 else 6)
+    survey = finder.fork().many(thetas, explore=True)
+    with np.errstate(invalid="ignore"):
+        loss = aim * (survey.index - best.index)
+        # What each coordinate would lose on its way to the best θ.
+        uphill = aim * survey.gradient * (best.theta - thetas)
+        agrees = uphill.max(axis=1) <= 1e-3 * np.abs(uphill).sum(axis=1) + 1e-9
+    # Across the limit state, a deviation acts the other way round.
+    agrees |= (np.sign(survey.index) == -best.sign) & (loss > 0)
+    rows = np.flatnonzero((loss < -1e-6 * (1 + best.radius)) | (~agrees & (loss < math.inf)))
+    rows = rows[np.argsort(loss[rows])]
+    width = np.where(low < high, high - low, 1.0)
+    first = rows[:1] if rows.size and loss[rows[0]] < 0 else rows[:0]
+    taken = np.vstack([best.theta, thetas[first]]) / width
+    chosen = [*first, *rows[apart(thetas[rows] / width, 3 if free <= 100 else 1, 0.2, taken)]]
+    return [finder.adopt(survey.q[row], thetas[row]) for row in chosen]
+
+
+def seek(program: IndexProgram, start: DesignPoint) -> DesignPoint:
+    """A θ at which the limit state can be reached at all, if one is found; else the start."""
+    finder, rng = program.finder, program.run.rng
+    whole, (low, high) = finder.landscape.whole(start.sign), program.compiler.box()
+    count = 600 if finder.is_lavish else 6
+    thetas = program.admissible(scatter(low, high, count, rng))
+    ways = rays.directions(finder.geometry, len(thetas), 0, rng)
+    radii = rays.ladder(0.5, 1e3, 1.5) if finder.is_lavish else np.array([2.0, 6.0])
+    if not len(thetas):
+        return start
+    shot = rays.shoot(whole, ways, radii, thetas)
+    q, theta = shot.starts[shot.order[0]], thetas[shot.order[0]]
+    if shot.outside.min() < math.inf:
+        return finder.adopt(q, theta)
+    slopes = whole.theta_slopes(q[None], theta[None])[0]
+    downhill = np.where(slopes > 0, low, np.where(slopes < 0, high, theta))
+    for theta in program.admissible(downhill[None]):
+        if (point := finder.nearest(theta)).radius < math.inf:
+            return point
+    return start
+
+
+def _spread(program: IndexProgram, best: DesignPoint, count: int) -> Array:
+    """Points all over the cut, and the best θ with one coordinate moved to its far end."""
+    (low, high), rng = program.compiler.box(), program.run.rng
+    free = np.flatnonzero(low < high)
+    free = free if len(free) <= _FLIPS else rng.choice(free, 6, replace=False)
+    flips = np.tile(best.theta, (len(free), 1))
+    far = np.where(best.theta - low < high - best.theta, high, low)
+    flips[np.arange(len(free)), free] = far[free]
+    return program.admissible(np.vstack([flips, scatter(low, high, count, rng)]))
+
+
+def _screened(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[DesignPoint]:
+    """One call for each θ: g at the best point's own q tells, to first order, the index there."""
+    whole = program.finder.landscape.whole(1)
+    loss = program.aim * whole.values(np.tile(best.q, (len(thetas), 1)), thetas)
+    loss *= sum(support.weight for support in best.supports) or 1.0
+    rows = np.flatnonzero(loss < -1e-4 * (1 + best.radius))
+    return [program.finder.nearest(thetas[row]) for row in rows[np.argsort(loss[rows])][:2]]

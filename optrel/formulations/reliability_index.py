@@ -1,0 +1,33 @@
+"""Bounds of the Hasofer-Lind reliability index."""
+
+from optrel.errors import choose
+from optrel.estimators.geometry import standard_normal
+from optrel.formulations.analysis import Analysis
+from optrel.formulations.base import Formulation
+from optrel.formulations.index.analysis import IndexAnalysis
+from optrel.problem import Problem
+from optrel.programs.run import Run
+
+
+class ReliabilityIndex(Formulation):
+    """β: the distance from the origin of standard normal space to the limit state.
+
+    It is negative where the origin fails. `method` is `single-loop`, which solves Pyomo models in
+    θ and the design point together, `double-loop`, which searches over θ, or `auto`.
+
+    >>> from optrel import Interval, Normal, Problem
+    >>> problem = Problem("5 - load", {"load": Normal(mean=Interval(1, 2), std=2)})
+    >>> cut = ReliabilityIndex(problem).solve().cut(0)
+    >>> round(cut.lower.value, 6), round(cut.upper.value, 6)
+    (1.5, 2.0)
+    """
+
+    quantity = "beta"
+
+    def __init__(self, problem: Problem, method: str = "auto") -> None:
+        super().__init__(problem)
+        self.method = choose("method", method, ("auto", "single-loop", "double-loop"))
+        self._require_random()
+
+    def _analysis(self, run: Run) -> Analysis:
+        return IndexAnalysis(run, standard_normal(run.transform), self.method)
