@@ -9,6 +9,7 @@ import hashlib
 import importlib.util
 import io
 import logging
+import random
 import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,6 +26,9 @@ from optrel.limit_states.origin import is_installed, is_library
 _PLAIN = (type(None), bool, float, complex, str, type(...), range)
 _NO_BEARING = (io.IOBase, logging.Logger, type(threading.Lock()), type(threading.RLock()))
 _METHODS = (FunctionType, property, cached_property, staticmethod, classmethod)
+_MACHINERY = {"_abc_data", "PyCapsule", "getset_descriptor"}
+# They are seeded anew in each process, and every distribution of scipy.stats refers to one.
+_GLOBAL_GENERATORS = [draw.__self__ for draw in (random.random, np.random.random)]  # type: ignore[attr-defined]
 _ANY_GLOBAL = {"globals", "eval", "exec"}
 _NOTEBOOK = {"In", "Out", "exit", "quit", "get_ipython"}
 
@@ -53,8 +57,8 @@ class Fingerprint:
 
     def _compound(self, value: Any) -> bytes:
         kind = type(value)
-        if kind in (bytes, bytearray):
-            return _hashed(b"bytes " + value)
+        if kind in (bytes, bytearray, memoryview):
+            return _hashed(b"bytes " + bytes(value))
         if kind is np.ndarray and not value.dtype.hasobject:
             return self._all("array", [str(value.dtype), value.shape, value.tobytes()])
         if kind in (list, tuple):
@@ -73,13 +77,15 @@ class Fingerprint:
         kind = type(value)
         if isinstance(value, _NO_BEARING) and not isinstance(value, io.StringIO | io.BytesIO):
             return [kind]
+        if any(value is shared for shared in _GLOBAL_GENERATORS):
+            return [kind]
         try:
             reducer = copyreg.dispatch_table.get(kind)
             recipe = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            if kind.__module__ != "builtins" and kind.__name__ != "_abc_data":
+            if kind.__name__ not in _MACHINERY:
                 self.unseen.add(kind.__name__)
-            return [kind, getattr(value, "__dict__", None)]
+            return [kind, getattr(value, "__dict__", None), _numbers_of(value)]
         if isinstance(recipe, str):  # known by its name, as a function under functools.cache is
             return [kind, recipe, getattr(value, "__wrapped__", None)]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
@@ -157,6 +163,17 @@ class Fingerprint:
 
 def _hashed(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
+
+
+def _numbers_of(value: Any) -> dict[str, Any]:
+    """The public numbers and arrays of an object that has no pickle, such as LU factors."""
+    found = {}
+    for name in dir(value):
+        with suppress(Exception):
+            part = None if name.startswith("_") else getattr(value, name)
+            if isinstance(part, float | np.ndarray) or hasattr(part, "toarray"):
+                found[name] = part
+    return found
 
 
 def _release(module: str | None) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """The user's function, packed for workers in other processes."""
 
 import importlib.util
+import os
 import pickle
 import sys
 import uuid
@@ -33,7 +34,7 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._packed is None:
             try:
-                self._packed = (*_packed(self.callee), uuid.uuid4().hex)
+                self._packed = (*_packed(self.callee), _own_folders(), uuid.uuid4().hex)
             except Exception as error:
                 self.error = InputError(f"limit_state cannot go to a worker: {error}. {_ADVICE}")
                 raise self.error from None
@@ -72,6 +73,12 @@ def _packed(callee: Callee) -> tuple[bytes, tuple[tuple[str, str], ...]]:
     return cloudpickle.dumps(callee), ((home, str(own[home].__file__)),) if home in own else ()
 
 
+def _own_folders() -> tuple[str, ...]:
+    """Where this process finds the user's modules. A worker may see the same disk."""
+    folders = map(os.path.abspath, sys.path)
+    return tuple(f for f in folders if os.path.isdir(f) and not is_installed(f + os.sep))
+
+
 def _is_loose(name: str, module: Any) -> bool:
     """Whether this is a Python file of the user's that is no part of an importable package."""
     if type(module) is not ModuleType or name != module.__name__ or name == "__main__":
@@ -87,7 +94,10 @@ def _is_package(name: str) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _opened(data: bytes, modules: tuple[tuple[str, str], ...], _run: str) -> Callee:
+def _opened(
+    data: bytes, modules: tuple[tuple[str, str], ...], folders: tuple[str, ...], _run: str
+) -> Callee:
+    sys.path += [folder for folder in folders if folder not in sys.path]
     try:
         for name, file in modules:
             _load(name, file)

@@ -1,8 +1,10 @@
 """A real Dask cluster on this machine."""
 
+import json
 import os
 import signal
 import socket
+import sys
 import time
 from collections import Counter
 
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 from optrel import BlackBox, Command, Fuzzy, InputError, Problem, Response
+from optrel.cli import main
 from optrel.limit_states import workers
 from optrel.limit_states.workers import dask_executor
 from optrel.solvers import DE
@@ -41,6 +44,29 @@ def test_a_failed_command_is_really_run_again(cluster, evaluator, tmp_path):
     command = Command(["sh", "-c", twice], retries=1, scratch=tmp_path)
     with dask_executor(cluster.scheduler_address) as executor:
         assert evaluator(command, workers=executor)(np.ones(2)) == 7
+
+
+def test_the_command_line_sends_a_model_and_its_neighbours(cluster, write, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    write("own_sections/__init__.py", "def area(x): return x * x")
+    write(
+        "model.py",
+        """
+        import threading
+        lock = threading.Lock()  # so the module cannot travel by value
+
+        def g(x):
+            from own_sections import area
+            with lock:
+                return area(x)
+        """,
+    )
+    write("bar.toml", 'limit_state.python = "model.py:g"\nvariables.x.interval = [2, 3]')
+    flags = ["--scheduler", cluster.scheduler_address, "--solver", "vertex", "--json"]
+    assert main(["solve", "bar.toml", *flags]) == 0
+    (cut,) = json.loads(capsys.readouterr().out)["cuts"]
+    assert (cut["lower"]["value"], cut["upper"]["value"]) == (4, 9)
+    assert "own_sections" not in sys.modules
 
 
 def test_a_worker_that_is_killed_in_mid_run_changes_nothing(cluster, tmp_path):

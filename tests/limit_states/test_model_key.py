@@ -10,6 +10,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
 
 from optrel import BlackBox, Command, Interval
 from optrel.limit_states.fingerprint import Fingerprint
@@ -46,6 +49,7 @@ SOURCES = {
     "memoised": "@functools.cache\ndef h(): return K\ndef g(x, y): return h()",
     "np.vectorize": "h = np.vectorize(lambda x: K)\ndef g(x, y): return h(x)",
     "library object": "p = np.polynomial.Polynomial([K])\ndef g(x, y): return p(x)",
+    "LU factors": "lu = splu(csc_array([[1 / K]]))\ndef g(x, y): return lu.solve(np.ones(1))",
     "attribute": "def g(x, y): return g.k\ng.k = K",
     "instance": "class M:\n def __call__(s, x, y): return s.k\ng = M(); g.k = K",
     "slots": "class M:\n __slots__ = ['k']\n def f(s, x, y): return s.k\nm = M(); m.k = K; g = m.f",
@@ -60,6 +64,7 @@ SOURCES = {
 def defined(source, k):
     """The function g, as a notebook's cell would leave it."""
     space = {"np": np, "functools": functools, "__name__": "__main__"}
+    space |= {"splu": splu, "csc_array": csc_array}
     exec("import dataclasses, enum\n" + source.replace("K", str(k)), space)
     return space["g"]
 
@@ -199,6 +204,14 @@ def test_the_digest_is_the_same_in_any_process(write, start_python, monkeypatch)
         monkeypatch.setenv("PYTHONHASHSEED", seed)
         digests.append(start_python("-c", textwrap.dedent(source)).communicate()[0].strip())
     assert digests[0] == digests[1] and len(digests[0]) == 64
+
+
+def test_the_state_of_numpys_global_generator_is_no_part_of_a_distribution():
+    before = Fingerprint().digest(stats.norm(1, 2))
+    np.random.random()
+    assert (
+        before == Fingerprint().digest(stats.norm(1, 2)) != Fingerprint().digest(stats.norm(1, 3))
+    )
 
 
 def test_values_that_look_alike_differ():

@@ -1,6 +1,8 @@
 """Runs in processes of their own: killed and resumed, or side by side on one cache."""
 
 import json
+import runpy
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -36,6 +38,18 @@ def start(write, start_python):
     return lambda **options: start_python(script, json.dumps(options))
 
 
+@pytest.fixture
+def here(monkeypatch, capsys):
+    """The script's answer, without the cost of a new process."""
+
+    def here(**options):
+        monkeypatch.setattr(sys, "argv", ["run.py", json.dumps(options)])
+        runpy.run_path("run.py")
+        return json.loads(capsys.readouterr().out)
+
+    return here
+
+
 def answer(process):
     return json.loads(process.communicate(timeout=120)[0])
 
@@ -55,7 +69,7 @@ def logged():
     ids=str,
 )
 def test_after_kill_9_only_the_calls_in_flight_are_repeated(
-    start, wait_until, monkeypatch, options
+    start, here, wait_until, monkeypatch, options
 ):
     with monkeypatch.context() as patch:
         patch.setenv("HANG_AT", "30")
@@ -68,13 +82,13 @@ def test_after_kill_9_only_the_calls_in_flight_are_repeated(
     calls = Counter(logged())
     assert 1 <= calls.total() - len(calls) <= options.get("workers", 1)
 
-    unbroken = answer(start(rng=resumed["seed"], max_calls=options.get("max_calls")))
+    unbroken = here(rng=resumed["seed"], max_calls=options.get("max_calls"))
     assert resumed["bounds"] == unbroken["bounds"]
     assert len(calls) == unbroken["calls"] > resumed["calls"] > 0
 
 
-def test_two_runs_share_one_file(start):
+def test_two_runs_share_one_file(start, here):
     first, second = map(answer, [start(cache="calls.sqlite") for _ in "12"])
     assert (first["seed"], first["bounds"]) == (second["seed"], second["bounds"])
     assert first["calls"] + second["calls"] == len(logged())
-    assert answer(start(cache="calls.sqlite")) == first | {"calls": 0}
+    assert here(cache="calls.sqlite") == first | {"calls": 0}
