@@ -86,7 +86,9 @@ class Problem:
             definitions=MappingProxyType(_mapping("definitions", definitions)),
             ellipsoids=_all_of(Ellipsoid, "ellipsoids", ellipsoids),
             random_sets=_all_of(JointRandomSet, "random_sets", random_sets),
-            model_variables=names_of("model_variables", model_variables or ()),
+            model_variables=names_of(
+                "model_variables", () if model_variables is None else model_variables
+            ),
             title=title,
         )
         self._resolve(_mapping("correlations", correlations))
@@ -198,7 +200,7 @@ def _mapping(what: str, given: Mapping[Any, Any] | None) -> dict[Any, Any]:
 
 
 def _all_of(kind: type, what: str, given: Any) -> tuple[Any, ...]:
-    items = [given] if isinstance(given, kind) else listed(what, given or ())
+    items = [given] if isinstance(given, kind) else listed(what, () if given is None else given)
     for item in items:
         if not isinstance(item, kind):
             raise InputError(f"each of {what} must be a {kind.__name__}, not {item!r}")
@@ -222,12 +224,10 @@ def _entry(value: Any, may_be_random: bool) -> Variable:
         return finite("its value", value)
     if isinstance(value, Imprecise) or (may_be_random and isinstance(value, Distribution)):
         return value
-    if may_be_random and hasattr(value, "dist") and hasattr(value, "kwds"):
+    if may_be_random and (hasattr(value, "ppf") or hasattr(value, "icdf")):
         return from_frozen(value)
-    raise InputError(
-        f"expected a number, an Interval, a Fuzzy, a RandomSet{' or a distribution' * may_be_random}"
-        f", not {value!r}"
-    )
+    kinds = "a number, an Interval, a Fuzzy, a RandomSet" + " or a distribution" * may_be_random
+    raise InputError(f"expected {kinds}, not {value!r:.80}")
 
 
 def _sources(name: str, family: Distribution, shared: list[str]) -> dict[str, float | str]:

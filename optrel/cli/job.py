@@ -46,7 +46,8 @@ class Job:
     def formulation(self) -> Formulation:
         """The formulation. Where flags choose another, what the file has for its own gives way."""
         quantity = self._changes("quantity", default_quantity(self.problem))
-        loose = [key for key in _OF_METHOD if key in self.inherited]
+        # The notion of independence says what is computed, so it outlasts a change of method.
+        loose = [k for k in _OF_METHOD if k in self.inherited and (quantity or k != "independence")]
         spare = len(loose) if quantity or self._changes("method", "auto") else 0
         refusals = []
         for without in (c for count in range(spare + 1) for c in combinations(loose, count)):

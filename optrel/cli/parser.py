@@ -17,7 +17,7 @@ class Parser(argparse.ArgumentParser):
         words = list(args)
         for word in words[: words.index("--")] if "--" in words else words:
             flag = word.partition("=")[0]
-            if flag[:2] == "--" and flag not in flags or flag[:1] in ("–", "—", "−"):
+            if (flag[:2] == "--" and flag not in flags) or flag[:1] in ("–", "—", "−"):
                 self.error(f"unknown flag '{flag}'.{suggest(flag, flags)}")
         return super().parse_args(words, namespace)
 

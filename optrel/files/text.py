@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
 from optrel import limits
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Runs of bytes that Western text hardly has: another code page, or UTF-8 with a stray byte.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|[\xa1-\xff]{4}|[\xc2\xc3\xce\xcf\xe2][\x80-\xbf]")
 _BINARY = {b"PK\x03\x04": "a workbook or an archive", b"\xd0\xcf\x11\xe0": "a workbook"}
 
 
@@ -31,7 +34,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"it is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
     if kind := _BINARY.get(data[:4]):
         raise InputError(f"this is {kind}, not text; save it as plain text or CSV")
-    text = _decoded(data).lstrip("\ufeff").rstrip("\x1a")
+    text = _decoded(data, path).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError("this is no text file")
     return re.sub(r"\r+\n|\r", "\n", text)
@@ -48,7 +51,7 @@ def missing(path: Path) -> str:
     return f"there is no such file.{suggest(path.name, neighbours[:2000])}"
 
 
-def _decoded(data: bytes) -> str:
+def _decoded(data: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data:
         # Without its mark, UTF-16 shows in the zero byte of each ASCII character.
@@ -57,9 +60,13 @@ def _decoded(data: bytes) -> str:
             raise InputError("this is no text file")
     for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
         try:
-            return data.decode(candidate)
+            text = data.decode(candidate)
         except UnicodeDecodeError:
             continue
+        if candidate == "cp1252" and _NOT_WESTERN.search(data):
+            doubt = f"'{path}' was read as Windows-1252, which may garble it; save it as UTF-8"
+            warnings.warn(doubt, stacklevel=2)
+        return text
     raise InputError("its text is neither UTF-8, UTF-16 nor Windows-1252; save it as UTF-8")
 
 

@@ -1,12 +1,15 @@
 """Checks that every θ of the support describes a joint distribution."""
 
 from collections.abc import Mapping
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from optrel import limits
+from optrel.algebra.graph import symbols
 from optrel.algebra.kernel import Kernel
+from optrel.arrays import Array
 from optrel.errors import InputError, suggest
 from optrel.inputs.numbers import finite
 from optrel.inputs.transform import Transform
@@ -31,7 +34,12 @@ def checked_correlations(
             pairs[pair] = rho
         elif pairs[pair[::-1]] != rho:
             raise InputError(f"{what} is given twice, with different values")
-    return {pair: rho for pair, rho in pairs.items() if rho}
+    kept = {pair: rho for pair, rho in pairs.items() if rho}
+    if (count := len({name for pair in kept for name in pair})) > limits.CORRELATED_VARIABLES:
+        raise InputError(
+            f"{count:,} correlated variables pass the limit of {limits.CORRELATED_VARIABLES:,}"
+        )
+    return kept
 
 
 def check_parameters(transform: Transform) -> None:
@@ -54,9 +62,7 @@ def check_dependence(transform: Transform) -> None:
     """Refuse correlations that no Nataf model has, at the corners and the centre of the support."""
     if not transform.correlations:
         return
-    space = transform.space
-    corners = np.array(list(islice(product(*zip(*space.box(0.0), strict=True)), 256)))
-    thetas = np.vstack([space.center(), corners, space.sample(0, 48, np.random.default_rng(0))])
+    thetas = _trials(transform)
     scores = Kernel(list(transform.score_correlations.values()), transform.theta_keys)
     for (pair, rho), values in zip(
         transform.correlations.items(), scores.batch(thetas.T), strict=True
@@ -66,8 +72,22 @@ def check_dependence(transform: Transform) -> None:
                 f"'{pair[0]}' and '{pair[1]}' cannot have a correlation of {rho:g}: "
                 "their distributions do not allow one so strong for all of their parameters"
             )
-    for theta in thetas:
-        if not (np.diag(transform.cholesky_at(theta)) > 1e-7).all():
-            raise InputError(
-                "the correlations contradict each other: their matrix is not positive definite"
-            )
+    pivots = Kernel([row[i] for i, row in enumerate(transform.factor)], transform.theta_keys)
+    if not (pivots.batch(thetas.T) > 1e-7).all():
+        raise InputError(
+            "the correlations contradict each other: their matrix is not positive definite"
+        )
+
+
+def _trials(transform: Transform) -> Array:
+    """The centre, and the corners in those θ on which a correlation depends, or a sample."""
+    space = transform.space
+    moving = [space.index[name] for _, name in symbols(*transform.score_correlations.values())]
+    thetas = np.vstack(
+        [space.center(), space.sample(0, 256 if moving else 0, np.random.default_rng(0))]
+    )
+    if 0 < len(moving) <= 8:
+        low, high = space.box(0.0)
+        corners = list(product(*zip(low[moving], high[moving], strict=True)))
+        thetas[1 : 1 + len(corners), moving] = corners
+    return space.inside(thetas)

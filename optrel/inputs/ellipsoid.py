@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from optrel import limits
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.numbers import listed, names_of, positive, vector
@@ -34,9 +35,12 @@ class Ellipsoid:
         size: float | None = None,
     ) -> None:
         names = names_of("an ellipsoid's variables", variables)
-        if not names:
-            raise InputError("an ellipsoid needs at least one variable")
-        what = f"the ellipsoid of {', '.join(names)}"
+        if not 1 <= len(names) <= limits.ELLIPSOID_VARIABLES:
+            raise InputError(
+                f"an ellipsoid needs from 1 to {limits.ELLIPSOID_VARIABLES:,} variables, "
+                f"not {len(names):,}"
+            )
+        what = f"the ellipsoid of {', '.join(names[:8])}{', ...' * (len(names) > 8)}"
         if (radii is None) == (matrix is None) or (radii is not None and size is not None):
             raise InputError(f"{what} needs either radii, or a matrix and its size")
         if radii is not None:

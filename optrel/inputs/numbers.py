@@ -1,6 +1,7 @@
 """Checks on the numbers that users hand over."""
 
 import math
+from collections import Counter
 from numbers import Real
 from typing import Any
 
@@ -71,7 +72,7 @@ def names_of(what: str, values: Any) -> tuple[str, ...]:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"{what} must be names, and {_brief(name)} is none")
     if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
+        twice = Counter(names).most_common(1)[0][0]
         raise InputError(f"'{twice}' stands twice in {what}")
     return tuple(map(str, names))
 

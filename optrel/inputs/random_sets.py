@@ -37,7 +37,8 @@ class JointRandomSet:
     Each focal set is ([(low, high) for each name], mass). A name serves as an input of g, or as
     the parameter of a distribution that mentions it.
 
-    >>> evidence = JointRandomSet(["mu", "sigma"], [([(0, 1), (1, 2)], 0.6), ([(1, 2), (2, 3)], 0.4)])
+    >>> boxes = [([(0, 1), (1, 2)], 0.6), ([(1, 2), (2, 3)], 0.4)]
+    >>> evidence = JointRandomSet(["mu", "sigma"], boxes)
     >>> evidence.marginal("mu").focal_sets
     ((0.0, 1.0, 0.6), (1.0, 2.0, 0.4))
     """

@@ -72,7 +72,7 @@ class SciPyDistribution(Distribution):
         return None
 
     def _arguments(self) -> list[str]:
-        return [repr(self.family), *super()._arguments()]
+        return [repr(self.family if _is_stock(self._scipy) else self._scipy), *super()._arguments()]
 
 
 def _shapes(family: Any) -> list[str]:
@@ -90,6 +90,13 @@ def _continuous(family: Any) -> Any:
     raise InputError(f"'{name}' is no continuous family of scipy.stats.{hint}")
 
 
+def _is_stock(family: Any) -> bool:
+    """Whether SciPy has this family under its name."""
+    from scipy import stats
+
+    return type(getattr(stats, str(family.name), None)) is type(family)
+
+
 def family_names() -> list[str]:
     from scipy import stats
 
@@ -98,14 +105,20 @@ def family_names() -> list[str]:
 
 def from_frozen(frozen: Any) -> Distribution:
     """The distribution that a frozen SciPy one stands for; a named one where that is algebra."""
+    if not hasattr(frozen, "dist"):
+        # A histogram, or a family of the user's own with no shape, is complete as it stands.
+        if not hasattr(frozen, "freeze") or _is_stock(frozen):
+            raise InputError("a SciPy distribution must be a frozen one, such as stats.norm(0, 1)")
+        return SciPyDistribution(frozen)
     family = _continuous(frozen.dist)
     given = dict(zip([*_shapes(family), "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
     p = {"loc": 0.0, "scale": 1.0} | {key: finite(key, value) for key, value in given.items()}
     positive("scale", p["scale"])
-    if family.name == "norm":
+    name = family.name if _is_stock(family) else ""
+    if name == "norm":
         return Normal(p["loc"], p["scale"])
-    if family.name == "uniform":
+    if name == "uniform":
         return Uniform(p["loc"], p["loc"] + p["scale"])
-    if family.name == "lognorm" and p["loc"] == 0 and p["s"] > 0:
+    if name == "lognorm" and p["loc"] == 0 and p["s"] > 0:
         return Lognormal(frozen.mean(), frozen.std())
     return SciPyDistribution(family, pbox="parametric", **p)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -26,6 +27,7 @@ class Interval:
             raise InputError(
                 f"an interval must have low <= high, not [{self.low:g}, {self.high:g}]"
             )
+        _check_width(self.low, self.high)
 
     def cut(self, alpha: float) -> tuple[float, float]:
         """The interval itself, at every level."""
@@ -47,6 +49,7 @@ class Fuzzy:
         if any(left > right for left, right in pairwise(points)):
             shown = ", ".join(f"{point:g}" for point in points)
             raise InputError(f"the points of a fuzzy number must rise, and ({shown}) do not")
+        _check_width(points[0], points[-1])
         cuts = ((0.0, points[0], points[-1]), (1.0, points[1], points[-2]))
         object.__setattr__(self, "cuts", cuts)
 
@@ -68,6 +71,7 @@ class Fuzzy:
                     f"cuts must be nested, but the one at alpha {inner[0]:g} "
                     f"reaches outside the one at alpha {outer[0]:g}"
                 )
+        _check_width(*rows[0][1:])
         number = cls.__new__(cls)
         object.__setattr__(number, "cuts", tuple(rows))
         return number
@@ -85,3 +89,8 @@ class Fuzzy:
             return f"Fuzzy.from_cuts({list(self.cuts)})"
         (_, a, d), (_, b, c) = self.cuts
         return f"Fuzzy{(a, b, d) if b == c else (a, b, c, d)}"
+
+
+def _check_width(low: float, high: float) -> None:
+    if math.isinf(high - low):
+        raise InputError(f"the range from {low:g} to {high:g} is too wide to compute with")

@@ -15,8 +15,6 @@ from optrel.limit_states.grammar import LISTING, Parser
 from optrel.limit_states.operations import OPERATIONS
 from optrel.limit_states.tokens import BRACKETS, Source, Token, tokenize
 
-_CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
-
 
 def parse_formula(
     text: str, names: Iterable[str], definitions: Mapping[str, Any] | None = None
@@ -73,12 +71,15 @@ class _Scope:
             and not (following.text in BRACKETS and token.text.casefold() in OPERATIONS)
         }
 
-    def lookup(self, word: str) -> Node | str:
+    def lookup(self, word: str, is_base: bool) -> Node | str:
         name = self._meant(word)
         if name in self.graphs:
             return self.graphs[name]
         if name == "e" and "E" in self._declared:
             return "'e' may be a slip for the variable 'E'. For Euler's number write exp(1)."
-        if name in _CONSTANTS:
-            return node(_CONSTANTS[name])
+        if name == "e":
+            # Anywhere but in e^x, it is more likely an eccentricity that was never declared.
+            return node(math.e) if is_base else "unknown name 'e'. For Euler's number write exp(1)."
+        if name in ("pi", "π"):
+            return node(math.pi)
         return f"unknown name '{word[:60]}'.{suggest(word, ['pi', *self._declared])}"

@@ -19,10 +19,12 @@ from optrel import limits, spelling
 from optrel.algebra.graph import Node, apply, node, total, where
 from optrel.errors import suggest
 from optrel.limit_states.operations import OPERATIONS
-from optrel.limit_states.tokens import BRACKETS, Source, Token
+from optrel.limit_states.tokens import BRACKETS, DOUBTFUL_COMMA, Source, Token
 
 # A condition is what it does: it picks between two values.
 Condition: TypeAlias = Callable[[Node, Node], Node]
+# From a name, and whether it is raised to a power, to its graph or the reason why it has none.
+Lookup: TypeAlias = Callable[[str, bool], Node | str]
 
 # `log` is among them so that log(2,10) is refused, not read as log(2.10).
 LISTING = {"where", "log", *(name for name, op in OPERATIONS.items() if op.arguments != 1)}
@@ -31,11 +33,9 @@ _AND, _OR = ("and", "&"), ("or", "|")
 
 
 class Parser:
-    """Reads one formula. `lookup` gives a name's graph, or the reason why it has none."""
+    """Reads one formula."""
 
-    def __init__(
-        self, source: Source, tokens: Sequence[Token], lookup: Callable[[str], Node | str]
-    ) -> None:
+    def __init__(self, source: Source, tokens: Sequence[Token], lookup: Lookup) -> None:
         self._source, self._tokens, self._lookup = source, tokens, lookup
         self._index = 0
         self._depth = 0
@@ -140,7 +140,7 @@ class Parser:
         return self._named(token)
 
     def _named(self, token: Token) -> Node:
-        found = self._lookup(token.text)
+        found = self._lookup(token.text, self._next.text == "**")
         if isinstance(found, Node):
             return found
         if self._next.text == ".":
@@ -183,11 +183,7 @@ class Parser:
         tight = [self._tokens[comma] for comma in commas if self._joins_digits(comma)]
         spaced = any(text[self._tokens[comma].start + 1].isspace() for comma in commas)
         if tight and spaced and not re.search(r"[0-9]\.[0-9]", text):
-            self._source.refuse(
-                tight[0].start,
-                "this may be a decimal comma or may separate two arguments; "
-                "write a point, or put a space after it",
-            )
+            self._source.refuse(tight[0].start, DOUBTFUL_COMMA)
 
     def _where(self) -> Node:
         closing = BRACKETS[self._next.text]
@@ -213,7 +209,7 @@ class Parser:
         def pick(then: Node, otherwise: Node) -> Node:
             for demands in reversed(alternatives):
                 rest = otherwise
-                otherwise = reduce(lambda met, test: test(met, rest), reversed(demands), then)  # noqa: B023
+                otherwise = reduce(lambda met, test: test(met, rest), reversed(demands), then)
             return otherwise
 
         return pick

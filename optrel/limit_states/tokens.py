@@ -9,6 +9,10 @@ from optrel import limits, spelling
 from optrel.errors import InputError
 
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
+DOUBTFUL_COMMA = (
+    "this may be a decimal comma or may separate two arguments; "
+    "write a point, or put a space after it"
+)
 _OTHER_SIGNS = {"^": "**", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="}
 _OTHER_SIGNS |= {"&&": "&", "||": "|"}
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -75,17 +79,20 @@ def tokenize(source: Source, listing: Collection[str]) -> list[Token]:
     text = source.text.translate(spelling.PLAIN)
     tokens: list[Token] = []
     in_list = [False]
-    start = 0
+    start, has_decimal_comma, doubtful = 0, False, None
     while start < len(text):
         match = _TOKEN.match(text, start)
         if match is None:
             tokens.append(Token("stray", text[start], start))
             break
         kind, word = match.lastgroup, match[0]
-        if kind == "number" and not in_list[-1] and (comma := _DECIMAL_COMMA.match(text, start)):
+        comma = _DECIMAL_COMMA.match(text, start) if kind == "number" else None
+        if comma and in_list[-1]:
+            doubtful = doubtful or comma.start() + comma[0].index(",")
+        elif comma:
             if spelling.may_be_thousands(comma[0]):
                 source.refuse(start, spelling.thousands_advice(comma[0]))
-            word = comma[0].replace(",", ".")
+            word, has_decimal_comma = comma[0].replace(",", "."), True
         elif word in BRACKETS:
             in_list.append(bool(tokens) and tokens[-1].text.casefold() in listing)
         elif word in BRACKETS.values() and len(in_list) > 1:
@@ -93,4 +100,6 @@ def tokenize(source: Source, listing: Collection[str]) -> list[Token]:
         if kind != "space":
             tokens.append(Token(kind, _OTHER_SIGNS.get(word, word), start))  # type: ignore[arg-type]
         start += len(word)
+    if doubtful and has_decimal_comma:
+        source.refuse(doubtful, DOUBTFUL_COMMA)
     return [*tokens, Token("end", "", len(text.rstrip()))]

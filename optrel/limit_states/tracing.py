@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
-from optrel.algebra.functions import FUNCTIONS
-from optrel.algebra.graph import Node, apply, extreme, node, symbol, where
+from optrel.algebra.graph import Node, node, symbol, where
 from optrel.inputs.numbers import is_number
+from optrel.limit_states.operations import OPERATIONS
 
 
 class Untraceable(Exception):
@@ -26,27 +25,8 @@ _OPERATORS: dict[str, Callable[..., Node]] = {
     "power": operator.pow,
     "negative": operator.neg,
     "positive": lambda x: x,
-    "float_power": operator.pow,
-    "square": lambda x: x**2,
     "reciprocal": lambda x: 1 / x,
-    "log10": lambda x: apply("log", x) / math.log(10),
-    "log2": lambda x: apply("log", x) / math.log(2),
-    "log1p": lambda x: apply("log", 1 + x),
-    "expm1": lambda x: apply("exp", x) - 1,
-    "exp2": lambda x: 2**x,
-    "hypot": lambda x, y: apply("sqrt", x**2 + y**2),
-    "minimum": lambda x, y: extreme("min", (x, y)),
-    "maximum": lambda x, y: extreme("max", (x, y)),
-    "sign": lambda x: where(x, -1, where(x, 0, 1), strict=True),
-    **dict.fromkeys(("deg2rad", "radians"), lambda x: x * (math.pi / 180)),
-    **dict.fromkeys(("rad2deg", "degrees"), lambda x: x * (180 / math.pi)),
-    **dict.fromkeys(("absolute", "fabs"), lambda x: apply("abs", x)),
-    **{
-        getattr(function.array, "__name__", name).replace("function", name): (
-            lambda x, name=name: apply(name, x)  # type: ignore[misc]
-        )
-        for name, function in FUNCTIONS.items()
-    },
+    **{name: operation.build for name, operation in OPERATIONS.items()},
 }
 # Each comparison as: whether its sides swap to give `test ≤ 0`, and whether it is strict.
 _COMPARISONS = {
@@ -85,10 +65,15 @@ class _Symbolic:
     def __repr__(self) -> str:
         return str(self)
 
+    def __format__(self, _: str) -> str:
+        return str(self)
+
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and isinstance(args[0], _Test) and len(args) == 3:
             test, then, otherwise = args[0], self._graph(args[1]), self._graph(args[2])
             return _Traced(where(test.graph, then, otherwise, strict=test.strict), self.refusals)
+        if function in (np.sum, np.squeeze) and len(args) == 1 and not options:
+            return args[0]
         if function is np.clip and len(args) == 3 and not options:
             return np.minimum(np.maximum(args[0], args[1]), args[2])
         self.refuse(f"it calls numpy.{function.__name__}")

@@ -23,6 +23,7 @@ _NAMES = {
     "g": "limit state g",
 }
 _INK = "0.35"
+_KEY = "key"
 
 
 def literal(text: str) -> str:
@@ -56,7 +57,7 @@ def plot_membership(result: Result, ax: Axes | None, label: str | None) -> Axes:
     (line,) = ax.plot([p.x for p in points], [p.alpha for p in points], **style)
     _mark_edges(ax, points, line.get_color())
     _mark_bounds(ax, points, line.get_color())
-    if result.quantity == "eta" and _key(ax, "η = 1"):
+    if result.quantity == "eta" and _lacks(ax, "η = 1"):
         ax.axvline(1, color=_INK, linestyle="--", linewidth=1, label="η = 1")
     _dress(ax, result)
     return ax
@@ -83,6 +84,7 @@ def _mark_edges(ax: Axes, points: list[_Point], color: Any) -> None:
     for point in points:
         if point.edge is not None:
             marker = "<>"[point.edge]
+            ax.set_xmargin(0.15)
             ax.plot(point.edge, point.alpha, marker, color=color, transform=frame, clip_on=False)
             _legend_entry(ax, f"{point.bound.value:g}, off the axis".replace("inf", "∞"), marker)
     for pair in pairwise(points):
@@ -100,7 +102,7 @@ def _mark_bounds(ax: Axes, points: list[_Point], color: Any) -> None:
         if bound.value is None:
             side = 0.02 if index < len(points) / 2 else 0.98
             ax.plot(side, point.alpha, "x", color=color, transform=frame)
-            _legend_entry(ax, "failed", "x")
+            _legend_entry(ax, "failed: no value", "x")
             continue
         if bound.status == "stopped":
             x, system = (point.x, ax.transData) if point.edge is None else (point.edge, frame)
@@ -112,14 +114,14 @@ def _mark_bounds(ax: Axes, points: list[_Point], color: Any) -> None:
             _legend_entry(ax, "95% interval", "|-", linewidth=1)
 
 
-def _key(ax: Axes, label: str) -> bool:
+def _lacks(ax: Axes, label: str) -> bool:
     """Whether the legend still lacks this label."""
     return all(line.get_label() != label for line in ax.lines)
 
 
 def _legend_entry(ax: Axes, label: str, form: str, **style: Any) -> None:
-    if _key(ax, label):
-        ax.plot([], [], form, color=_INK, label=label, **style)
+    if _lacks(ax, label):
+        ax.plot([], [], form, color=_INK, label=label, gid=_KEY, **style)
 
 
 def _dress(ax: Axes, result: Result) -> None:
@@ -131,5 +133,6 @@ def _dress(ax: Axes, result: Result) -> None:
     if not ax.get_title():
         lines = textwrap.wrap(printable(result.title), 64, max_lines=3)
         ax.set_title("\n".join(map(literal, lines)), fontsize="medium")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
+    if handles := ax.get_legend_handles_labels()[0]:
+        handles.sort(key=lambda handle: handle.get_gid() == _KEY)  # the results come first
+        ax.legend(handles=handles, fontsize="small")
