@@ -16,6 +16,7 @@ _HOMES = {
     "Ellipsoid": "inputs.ellipsoid",
     "Exponential": "inputs.distributions",
     "FailureProbability": "formulations.failure_probability",
+    "FailureRegion": "formulations.evidence.region",
     "Fuzzy": "inputs.sets",
     "Gamma": "inputs.distributions",
     "Gumbel": "inputs.distributions",

@@ -1,9 +1,10 @@
 """Bounds of the failure probability."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optrel.errors import InputError, choose, suggest
 from optrel.formulations.analysis import Analysis
@@ -12,8 +13,13 @@ from optrel.inputs.numbers import positive, whole
 from optrel.problem import Problem
 from optrel.programs.run import Run
 
+if TYPE_CHECKING:
+    from optrel.formulations.evidence.comparison import Comparison
+    from optrel.formulations.evidence.envelopes import Envelopes
+
 # Each method's module in `formulations.probability`. It has a dataclass `Options`, and a function
-# `analyse(run, formulation)` that gives its Analysis.
+# `analyse(run, formulation)` that gives its Analysis. It may have `check(formulation)`, which
+# refuses what needs no solve.
 METHODS = {
     "auto": "auto",
     "form": "form",
@@ -73,6 +79,50 @@ class FailureProbability(Formulation):
                 hint = suggest(key, [*known, "independence", "cov", "samples", "on_undefined"])
                 raise InputError(f"method {self.method} has no option '{key}'.{hint}")
         self._options = module.Options(**options)
+        if hasattr(module, "check"):
+            module.check(self)
+
+    def solve_all(self, **options: Any) -> "Comparison":
+        """The bounds under each notion of independence, side by side. It takes what `solve` takes.
+
+        A notion that does not apply is listed with the reason. They share `max_calls` and
+        `time_limit`.
+        """
+        from optrel.formulations.evidence.comparison import solve_all
+
+        return solve_all(self, options)
+
+    def conditional_probability(self, x: Mapping[str, Any], **options: Any) -> "Envelopes":
+        """The envelopes of q(x), the probability of failure given the basic variables x.
+
+        `x` maps each of them to a number, or to the rising values of one axis of a grid. The
+        options are `alpha` (0 by default), `rng`, `max_calls`, `time_limit`, `workers` and `cache`.
+        """
+        from optrel.formulations.evidence import views
+
+        return views.conditional_probability(self, x, options)
+
+    def distribution(
+        self, thresholds: Any = None, *, x: Mapping[str, float] | None = None, **options: Any
+    ) -> "Envelopes":
+        """The envelopes of P(g ≤ threshold), or of that probability given one `x`.
+
+        With only random sets, they are the curves of belief and plausibility. The options are
+        those of `conditional_probability`.
+        """
+        from optrel.formulations.evidence import views
+
+        return views.distribution(self, thresholds, x, options)
+
+    def limit_states(self, x: Mapping[str, Any], **options: Any) -> "Envelopes":
+        """The family of limit states g(x) that the model variables span, with its envelopes.
+
+        A random model variable runs from its 5% to its 95% quantile. The arguments are those of
+        `conditional_probability`.
+        """
+        from optrel.formulations.evidence import views
+
+        return views.limit_states(self, x, options)
 
     def _module(self) -> ModuleType:
         """Evidence, irrelevance and a problem with no random variable have their own programs."""

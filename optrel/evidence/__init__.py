@@ -1,0 +1,1 @@
+"""Nested sums, integrals and suprema, in batches: the numerics of uncertain limit states."""

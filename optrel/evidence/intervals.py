@@ -1,0 +1,92 @@
+"""Interval arithmetic on many boxes at once. NaN marks a box where a graph may be undefined."""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from optrel.algebra.functions import FUNCTIONS
+from optrel.algebra.graph import Node, fold
+from optrel.inputs.distributions import Quantile
+
+Range = tuple[Any, Any]
+
+
+def enclosures(roots: Sequence[Node], ranges: Mapping[Any, Range]) -> list[Range]:
+    """For each root, arrays (low, high) that hold all its values in each box, up to rounding."""
+
+    def visit(current: Node, args: list[Range]) -> Range:
+        if current.op == "const":
+            return np.float64(current.value), np.float64(current.value)
+        low, high = ranges[current.value] if current.op == "symbol" else _enclose(current, args)
+        return _unless(np.isnan(low) | np.isnan(high), (low, high))
+
+    with np.errstate(all="ignore"):
+        return fold(roots, visit)
+
+
+def _hull(*values: Any) -> Range:
+    return reduce(np.minimum, values), reduce(np.maximum, values)
+
+
+def _unless(unknown: Any, known: Range) -> Range:
+    return np.where(unknown, np.nan, known[0]), np.where(unknown, np.nan, known[1])
+
+
+def _holds_zero(a: Range) -> Any:
+    return (a[0] <= 0) & (a[1] >= 0)
+
+
+def _size(a: Range) -> Range:
+    low, high = _hull(np.abs(a[0]), np.abs(a[1]))
+    return np.where(_holds_zero(a), 0.0, low), high
+
+
+def _sine(low: Any, high: Any) -> Range:
+    def passes(phase: float) -> Any:
+        return np.floor((high - phase) / (2 * np.pi)) >= np.ceil((low - phase) / (2 * np.pi))
+
+    least, most = _hull(np.sin(low), np.sin(high))
+    return np.where(passes(-np.pi / 2), -1.0, least), np.where(passes(np.pi / 2), 1.0, most)
+
+
+def _power(base: Range, power: float) -> Range:
+    ends = _size(base) if power % 2 == 0 else base
+    return _unless(_holds_zero(base) & (power < 0), _hull(*(np.power(e, power) for e in ends)))
+
+
+def _enclose(current: Node, args: list[Range]) -> Range:
+    op, a = current.op, args[0]
+    lows, highs = zip(*args, strict=True)
+    if op == "add":
+        return sum(lows), sum(highs)
+    if op == "mul" and current.args[0] is current.args[1]:
+        return _power(a, 2)
+    if op in ("mul", "gate"):
+        return _hull(*(x * y for x in a for y in args[1]))
+    if op == "div":
+        return _unless(_holds_zero(args[1]), _hull(*(x / y for x in a for y in args[1])))
+    if op == "pow" and current.args[1].op == "const":
+        return _power(a, current.args[1].value)
+    if op == "pow":
+        return _unless(a[0] <= 0, _hull(*(np.power(x, y) for x in a for y in args[1])))
+    if op in ("min", "max"):
+        pick = np.minimum if op == "min" else np.maximum
+        return reduce(pick, lows), reduce(pick, highs)
+    if op == "where":
+        always, never = (a[1] < 0, a[0] >= 0) if current.value else (a[1] <= 0, a[0] > 0)
+        ends = zip(args[1], args[2], _hull(*args[1], *args[2]), strict=True)
+        low, high = (np.where(always, x, np.where(never, y, both)) for x, y, both in ends)
+        return _unless(np.isnan(a[0]), (low, high))
+    if op in ("sin", "cos"):
+        phase = np.pi / 2 * (op == "cos")
+        return _sine(a[0] + phase, a[1] + phase)
+    if op == "tan":
+        branches = [np.floor(end / np.pi + 0.5) for end in a]
+        return _unless(branches[0] != branches[1], (np.tan(a[0]), np.tan(a[1])))
+    if op in FUNCTIONS:  # each of the others is monotone, or even and monotone in |x|
+        return _hull(*map(FUNCTIONS[op].array, _size(a) if op in ("abs", "cosh") else a))
+    if isinstance(current.value, Quantile) and all(arg.op == "const" for arg in current.args[1:]):
+        return current.value.value(*lows), current.value.value(*highs)
+    return np.nan, np.nan
