@@ -47,6 +47,13 @@ def whole(what: str, value: Any, least: int = 1) -> int:
     return int(number)
 
 
+def switch(what: str, value: Any) -> bool:
+    """The value of an option that is either on or off."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be true or false, not {_brief(value)}")
+    return bool(value)
+
+
 def listed(what: str, values: Any) -> list[Any]:
     """The items of a list, tuple, array or other iterable that is not text."""
     if not isinstance(values, str | bytes | dict):
@@ -69,7 +76,7 @@ def names_of(what: str, values: Any) -> tuple[str, ...]:
     """The values as distinct names."""
     names = listed(what, values)
     for name in names:
-        if not isinstance(name, str) or not name.strip():
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise InputError(f"{what} must be names, and {_brief(name)} is none")
     if len(set(names)) < len(names):
         twice = Counter(names).most_common(1)[0][0]

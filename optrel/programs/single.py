@@ -40,7 +40,7 @@ class SingleProgram(Program):
     def optimise(self) -> Bound:
         return self.search()[0]
 
-    def search(self, start: Array | None = None) -> tuple[Bound, Array]:
+    def search(self, start: Array | None = None, *, local: bool = False) -> tuple[Bound, Array]:
         """One solve, and its θ. A subclass may call it again after it has refined its objective."""
         compiler, box = self.compiler, self.compiler.box()
         if start is None:
@@ -54,7 +54,7 @@ class SingleProgram(Program):
             self.offer(self._bound(Outcome(x, value, "stopped"), compiler.theta(task, x)))
 
         task.record.on_better = on_better
-        outcome = self.run.minimise(task)
+        outcome = self.run.minimise(task, local=local)
         if task.record.undefined is not None:
             self.undefined(compiler.theta(task, task.record.undefined))
         if outcome.x is None:

@@ -1,0 +1,199 @@
+"""The programs of a measure: a scan of the cut, then searches at the scale that it revealed.
+
+A sensitivity spans many orders of magnitude, and has a ridge wherever β passes 0 or ±1. A search
+from the middle of the cut would end on the flat far side of that.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from pyomo import core
+
+from optrel.algebra import derivatives
+from optrel.algebra.graph import ZERO, Node, ordered, substitute
+from optrel.algebra.to_pyomo import to_pyomo
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, UnsupportedError
+from optrel.formulations.slopes.measures import INDEX, LOG_SCALE, Measure
+from optrel.formulations.slopes.objective import Measured
+from optrel.formulations.slopes.source import Source
+from optrel.inputs.space import scatter
+from optrel.programs.admissible import admissible, admissible_start
+from optrel.programs.program import Box, carry
+from optrel.programs.single import SingleProgram
+from optrel.programs.task import Task
+from optrel.results.bound import Bound, Side
+from optrel.solvers.multistart import apart
+
+_ROUNDS = 4
+_NOT_PYOMO = ("gate", "gradient", "hessian", "item")
+
+
+class SlopeProgram(SingleProgram):
+    """One side of a measure. The model holds all of it where β is algebra, and else θ alone."""
+
+    def __init__(self, source: Source, measure: Measure, side: Side) -> None:
+        extreme = "least" if side == "lower" else "greatest"
+        step = f"a search over theta for the {extreme} {measure.quantity}"
+        super().__init__(source.run, source.run.space, side, step)
+        self.source, self.objective = source, Measured(source, measure)
+        self.optimum = self.space.center()
+        self._is_algebra = source.graph is not None and self._state(source.graph, measure)
+
+    def task(self) -> Task:
+        if not self._is_algebra:
+            return self.compiler.search(self.objective, self.sense)
+        self.model.log_scale = math.log(self.objective.scale)
+        return self.compiler.task(copies=self.source.copies, size=1.0)
+
+    def reported(self, value: float) -> float:
+        return (value * self.objective.scale if self._is_algebra else value) + 0.0
+
+    def show(self) -> None:
+        if self._is_algebra:
+            starts, values = self._scan()
+            self._rescale(values[0])
+            self.compiler.set_theta(starts[0])
+            self.task()
+
+    def undefined(self, theta: Array) -> None:
+        try:
+            super().undefined(theta)
+        except BoundFailed as failure:
+            raise BoundFailed(f"{failure}: there is no design point there") from None
+
+    def optimise(self) -> Bound:
+        solver = self.run.solver
+        if solver is not None and solver.capabilities.needs_algebra and not self._is_algebra:
+            raise UnsupportedError(
+                f"{solver.name} needs algebra, and {self.objective.measure.quantity} is none here: "
+                + (
+                    "the design point is the result of a search at each theta. The frozen "
+                    "hyperplane (frozen=True, or --option frozen=true) is algebra"
+                    if self.source.graph is None
+                    else "it needs the derivative of a special function, such as Weibull's"
+                )
+            )
+        for _ in range(_ROUNDS):
+            bound, self.optimum = self._best_search()
+            if self.source.confirms(psi := self.source.transform.lifted(self.optimum)):
+                break
+            self.incumbent = None
+        else:
+            value = float(self.objective.values(self.optimum[None])[0])
+            message = "each search met a nearer design point than the one that it had followed"
+            bound = replace(bound, value=value, status="stopped", message=message)
+        self._last = self.optimum, self.compiler.box()
+        self.compiler.set_theta(self.optimum)
+        return self.source.described(bound, psi)
+
+    def _state(self, index: Node, measure: Measure) -> bool:
+        """Write the measure into the model, unless it holds what Pyomo cannot."""
+        zero = {("theta", name): 0.0 for name in self.source.transform.shifts}
+        found = derivatives.gradient(index, [("theta", name) for name in measure.slopes])
+        slopes = [substitute(found.get(("theta", n), ZERO), zero) for n in measure.slopes]
+        graphs = [substitute(index, zero), *slopes]
+        if any(part.op in _NOT_PYOMO for part in ordered(graphs)):
+            return False
+        model = self.model
+        leaves = {("theta", name): variable for name, variable in model.theta.items()}
+        beta, *written = to_pyomo(graphs, leaves, model)
+        model.beta = core.Expression(expr=beta)
+        model.slope = core.Expression(
+            measure.slopes, initialize=dict(zip(measure.slopes, written, strict=True))
+        )
+        model.log_scale = core.Param(initialize=0.0, mutable=True)
+        parts = {INDEX: model.beta, **{("slope", name): e for name, e in model.slope.items()}}
+        plain = substitute(measure.graph, {LOG_SCALE: 0.0})
+        model.quantity = core.Expression(expr=to_pyomo([plain], parts, model)[0])
+        scaled = to_pyomo([measure.graph], parts | {LOG_SCALE: model.log_scale}, model)[0]
+        sense = core.minimize if self.side == "lower" else core.maximize
+        model.objective = core.Objective(expr=scaled, sense=sense)
+        verb = "minimise" if self.side == "lower" else "maximise"
+        self.step = f"the whole bound: {verb} {measure.quantity} / exp(log_scale) over theta"
+        return True
+
+    def _best_search(self) -> tuple[Bound, Array]:
+        starts, values = self._scan()
+        if self.run.solver is not None:
+            return self._scaled_search(starts[0], values[0])
+        low, high = self.compiler.box()
+        unit = (starts - low) / np.where(low < high, high - low, 1.0)
+        found = [self._scaled_search(starts[0], values[0])]
+        if self.source.is_cheap:
+            for i in apart(unit, 5, 0.25 * math.sqrt((low < high).sum()))[1:]:
+                found.append(self._scaled_search(starts[i], values[i]))
+        best = min(found, key=self._rank)
+        if self.source.is_cheap and (self.source.has_rivals or best[0].status == "stopped"):
+            # Where one design point takes over from another, the slopes of β jump.
+            self._rescale(best[0].value or 0.0)
+            self.objective.is_smooth = False
+            best = min(self.search(best[1]), best, key=self._rank)
+            self.objective.is_smooth = True
+        return best
+
+    def _rank(self, found: tuple[Bound, Array]) -> float:
+        """The lower the better. Among searches that tie, one that converged."""
+        value = found[0].value or 0.0
+        doubt = 100 * self.objective.tolerance * abs(value) * (found[0].status == "stopped")
+        return self.sense * value + doubt
+
+    def _scaled_search(self, start: Array, value: float) -> tuple[Bound, Array]:
+        """A search, repeated if its result is too far from the scale for tolerances to hold."""
+        solver = self.run.solver
+        for _ in range(_ROUNDS):
+            scale = self._rescale(value)
+            bound, start = self.search(start, local=True)
+            value = bound.value or 0.0
+            fits = 0.01 < max(abs(value), self.objective.measure.least_scale) / scale < 100
+            if fits or not value or (solver and not solver.capabilities.tests_optimality):
+                break
+        return bound, start
+
+    def _rescale(self, value: float) -> float:
+        usable = math.isfinite(value) and value != 0
+        self.objective.scale = max(abs(value), self.objective.measure.least_scale) if usable else 1
+        self.objective.tolerance = self.source.error
+        return self.objective.scale
+
+    def _scan(self) -> tuple[Array, Array]:
+        """Admissible points of the cut and their values, the best first."""
+        box = low, high = self.compiler.box()
+        middle = admissible_start(self.compiler, np.clip(self.space.center(), low, high))
+        points = [middle[None]]
+        if (low < high).any():
+            key = low.tobytes() + high.tobytes()
+            if key not in self.source.scans:
+                self.source.scans[key] = self._landmarks(middle, box)
+            # The vertices at which the slopes of β alone would be extreme.
+            turn = self.sense * self.objective.parts(middle)[1]
+            points += [self.source.scans[key], _vertex(middle, -turn, box)[None]]
+            if self._last is not None:
+                points.append(carry(*self._last, box)[None])
+                points.append(np.clip(self._last[0], low, high)[None])
+        thetas = admissible(self.compiler, self.space.inside(np.vstack(points)))
+        values = self.objective.values(thetas)
+        for theta in thetas[np.isnan(values)]:
+            self.undefined(theta)
+        order = np.argsort(self.sense * values, kind="stable")
+        return thetas[order], values[order]
+
+    def _landmarks(self, middle: Array, box: Box) -> Array:
+        """The vertices of least and greatest β, the way between them, and random points."""
+        ends = []
+        for sign in (-1, 1):
+            theta = middle
+            for _ in range(2):
+                slopes = self.source.at(self.source.transform.lifted(theta[None])).gradient[0]
+                theta = self.space.inside(_vertex(theta, sign * slopes[: len(theta)], box))
+            ends.append(theta)
+        size, is_cheap = int((box[0] < box[1]).sum()), self.source.is_cheap
+        shares = np.linspace(0, 1, 25 if is_cheap else 5)[:, None]
+        count = min(400, 60 + 12 * size) if is_cheap else min(12, 2 + size) * (self.alpha < 1e-9)
+        way = np.clip((1 - shares) * ends[0] + shares * ends[1], *box)
+        return np.vstack([way, scatter(*box, count, self.run.rng)])
+
+
+def _vertex(theta: Array, uphill: Array, box: Box) -> Array:
+    return np.where(uphill > 0, box[1], np.where(uphill < 0, box[0], theta))

@@ -1,0 +1,78 @@
+"""A transform with extra entries in θ, so that anything can be differentiated like θ itself."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optrel.algebra.graph import Node, symbol, total
+from optrel.arrays import Array
+from optrel.inputs.sets import Interval
+from optrel.inputs.space import Space
+from optrel.inputs.transform import Transform
+
+
+def score_of(variable: str) -> str:
+    """The name of the shift of a variable's normal score."""
+    return f"{variable}.score"
+
+
+class Shifted(Transform):
+    """x = T(u, ψ), where ψ is θ followed by shifts that are zero in the problem as stated.
+
+    Each of `names` that θ lacks becomes a shift: `x.mean` is added to that parameter, be it
+    precise or shared, and `x.score` to the normal score of x.
+    """
+
+    def __init__(self, base: Transform, names: Iterable[str]) -> None:
+        self.shifts = [name for name in dict.fromkeys(names) if name not in base.space.index]
+        quantities = base.space.quantities | dict.fromkeys(self.shifts, Interval(0, 0))
+        space = Space(quantities, base.space.ellipsoids)
+        super().__init__(
+            base.distributions, base.sources, base.imprecise_inputs, base.correlations, space
+        )
+
+    def lifted(self, theta: Array) -> Array:
+        """ψ of one θ, or of each row."""
+        return np.concatenate([theta, np.zeros((*theta.shape[:-1], len(self.shifts)))], axis=-1)
+
+    def _shift(self, name: str) -> Node | float:
+        return symbol(("theta", name)) if name in self.shifts else 0.0
+
+    def _nodes(self, name: str) -> dict[str, Node]:
+        return {k: v + self._shift(f"{name}.{k}") for k, v in super()._nodes(name).items()}
+
+    @cached_property
+    def graphs(self) -> dict[str, Node]:
+        graphs = {}
+        for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
+            score = total(weight * symbol(self.u_keys[j]) for j, weight in row.items())
+            graphs[name] = family.from_normal(
+                score + self._shift(score_of(name)), self._nodes(name)
+            )
+        return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
+
+    def parameters(self, name: str, theta: Array) -> dict[str, Any]:
+        values = super().parameters(name, theta)
+        for key in values:
+            if f"{name}.{key}" in self.shifts:
+                values[key] = values[key] + theta[..., self.space.index[f"{name}.{key}"]]
+        return values
+
+    @cached_property
+    def units(self) -> Array:
+        """For each entry of ψ, the change that moves some input by about its own spread."""
+        center = self.space.center()
+        sizes = np.abs(center)
+        for name in self.random:
+            for key, value in self.parameters(name, center).items():
+                if f"{name}.{key}" in self.shifts:
+                    sizes[self.space.index[f"{name}.{key}"]] = abs(value)
+        u = np.outer([-1.0, 1.0], np.ones(len(self.random)))[:, None]
+        steps = 1e-6 * np.where(sizes > 0, sizes, 1.0)
+        for _ in range(2):  # the first step may be far too short for a parameter near zero
+            moves = np.abs(self.to_x(u, center + np.diag(steps)) - self.to_x(u, center))
+            shares = np.nan_to_num(moves.mean(axis=0) / self.spreads).max(axis=1, initial=0)
+            steps = np.where(shares > 0, 1e-6 * steps / np.where(shares > 0, shares, 1), 1e-6)
+        return 1e6 * steps
