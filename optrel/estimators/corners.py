@@ -33,8 +33,9 @@ def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
     def slopes(q: Array) -> Array:
         return np.array([piece.slopes(q[None], rows)[0] for piece in mode])
 
+    steps = 60 if mode[0].evaluator.is_cheap else 20
     with np.errstate(all="ignore"):
-        q = _least_norm(geometry, heights, slopes, start, accuracy(mode[0]) / 10, 60)
+        q = _least_norm(geometry, heights, slopes, start, accuracy(mode[0]) / 10, steps)
         h, normals = heights(q), slopes(q)
         slack = _slack(mode[0], q, geometry.dual(normals))
         if not (h <= slack).all():
@@ -43,18 +44,16 @@ def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
     return q, [Support(piece, q, weight) for piece, weight in zip(mode, weights, strict=False)]
 
 
-def nearest_at_kink(
-    surface: Surface, start: Array, theta: Array
-) -> tuple[Array, list[Support]] | None:
+def nearest_at_kink(mode: Mode, start: Array, theta: Array) -> tuple[Array, list[Support]] | None:
     """The corner of a black box, where the tangent planes from either side of it meet."""
-    geometry, rows, q = surface.geometry, theta[None], start
+    surface, geometry, rows, q = mode[0], mode[0].geometry, theta[None], start
     points, normals, offsets = (
         np.zeros((0, geometry.size)),
         np.zeros((0, geometry.size)),
         np.zeros(0),
     )
     with np.errstate(all="ignore"):
-        for _ in range(25):
+        for _ in range(15):
             h, normal = surface.values(q[None], rows)[0], surface.slopes(q[None], rows)[0]
             slack = _slack(surface, q, geometry.dual(normal))
             if not (np.isfinite(h) and 0 < slack < np.inf):
@@ -65,7 +64,10 @@ def nearest_at_kink(
             kept = np.flatnonzero(offsets + normals @ q <= h + slack)[-2 * geometry.size :]
             points, normals = np.vstack([points[kept], q]), np.vstack([normals[kept], normal])
             offsets = np.append(offsets[kept], h - normal @ q)
+            reach = 4 * geometry.norm(q) + 10
             q = _least_norm(geometry, *_planes(offsets, normals), q, 1e-12, 100)
+            if not geometry.norm(q) < reach:
+                return None
     return None
 
 

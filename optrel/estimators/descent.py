@@ -13,7 +13,7 @@ from optrel.estimators.geometry import Geometry
 from optrel.estimators.surface import Surface
 
 _CURVED = 40  # coordinates up to which a matrix of curvatures pays
-_HALVINGS = 8
+_HALVINGS = 6
 
 
 @dataclass(frozen=True)
@@ -40,18 +40,19 @@ def descend(surface: Surface, start: Array, theta: Array, known: Array | None = 
     if geometry.is_one_ball and 1 < size <= _CURVED:
         curvature = np.zeros((count, size, size)) + (0.0 if known is None else known)
     converged, live = np.zeros(count, bool), np.arange(count)
+    patience = np.full(count, _HALVINGS + (16 if surface.evaluator.is_cheap else 4))
     with np.errstate(all="ignore"):
         h, slopes = surface.values(q, theta), surface.slopes(q, theta)
-        for left in range(40 if geometry.is_one_ball else 15, -1, -1):
+        for left in range(30 if geometry.is_one_ball else 12, -1, -1):
             here, height, slope = q[live], h[live], slopes[live]
             radius, steepness = geometry.norm(here), geometry.dual(slope)
             usable = np.isfinite(height) & np.isfinite(steepness) & (steepness > 0)
             outward = -(slope * here).sum(axis=1) / steepness
             blur = 3 * surface.evaluator.noise / steepness + 1e-13
-            slack = accuracy(surface) * radius + blur
+            slack = surface.strictness * accuracy(surface) * radius + blur
             settled = (np.abs(height) / steepness <= slack) & (radius - outward <= 0.05 * slack)
             converged[live] = settled & usable
-            going = usable & ~settled
+            going = usable & ~settled & (patience[live] > 0)
             if not left or not going.any():
                 break
             if not going.all():
@@ -64,7 +65,10 @@ def descend(surface: Surface, start: Array, theta: Array, known: Array | None = 
                 bend = curvature[live] * (radius / steepness)[:, None, None]
                 step = _curved_step(here, height / steepness, slope / steepness[:, None], bend)
             step *= np.minimum(1, (4 * radius + 10) / geometry.norm(step))[:, None]
-            there, lower = _line_search(surface, here, theta[live], step, height, steepness, target)
+            there, lower, halvings = _line_search(
+                surface, here, theta[live], step, height, steepness, target
+            )
+            patience[live] -= halvings  # at a kink, every step falls short
             if not (moved := ~np.isnan(lower)).all():
                 # Within its noise, a model cannot show any further gain.
                 near = np.maximum(np.abs(height) / steepness, radius - outward) <= slack[going]
@@ -99,7 +103,7 @@ def _curved_step(q: Array, distance: Array, normal: Array, bend: Array) -> Array
 
 def _line_search(
     surface: Surface, q: Array, theta: Array, step: Array, h: Array, steepness: Array, target: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Shorten each step until an augmented Lagrangian falls. h is NaN where none does."""
     norm = surface.geometry.norm
 
@@ -112,14 +116,16 @@ def _line_search(
     there = q + step
     heights = surface.values(there, theta)
     rows = np.flatnonzero(~(merit(there, heights, every) <= bar))
+    halvings = np.zeros(len(q), int)
     for halving in range(1, _HALVINGS + 1):
         if not rows.size:
             break
+        halvings[rows] = halving
         there[rows] = q[rows] + 0.4**halving * step[rows]
         heights[rows] = surface.values(there[rows], theta[rows])
         rows = rows[~(merit(there[rows], heights[rows], rows) <= bar[rows])]
     heights[rows] = np.nan
-    return there, heights
+    return there, heights, halvings
 
 
 def _rank_one(curvature: Array, step: Array, change: Array) -> Array:

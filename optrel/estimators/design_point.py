@@ -28,6 +28,7 @@ class DesignPoint:
     mode: Mode = ()
     supports: tuple[Support, ...] = ()
     curvature: Array | None = None
+    found_by: str = "descent"  # the search that succeeded, which is tried first nearby
 
     @staticmethod
     def trial(mode: Mode, sign: int) -> "DesignPoint":
@@ -90,7 +91,8 @@ def search(
     held = [s.surface for s in near.supports if s.weight > 0] if near else []
     found: list[DesignPoint] = []
     open_ends = list(starts)
-    if len(held) <= 1 and (piece := held[0] if held else mode[0] if len(mode) == 1 else None):
+    first = near.found_by if near else "descent"
+    if first == "descent" and (piece := held[0] if held else mode[0] if len(mode) == 1 else None):
         descent = descend(piece, starts, thetas, near.curvature if near else None)
         radii = settled(mode, descent, thetas)
         for i in np.flatnonzero(np.isfinite(radii)):
@@ -103,21 +105,25 @@ def search(
         open_ends = list(ends[np.argsort(piece.geometry.norm(ends))])
     if len(starts[0]) <= _DENSE:
         for start in open_ends[:retries]:
-            found += _at_corner(mode, sign, start, theta, was_corner=len(held) > 1)
+            found += _at_corner(mode, sign, start, theta, first)
     return found
 
 
-def _at_corner(
-    mode: Mode, sign: int, start: Array, theta: Array, was_corner: bool
-) -> list[DesignPoint]:
-    surface = mode[0]
-    may_kink = len(mode) == 1 and not (
-        surface.evaluator.is_algebraic and surface.evaluator.is_smooth
-    )
-    reached = None if may_kink and was_corner else nearest_in_mode(mode, start, theta)
-    if may_kink and not (reached and reached[1]):
-        reached = nearest_at_kink(surface, start, theta) or reached
-    if reached is None:
-        return []
-    q, supports = reached
-    return [DesignPoint(theta, q, float(surface.geometry.norm(q)), sign, mode, tuple(supports))]
+def _at_corner(mode: Mode, sign: int, start: Array, theta: Array, first: str) -> list[DesignPoint]:
+    surface, evaluator = mode[0], mode[0].evaluator
+    searches = ["slsqp"]
+    if len(mode) == 1 and not (evaluator.is_algebraic and evaluator.is_smooth):
+        searches = ["slsqp", "planes"] if first == "slsqp" else ["planes", "slsqp"]
+    found = []
+    for name in searches:
+        method = nearest_in_mode if name == "slsqp" else nearest_at_kink
+        if reached := method(mode, start, theta):
+            q, supports = reached
+            radius = float(surface.geometry.norm(q))
+            # Where one piece alone holds the point of one ball, the quick search will do again.
+            is_plain = sum(s.weight > 0 for s in supports) == 1 and surface.geometry.is_one_ball
+            by = "descent" if is_plain else name
+            found = [DesignPoint(theta, q, radius, sign, mode, tuple(supports), None, by)]
+            if supports:
+                break
+    return found

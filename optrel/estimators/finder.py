@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from optrel.estimators import rays
 from optrel.estimators.descent import descend
 from optrel.estimators.design_point import DesignPoint, search, settled
 from optrel.estimators.geometry import Geometry, standard_normal
-from optrel.estimators.scan import scan
+from optrel.estimators.scan import Effort, scan
 from optrel.estimators.surface import Landscape
 from optrel.programs.run import Run
 
@@ -42,9 +44,8 @@ class Finder:
         self.geometry = geometry or standard_normal(run.transform)
         self.landscape = Landscape(run.evaluator, self.geometry)
         self.tracks: dict[int, list[DesignPoint]] = {1: [], -1: []}
-        self.scanned: Array | None = None  # the θ of the latest global scan
+        self._scanned: list[DesignPoint] = []  # what the latest scan found
         self._last: DesignPoint | None = None
-        self._sphere: Array | None = None
 
     @property
     def is_lavish(self) -> bool:
@@ -57,21 +58,23 @@ class Finder:
         other.tracks = dict(self.tracks)
         return other
 
-    def all(self, theta: Array, point: DesignPoint | None = None) -> list[DesignPoint]:
+    def all(
+        self, theta: Array, point: DesignPoint | None = None, *, brief: bool = False
+    ) -> list[DesignPoint]:
         """Every local design point that a global scan finds, the nearest first. Never empty.
 
-        `point` is one that is known there already.
+        `point` is one that is known there already. A `brief` scan of a costly model looks along
+        a few axes only.
         """
         sign = self._sign(theta)
         if sign == 0:
             return [self._on_the_limit(theta)]
-        if point is not None and not any(track is point for track in self.tracks[sign]):
-            self.tracks[sign] = [point, *self.tracks[sign]] if point.mode else self.tracks[sign]
+        if point is not None:
+            self._include(point)
         known = self._followed(sign, theta)
-        self.scanned = theta
-        return self._keep(
-            sign, theta, scan(self.landscape, sign, theta, known, self.is_lavish, self.run.rng)
-        )
+        if self._scanned and np.array_equal(self._scanned[0].theta, theta):
+            return self._keep(sign, theta, [*known, *self._scanned])
+        return self._scan(sign, theta, known, brief)
 
     def nearest(self, theta: Array) -> DesignPoint:
         """The nearest of the points that the tracks lead to, or of a scan if they lead nowhere."""
@@ -80,10 +83,12 @@ class Finder:
         sign = self._sign(theta)
         if sign == 0:
             return self._on_the_limit(theta)
-        found = self._followed(sign, theta)
-        if not any(point.converged for point in found):
-            found = scan(self.landscape, sign, theta, found, self.is_lavish, self.run.rng)
-        return self._keep(sign, theta, found)[0]
+        return self._nearest_of(sign, theta, self._followed(sign, theta))
+
+    def resume(self, point: DesignPoint) -> DesignPoint:
+        """Bring the tracks back to the θ of a point that was found earlier."""
+        self._include(point)
+        return self.nearest(point.theta)
 
     def beside(self, point: DesignPoint) -> list[DesignPoint]:
         """The other local design points that are known at the point's θ."""
@@ -95,13 +100,8 @@ class Finder:
 
     def doubts(self, point: DesignPoint) -> bool:
         """Whether a quick look at the sphere just inside the point meets the far side."""
-        if self._sphere is None:
-            self._sphere = rays.directions(self.geometry, 200, 30, self.run.rng)
-        thetas = np.broadcast_to(point.theta, (len(self._sphere), len(point.theta)))
-        heights = self.landscape.whole(point.sign).values(
-            0.9999 * point.radius * self._sphere, thetas
-        )
-        return not (heights > 0).all()
+        radius = np.array([point.radius])
+        return bool(self._doubted(point.sign, radius, point.theta[None], self._sphere)[0])
 
     def adopt(self, q: Array, theta: Array) -> DesignPoint:
         """The nearest point at θ, given a point q on the far side that was found in another way."""
@@ -113,9 +113,10 @@ class Finder:
         mode = modes[int(np.argmin(np.nan_to_num(depths, nan=np.inf)))]
         near = next((track for track in self.tracks[sign] if track.mode is mode), None)
         found = search(mode, sign, q[None], theta, near=near)
-        if len(self.tracks[sign]) > 1 or not found:
-            found += self._followed(sign, theta)
-        return self._keep(sign, theta, found)[0] if found else self.all(theta)[0]
+        # Following a lone track costs calls, and leads to the same point as a rule.
+        if self.is_lavish or len(self.tracks[sign]) > 1 or not found:
+            found += self._followed(sign, theta, but=found)
+        return self._nearest_of(sign, theta, found)
 
     def many(self, thetas: Array, *, explore: bool = False) -> Survey:
         """The index at each row, all at once. With `explore`, each also tries a fresh start."""
@@ -130,7 +131,7 @@ class Finder:
                 self.nearest(thetas[rows[0]])
             for track, start in self._starts(sign, thetas[rows], explore) if rows.size else []:
                 held = [support.surface for support in track.supports if support.weight > 0]
-                if len(held) != 1:
+                if len(held) != 1 or track.found_by != "descent":
                     unsure[rows] = True
                     continue
                 descent = descend(held[0], start, thetas[rows], track.curvature)
@@ -144,6 +145,9 @@ class Finder:
                     gradient[better] = (
                         sign * held[0].theta_slopes(q[better], thetas[better]) / steepness
                     )
+            rows = rows[np.isfinite(radii[rows]) & ~unsure[rows]]
+            if self.landscape.has_surprised and self.is_lavish and rows.size:
+                unsure[rows] = self._doubted(sign, radii[rows], thetas[rows], self._sphere[::3])
         for row in np.flatnonzero(unsure | np.isinf(radii)):
             point = self.nearest(thetas[row])
             if point.radius < radii[row]:
@@ -162,6 +166,37 @@ class Finder:
         place = self.landscape.undefined_within(rays.REACH, theta)
         return rays.REACH if place is None else float(self.geometry.norm(place[0]))
 
+    @cached_property
+    def _sphere(self) -> Array:
+        return rays.directions(self.geometry, 160, 20, self.run.rng)
+
+    def _doubted(self, sign: int, radii: Array, thetas: Array, ways: Array) -> Array:
+        q = (0.9999 * radii[:, None, None] * ways).reshape(-1, self.geometry.size)
+        heights = self.landscape.whole(sign).values(q, np.repeat(thetas, len(ways), axis=0))
+        return (heights.reshape(len(radii), -1) <= 0).any(axis=1)
+
+    def _nearest_of(self, sign: int, theta: Array, found: list[DesignPoint]) -> DesignPoint:
+        if any(point.converged for point in found):
+            nearest = min(found, key=lambda point: point.radius)
+            if not (self.landscape.has_surprised and self.is_lavish and self.doubts(nearest)):
+                return self._keep(sign, theta, found)[0]
+        return self._scan(sign, theta, found)[0]
+
+    def _scan(
+        self, sign: int, theta: Array, known: list[DesignPoint], brief: bool = False
+    ) -> list[DesignPoint]:
+        effort: Effort = "lavish" if self.is_lavish else "brief" if brief else "thrifty"
+        found = scan(self.landscape, sign, theta, known, effort, self.run.rng)
+        self._scanned = self._keep(sign, theta, found)
+        if known and self._scanned[0].radius < min(p.radius for p in known) * (1 - 1e-6):
+            self.landscape.has_surprised = True
+        return self._scanned
+
+    def _include(self, point: DesignPoint) -> None:
+        tracks = self.tracks[point.sign]
+        if point.mode and not any(track is point for track in tracks):
+            self.tracks[point.sign] = [point, *(tracks if len(tracks) > 1 else [])]
+
     def _centre(self, thetas: Array) -> Array:
         values = self.landscape.centre(thetas)
         if np.isnan(values).any():
@@ -178,9 +213,14 @@ class Finder:
         found = search((whole,), 1, origin, theta, retries=0)
         return found[0] if found else DesignPoint(theta, origin[0], 0.0, 1)
 
-    def _followed(self, sign: int, theta: Array) -> list[DesignPoint]:
+    def _followed(
+        self, sign: int, theta: Array, but: Sequence[DesignPoint] = ()
+    ) -> list[DesignPoint]:
+        """Where the tracks lead at θ, except those that point the same way as one in `but`."""
         found = []
         for track in self.tracks[sign]:
+            if any(_aligned(track, point) for point in but):
+                continue
             if track.converged and np.array_equal(track.theta, theta):
                 found.append(track)
                 continue
@@ -211,7 +251,7 @@ class Finder:
         for point in sorted(found, key=lambda p: p.radius * (1 if p.converged else 1 + 1e-5)):
             if not any(_same(known, point) for known in kept):
                 kept.append(point)
-        if kept:
+        if kept and kept[0].mode:
             most = _TRACKS if self.is_lavish else 4
             self.tracks[sign] = [p for i, p in enumerate(kept) if p.converged or not i][:most]
         kept = kept or [DesignPoint(theta, np.zeros(self.geometry.size), math.inf, sign)]
@@ -221,3 +261,7 @@ class Finder:
 
 def _same(a: DesignPoint, b: DesignPoint) -> bool:
     return a.mode == b.mode and math.dist(a.q, b.q) < 0.02 * a.radius + 1e-9
+
+
+def _aligned(a: DesignPoint, b: DesignPoint) -> bool:
+    return a.mode == b.mode and a.q @ b.q > 0.98 * math.hypot(*a.q) * math.hypot(*b.q)

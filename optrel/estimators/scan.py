@@ -1,6 +1,7 @@
 """The global search for design points at one θ."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from optrel.estimators.design_point import DesignPoint, search
 from optrel.estimators.surface import Landscape, Mode
 from optrel.solvers.multistart import apart
 
+Effort = Literal["lavish", "thrifty", "brief"]
 _AROUND = np.array([0.25, 0.5, 0.75, 0.9, 0.995, 1.15, 1.4, 1.8, 2.4])  # times the known radius
 
 
@@ -18,12 +20,12 @@ def scan(
     sign: int,
     theta: Array,
     known: list[DesignPoint],
-    lavish: bool,
+    effort: Effort,
     rng: np.random.Generator,
 ) -> list[DesignPoint]:
     """The known points, and those that searches from the centre and from along rays reach.
 
-    Unless `lavish`, it takes a few calls for each coordinate, and follows up only on surprises.
+    Unless it is `lavish`, it takes a few calls for each coordinate, and follows up only on surprises.
     """
     geometry, whole, modes = landscape.geometry, landscape.whole(sign), landscape.modes(sign)
     found = list(known)
@@ -33,7 +35,10 @@ def scan(
     radius = min((point.radius for point in found), default=math.inf)
     if radius == 0 or not modes:
         return found
-    shot = (_plenty if lavish else _few)(landscape, sign, theta, found, radius, rng)
+    if lavish := effort == "lavish":
+        shot = _plenty(landscape, sign, theta, radius, rng)
+    else:
+        shot = _few(landscape, sign, theta, found, effort, rng)
     ranked = shot.starts[shot.order]
     if lavish:
         ways = ranked / geometry.norm(ranked)[:, None]
@@ -66,7 +71,6 @@ def _plenty(
     landscape: Landscape,
     sign: int,
     theta: Array,
-    found: list[DesignPoint],
     radius: float,
     rng: np.random.Generator,
 ) -> rays.Rays:
@@ -91,17 +95,19 @@ def _few(
     sign: int,
     theta: Array,
     found: list[DesignPoint],
-    radius: float,
+    effort: Effort,
     rng: np.random.Generator,
 ) -> rays.Rays:
     geometry, whole = landscape.geometry, landscape.whole(sign)
-    ways = rays.directions(
-        geometry, 0 if geometry.size == 2 else min(2 * geometry.size, 12), 30, rng
-    )
-    if geometry.size == 2:
-        ways = np.vstack(
-            [ways, geometry.outermost(np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]]))]
-        )
+    radius = min((point.radius for point in found), default=math.inf)
+    if effort == "brief" and radius < math.inf:
+        ways = rays.directions(geometry, 0, 8, rng)
+    elif geometry.size == 2:
+        angles = np.arange(12) * np.pi / 6
+        ways = np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
+        ways /= geometry.norm(ways)[:, None]
+    else:
+        ways = rays.directions(geometry, min(3 * geometry.size, 16), 30, rng)
     if radius < math.inf:
         nearest = min(found, key=lambda point: point.radius)
         if geometry.size > 2:

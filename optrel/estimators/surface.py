@@ -31,6 +31,10 @@ class Surface:
         self.geometry, self.evaluator = landscape.geometry, landscape.evaluator
         self._keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
 
+    @property
+    def strictness(self) -> float:
+        return self._landscape.strictness
+
     def values(self, q: Array, theta: Array) -> Array:
         self.evaluator.count(len(q))
         values = _evaluate(self._value, q, theta)[:, 0]
@@ -85,6 +89,8 @@ class Landscape:
     def __init__(self, evaluator: Evaluator, geometry: Geometry) -> None:
         self.evaluator, self.geometry = evaluator, geometry
         self.undefined: deque[tuple[Array, Array]] = deque(maxlen=200)
+        self.strictness = 1.0  # below 1 where a point's direction counts, and not its radius alone
+        self.has_surprised = False  # whether a scan has beaten the points that were followed
         g = evaluator.graph
         self.g = g if evaluator.is_algebraic else call(_Steady(g.value), g.args)
         self._wholes = {1: Surface(self.g, self), -1: Surface(-self.g, self)}

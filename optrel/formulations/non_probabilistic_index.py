@@ -14,6 +14,7 @@ from optrel.results.bound import Cut
 from optrel.solvers.random_search import RandomSearch
 
 _METHODS = ("auto", "single-loop", "double-loop", "sampling", "adaptive")
+_ONE = 1 - 1e-8  # an index of exactly 1 may be rounded to just below it
 
 
 class NonProbabilisticIndex(Formulation):
@@ -85,7 +86,7 @@ class EtaAnalysis(IndexAnalysis):
     def _last_level_below_one(self, known: dict[float, float]) -> float | None:
         """The lower bound rises with α, so false position finds where it passes 1."""
         if not self.finder.geometry.space.is_fuzzy:
-            return 1.0 if min(known.values()) < 1 else None
+            return 1.0 if min(known.values()) < _ONE else None
 
         def lowest(alpha: float) -> float:
             if alpha not in known:
@@ -93,14 +94,14 @@ class EtaAnalysis(IndexAnalysis):
                 known[alpha] = math.inf if value is None else value
             return known[alpha]
 
-        if max(known.values()) < 1 and lowest(1.0) < 1:
+        if max(known.values()) < _ONE and lowest(1.0) < _ONE:
             return 1.0
-        if min(known.values()) >= 1 and lowest(0.0) >= 1:
+        if min(known.values()) >= _ONE and lowest(0.0) >= _ONE:
             return None
         exact = self.finder.is_lavish and self.method != "sampling"
         guess = 0.0
         for step in range(12 if exact else 4):
-            low = max(alpha for alpha, value in known.items() if value < 1)
+            low = max(alpha for alpha, value in known.items() if value < _ONE)
             high = min(alpha for alpha in known if alpha > low)
             (a, f), (b, h) = sorted(known.items(), key=lambda pair: abs(pair[1] - 1))[:2]
             before, guess = (

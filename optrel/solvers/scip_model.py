@@ -83,6 +83,8 @@ class ScipModel:
         model.setParam("display/verblevel", 0)
         model.setParam("limits/time", max(0.0, min(seconds, task.seconds_left, 1e20)))
         model.setParam("numerics/feastol", 1e-7)
+        # Tightening it makes the LP solver complain on the terminal, past any setting of ours.
+        model.setParam("constraints/nonlinear/tightenlpfeastol", False)
         ends = zip(task.lower.tolist(), task.upper.tolist(), task.integers.tolist(), strict=True)
         self.variables = [
             model.addVar(

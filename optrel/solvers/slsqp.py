@@ -39,16 +39,32 @@ class SLSQP(Solver):
             for kind, rows in (("eq", task.equalities), ("ineq", ~task.equalities))
             if rows.any()
         ]
+        boost = _boost(task)
         result = minimize(
-            lambda x: float(walled(task.objective(x))),
+            lambda x: boost * float(walled(task.objective(x))),
             task.start,
-            jac=lambda x: levelled(task.gradient(x)),
+            jac=lambda x: boost * levelled(task.gradient(x)),
             method="SLSQP",
             bounds=Bounds(task.lower, task.upper),
             constraints=constraints,
-            options={"maxiter": int(self.iterations), "ftol": self.tolerance or task.tolerance},
+            options={
+                "maxiter": int(self.iterations),
+                "ftol": boost * (self.tolerance or task.tolerance),
+            },
         )
         return Solution(result.x, bool(result.success), message=str(result.message).lower())
+
+
+def _boost(task: Task) -> float:
+    """A factor on the objective that lets the first step cross the box.
+
+    SLSQP's first step is as long as the slope, and it takes a small gain for convergence.
+    """
+    if not all(term.is_side for term in task.terms):
+        return 1.0
+    slopes, x = levelled(task.gradient(task.start)), task.start
+    steepest = np.abs(np.clip(x - slopes, task.lower, task.upper) - x).max()
+    return float(np.clip(1 / steepest, 1, 1e3)) if steepest > task.tolerance else 1.0
 
 
 def walled(values: Array | float) -> Array:

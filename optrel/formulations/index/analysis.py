@@ -26,7 +26,7 @@ class IndexAnalysis(Analysis):
         self.finder = Finder(run, geometry)
         super().__init__(run, self.method_for(run.solver))
         self.sides: dict[Side, IndexProgram] = {}
-        self._outermost, self._bounds_left = 0.0, 1
+        self._bounds_left = 1
         if loop == "auto":
             run.explain(
                 f"auto chose the {self.method.replace('-', ' ')}: {self._choice(run.solver)[1]}."
@@ -62,10 +62,7 @@ class IndexAnalysis(Analysis):
         return IndexProgram(self, side)
 
     def prepare(self, alphas: Sequence[float]) -> None:
-        self._outermost, self._bounds_left = min(alphas), 2 * len(alphas)
-
-    def is_outermost(self, alpha: float) -> bool:
-        return alpha == self._outermost
+        self._bounds_left = 2 * len(alphas)
 
     def has_calls_to_spare(self) -> bool:
         """Whether a look around leaves enough calls for the bounds that are still to come."""

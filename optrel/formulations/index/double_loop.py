@@ -23,7 +23,8 @@ class _Index(Objective):
         self.cost = "cheap" if evaluator.is_cheap else "expensive"
         self.scale = max(1.0, start.radius / 10) if start.radius < np.inf else 1.0
         blur = 3 * evaluator.noise * sum(support.weight for support in start.supports)
-        self.tolerance = 1e-9 if evaluator.is_algebraic else max(1e-6, blur / self.scale)
+        is_plain = evaluator.is_algebraic and not self.finder.beside(start)
+        self.tolerance = 1e-9 if is_plain else max(1e-6, blur / self.scale)
         self._points = {start.theta.tobytes(): start}
 
     def at(self, theta: Array) -> DesignPoint:
@@ -63,11 +64,13 @@ def double_loop(program: IndexProgram, start: DesignPoint) -> Found:
         )
 
     found = search(start.theta, local=True)
-    if run.solver is None and program.finder.is_lavish and len(start.theta) <= 30:
+    may_evolve = program.finder.is_lavish and len(start.theta) <= 30 and not program.has_evolved
+    if run.solver is None and may_evolve:
         point = found.point
         ties = [p for p in program.finder.beside(point) if p.radius < 1.001 * point.radius]
         if found.status == "stopped" or (ties and not program.shrinks(point)):
             objective.is_smooth = False  # where two design points tie, the index has a ridge
+            program.has_evolved = True
             again = search(point.theta, local=False)
             found = again if program.aim * (again.point.index - point.index) <= 1e-6 else found
     return found

@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
     """The greatest radius over θ, among the θ whose centre has the start's sign."""
     program, run, sign = loop.program, loop.run, start.sign
-    tolerance = 1e-7 if run.evaluator.is_algebraic else 1e-5
+    tolerance = 1e-6 if run.evaluator.is_algebraic else 1e-5
     tolerance = tolerance if loop.follows_gradients else 5e-6 if loop.proves else 1e-4
     best, room, limit = start, 0.25, None
     directions = directions_at(loop, start, start.radius)
-    for step in range(1, 9 if run.solver is None else 61):
+    for step in range(1, 17 if run.solver is None else 61):
         if best.radius == math.inf:
             return Found(best, "converged")
         reach = best.radius + room * (best.radius + 1)
@@ -54,7 +54,10 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
                     whole = program.finder.landscape.whole(sign)
                     directions.append(Direction(0 * point.q, (whole,), (_weight(best),)))
                 elif point.radius < math.inf:
-                    directions += directions_at(loop, point, delta)
+                    added = directions_at(loop, point, delta)
+                    directions += added
+                    if program.finder.geometry.norm(added[0].d) < 0.9999:
+                        room = max(room / 8, 1e-3)  # a wide reach lets δ leap over the far side
                 continue
         loop.masters[best] = step, directions
         if not loop.proves:
@@ -98,11 +101,14 @@ def directions_at(loop: SingleLoop, nearest: DesignPoint, delta: float) -> list[
             d = point.q if normal is None else -point.sign * finder.geometry.outermost(normal)
         else:
             d = point.q / length
-        if (
-            delta > 1.001 * length > 0
-            and not whole.values(delta * d[None], point.theta[None])[0] < 0
-        ):
-            d = 1.001 * point.q / delta  # the far side ends again before δ, so aim inside it
+        if delta > 1.001 * length > 0:
+            shares = np.linspace(1, 1.001 * length / delta, 12 if finder.is_lavish else 1)
+            heights = whole.values(
+                shares[:, None] * delta * d, np.tile(point.theta, (len(shares), 1))
+            )
+            if not heights[0] < 0:  # the far side ends again before δ, so aim inside it
+                deepest = np.argmin(np.nan_to_num(heights, nan=np.inf))
+                d = d * (shares[deepest] if heights[deepest] < 0 else 1.001 * length / delta)
         if loop.follows_gradients and len(point.mode) > 1 and held:
             # The pieces' tangent combination, in place of the kink of their maximum.
             pieces = (*(support.surface for support in held), held[0].surface)

@@ -19,6 +19,7 @@ from optrel.formulations.index.single_loop import SingleLoop
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.program import Box, Program, carry
 from optrel.results.bound import Bound, Side
+from optrel.solvers.selection import DENSE
 
 if TYPE_CHECKING:
     from optrel.formulations.index.analysis import IndexAnalysis
@@ -35,6 +36,7 @@ class IndexProgram(Program):
         super().__init__(analysis.run, self.finder.geometry.space, side, self._search_step)
         self.loop = SingleLoop(self)
         self.is_one_point = False  # whether the cut leaves θ no room
+        self.has_evolved = False  # whether a population has searched this cut
         self.last: tuple[Found, Box] | None = None
         self._is_shown = False
 
@@ -55,19 +57,12 @@ class IndexProgram(Program):
         box = self.compiler.box()
         self.is_one_point = not (box[0] < box[1]).any()
         self.finder.landscape.undefined.clear()
+        self.has_evolved = False
         if self.compiler.side_variables() & {self.finder.geometry.letter, "delta"}:
             return self._constrained(box)
-        found = self._solved(self._start(box), widely=True)
-        for _ in range(4):
-            if self._may_look(found) and self.run.solver is None:
-                found = self._scouted(found)
-            nearest = self._rechecked(found.point)
-            if nearest.radius >= found.point.radius * (1 - 1e-6) - 1e-9:
-                break
-            self.incumbent = None
-            found = self._solved(self.note(nearest), widely=True)
-        else:
-            found = replace(found, status="stopped", message="nearer design points kept turning up")
+        found = self._confirmed(self._solved(self._start(box), widely=True))
+        if self.run.solver is None and self._may_look(found):
+            found = self._scouted(found)
         self.finder.require_defined(found.point, anywhere=self.shrinks(found.point))
         self.last = found, box
         if self._is_shown:
@@ -99,7 +94,10 @@ class IndexProgram(Program):
             if self.last is not None:
                 point, old = self.last[0].point, self.last[1]
             else:
-                point, old = finder.all(admissible_start(self.compiler, theta))[0], None
+                point, old = (
+                    finder.all(admissible_start(self.compiler, theta), brief=bool(solver))[0],
+                    None,
+                )
             had_room = old is not None and (old[0] < old[1])[box[0] < box[1]].all()
             slopes = None if had_room or self.is_one_point else point.gradient()
             theta = carry(point.theta, old, box, None if slopes is None else -self.aim * slopes)
@@ -108,46 +106,97 @@ class IndexProgram(Program):
         start = finder.all(theta)[0] if is_first else finder.nearest(theta)
         if start.radius == math.inf and self.shrinks(start) and not self.is_one_point:
             start = seek(self, start)
-        return self.note(start)
+        return self.note(start) if is_first else self._downhill(self.note(start), box)
+
+    def _downhill(self, start: DesignPoint, box: Box) -> DesignPoint:
+        """A coordinate changes faces where its slope has turned, as a deviation's does at β = 0."""
+        slopes = None if self.is_one_point else start.gradient()
+        if slopes is None:
+            return start
+        theta, (low, high) = start.theta, box
+        gain = np.nan_to_num(self.aim * slopes) * (high - low)
+        turned = np.where(theta >= high, gain > 1e-7, (theta <= low) & (gain < -1e-7))
+        if not turned.any():
+            return start
+        moved = self.admissible(np.where(turned, np.where(theta >= high, low, high), theta)[None])
+        other = self.note(self.finder.nearest(moved[0])) if len(moved) else start
+        return (
+            other if self.aim * other.index < self.aim * start.index else self.finder.resume(start)
+        )
 
     def _solved(self, start: DesignPoint, widely: bool = False) -> Found:
         if self.analysis.method_for(self.run.solver) != "single-loop":
-            return double_loop(self, start)
+            if not self._needs_exchange(start):
+                found = double_loop(self, start)
+                if not self._needs_exchange(found.point):
+                    return found
+                start = found.point
+            self.run.explain("Where design points compete, the exchange method found their ridge.")
         found = self.loop.solve(start, self.finder.beside(start) if widely else [])
         if found.status == "stopped" and self.run.solver is None:
             self.run.explain("Where the single loop did not settle, a double loop took over.")
             return double_loop(self, found.point)
         return found
 
+    def _needs_exchange(self, point: DesignPoint) -> bool:
+        """On a ridge a search over θ zigzags, which a black box cannot afford."""
+        is_free = self.analysis.loop == "auto" and not self.finder.is_lavish
+        if not is_free or self.shrinks(point) or self.is_one_point or point.radius == math.inf:
+            return False
+        solver = self.run.solver
+        fits = solver is None or (solver.capabilities.gradients and solver.capabilities.constraints)
+        return fits and len(point.theta) <= DENSE and bool(self.finder.beside(point))
+
     def _may_look(self, found: Found) -> bool:
-        hopeless = found.point.radius == math.inf
+        hopeless = found.point.radius == math.inf or self.has_evolved
         return not (self.is_one_point or hopeless) and self.analysis.has_calls_to_spare()
 
+    def _confirmed(self, found: Found) -> Found:
+        """Solve again for as long as a scan finds a nearer design point at the optimum."""
+        for _ in range(6):
+            nearest = self._rechecked(found.point)
+            if nearest.radius >= found.point.radius * (1 - 1e-6) - 1e-9:
+                return found
+            self.incumbent = None
+            found = self._solved(self.note(nearest), widely=True)
+        return Found(
+            self.finder.all(found.point.theta)[0],
+            "stopped",
+            None,
+            "nearer design points kept turning up",
+        )
+
     def _scouted(self, found: Found) -> Found:
-        for _ in range(5):
+        def is_better(other: Found) -> bool:
+            return self.aim * (other.point.index - found.point.index) < -1e-6 * (
+                1 + found.point.radius
+            )
+
+        for _ in range(4):
             before = found
             for start in scout(self, found.point):
                 if start.radius < math.inf or not self.shrinks(start):
-                    other = self._solved(self.note(start))
-                    if self.aim * (other.point.index - found.point.index) < -1e-6:
+                    other = self._solved(self.note(self.finder.resume(start)))
+                    if is_better(other) and is_better(other := self._confirmed(other)):
                         found = other
-            if found is before or found.point.radius == math.inf:
+            if found is before or found.point.radius == math.inf or self.has_evolved:
                 break
         return found
 
     def _rechecked(self, point: DesignPoint) -> DesignPoint:
         """The nearest design point at the point's θ, as far as the calls allow one to look."""
         finder, is_named = self.finder, self.run.solver is not None
-        if point.radius in (0, math.inf) or np.array_equal(point.theta, finder.scanned):
+        if point.radius in (0, math.inf):
             return point
         if finder.is_lavish:
-            if is_named and not finder.doubts(point):
-                return point
-        elif not self.analysis.has_calls_to_spare() or (
-            is_named and not self.analysis.is_outermost(self.alpha)
-        ):
+            return (
+                point
+                if is_named and not finder.doubts(point)
+                else finder.all(point.theta, point)[0]
+            )
+        if not self.analysis.has_calls_to_spare():
             return point
-        return finder.all(point.theta, point)[0]
+        return finder.all(point.theta, point, brief=is_named)[0]
 
     def _constrained(self, box: Box) -> Bound:
         if self.analysis.method_for(self.run.solver, constrained=True) != "single-loop":

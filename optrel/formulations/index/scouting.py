@@ -25,7 +25,7 @@ def scout(program: IndexProgram, best: DesignPoint) -> list[DesignPoint]:
     low, high = program.compiler.box()
     free = int((low < high).sum())
     if not finder.is_lavish:
-        return _screened(program, best, _spread(program, best, min(3 + free, 8)))
+        return _screened(program, best, _spread(program, best, min(4 + 2 * free, 12)))
     thetas = _spread(program, best, min(20 + 6 * free, 60) if free <= 100 else 6)
     survey = finder.fork().many(thetas, explore=True)
     with np.errstate(invalid="ignore"):
@@ -67,14 +67,14 @@ def seek(program: IndexProgram, start: DesignPoint) -> DesignPoint:
 
 
 def _spread(program: IndexProgram, best: DesignPoint, count: int) -> Array:
-    """Points all over the cut, and the best θ with one coordinate moved to its far end."""
+    """Points all over the cut, and the best θ with one coordinate or all at the far end."""
     (low, high), rng = program.compiler.box(), program.run.rng
     free = np.flatnonzero(low < high)
     free = free if len(free) <= _FLIPS else rng.choice(free, 6, replace=False)
     flips = np.tile(best.theta, (len(free), 1))
     far = np.where(best.theta - low < high - best.theta, high, low)
     flips[np.arange(len(free)), free] = far[free]
-    return program.admissible(np.vstack([flips, scatter(low, high, count, rng)]))
+    return program.admissible(np.vstack([flips, far, scatter(low, high, count, rng)]))
 
 
 def _screened(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[DesignPoint]:
@@ -82,5 +82,11 @@ def _screened(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[D
     whole = program.finder.landscape.whole(1)
     loss = program.aim * whole.values(np.tile(best.q, (len(thetas), 1)), thetas)
     loss *= sum(support.weight for support in best.supports) or 1.0
-    rows = np.flatnonzero(loss < -1e-4 * (1 + best.radius))
-    return [program.finder.nearest(thetas[row]) for row in rows[np.argsort(loss[rows])][:2]]
+    slopes = best.gradient()
+    foreseen = 0 * loss if slopes is None else program.aim * (thetas - best.theta) @ slopes
+    # A loss far short of what the slopes foretold hints at another optimum beyond it.
+    rows = np.flatnonzero(loss < 0.4 * foreseen - 1e-4 * (1 + best.radius))
+    rows = rows[np.argsort(loss[rows])]
+    low, high = program.compiler.box()
+    chosen = rows[apart(thetas[rows] / np.where(low < high, high - low, 1.0), 2, 0.3)]
+    return [program.finder.nearest(thetas[row]) for row in chosen]
