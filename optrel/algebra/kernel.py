@@ -82,15 +82,19 @@ class Kernel:
         except (ArithmeticError, ValueError):
             return self.batch(np.array(values, float)[:, None])[:, 0].tolist()
 
-    def batch(self, columns: Array) -> Array:
-        """The outputs, of shape (outputs, points), from values of shape (keys, points)."""
+    def batch(self, columns: Array, shared: Array | None = None) -> Array:
+        """The outputs, of shape (outputs, points), from values of shape (keys, points).
+
+        `shared` holds the last keys instead, where they are the same at every point.
+        """
         count = columns.shape[1]
         out = np.empty((self.size, count))
         width = max(256, _CELLS // (self._lines + 1)) if self.is_pure else max(count, 1)
         with np.errstate(all="ignore"):
             for first in range(0, count, width):
                 part = slice(first, first + width)
-                for row, values in zip(out, self._array(columns[:, part]), strict=True):
+                given = columns[:, part] if shared is None else [*columns[:, part], *shared]
+                for row, values in zip(out, self._array(given), strict=True):
                     row[part] = values
         return out
 

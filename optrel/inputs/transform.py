@@ -113,6 +113,8 @@ class Transform:
         }
 
     def to_x(self, u: Array, theta: Array) -> Array:
+        if u.ndim == 2 and theta.ndim == 1:  # what depends on θ alone is then computed once
+            return self._forward.batch(np.ascontiguousarray(u.T), theta).T
         values, shape = columns(u, theta)
         return self._forward.batch(values).T.reshape(*shape, len(self.inputs))
 
