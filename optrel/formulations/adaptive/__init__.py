@@ -1,0 +1,1 @@
+"""The method `adaptive`: one surrogate of g, refined where its error can move a bound."""

@@ -1,0 +1,171 @@
+"""The refinement of one surrogate for all the bounds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, Stopped, UnsupportedError
+from optrel.formulations.adaptive.gauge import Options, Subject
+from optrel.formulations.adaptive.site import Finding, Site
+from optrel.formulations.analysis import Analysis
+from optrel.programs.program import Program
+from optrel.results.bound import SIDES, Bound, Side
+from optrel.surrogates.adaptive.selection import Doubts
+from optrel.surrogates.adaptive.surrogate import Surrogate
+
+MOST_INPUTS = 50
+MOST_POINTS = 1000  # the work of a fit grows with their cube
+_GROWTH = 0.12  # of the points so far, in each batch
+_SAFE = 0.85  # the excess at which a quick review leaves room for the final one
+
+
+class Adaptive(Analysis):
+    """Calls g in batches, where the intervals of the bounds are widest, until all are narrow.
+
+    A few levels are watched from the start, and any other once it has been found wanting.
+    """
+
+    def __init__(self, subject: Subject, options: Options) -> None:
+        super().__init__(subject.run, "adaptive")
+        self.subject, self.options = subject, options
+        self._inputs = len(self.run.evaluator.used)
+        if self._inputs > MOST_INPUTS:
+            raise UnsupportedError(
+                f"the method adaptive takes at most {MOST_INPUTS} inputs, and the limit state has "
+                f"{self._inputs}"
+            )
+        self._alphas: Sequence[float] = ()
+        self._surrogate: Surrogate | None = None
+        self._bounds: dict[tuple[float, Side], Bound] = {}
+
+    def program(self, side: Side) -> Program:
+        return _Program(self, side)
+
+    def prepare(self, alphas: Sequence[float]) -> None:
+        self._alphas = sorted(alphas)
+
+    def bound(self, alpha: float, side: Side) -> Bound:
+        if not self._bounds:
+            places = [(level, end) for level in self._alphas for end in SIDES]
+            programs = {end: self.program(end) for end in SIDES}
+            for program in programs.values():
+                program.move_to(program.alpha)
+            try:
+                bounds = self.settle([(level, programs[end]) for level, end in places])
+            except BoundFailed as failure:
+                bounds = [Bound(None, "failed", message=str(failure))] * len(places)
+            self._bounds = dict(zip(places, bounds, strict=True))
+        return self._bounds[alpha, side]
+
+    def settle(self, places: list[tuple[float, Program]]) -> list[Bound]:
+        """The bound of each program at its level. The levels rise."""
+        sites: list[Site] = []
+        try:
+            surrogate = self._started(places[0][0])
+            for alpha, program in places:
+                gauge = self.subject.gauge(surrogate, self.options.tolerance)
+                sites.append(Site(program, alpha, gauge))
+            shortfall, cut_short = self._refine(surrogate, sites), False
+        except (Stopped, KeyboardInterrupt) as stop:
+            shortfall, cut_short = str(stop) or "interrupted", True
+        bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
+        for i, site in enumerate(sites):
+            if found := site.finding:
+                bounds[i] = found.bound
+                if found.bound.value is not None and shortfall:
+                    if cut_short or found.excess > 1 or not self._is_audited:
+                        bounds[i] = replace(found.bound, status="stopped", message=shortfall)
+        return bounds
+
+    def _started(self, alpha: float) -> Surrogate:
+        if self._surrogate is None:
+            subject, budget = self.subject, self.run.budget
+            budget.require(1)
+            typical = subject.spread(alpha, 500)
+            surrogate = Surrogate(self.run, typical, subject.least(typical))
+            wanted = min(2 * self._inputs + 6, max(self._inputs + 2, budget.calls_left / 2))
+            count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
+            first = subject.middle()[None]
+            # The most remote of a few times as many lie evenly, and not all at the very edge.
+            others = surrogate.remote(typical[: 3 * count], count - 1, first)
+            surrogate.learn(np.vstack([first, others]))
+            self._surrogate = surrogate
+        return self._surrogate
+
+    def _refine(self, surrogate: Surrogate, sites: list[Site]) -> str:
+        """Leave a final finding at each site. Say why, if some are short of the tolerance."""
+        levels = sorted({site.alpha for site in sites})
+        chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
+        watched = [site for site in sites if site.alpha in chosen]
+        self._is_audited = False
+        while (room := self._room(surrogate)) > 0:
+            findings = _review(watched, watched, final=False)
+            wanting = [found for found in findings if found.excess > _SAFE]
+            if not wanting and not self._is_audited:
+                self._is_audited = surrogate.learn(self._audit(surrogate, watched, room))
+                continue
+            if not wanting:
+                _review(sites, watched, final=True)
+                late = [site for site in sites if site.finding and site.finding.excess > 1]
+                if not late:
+                    return ""
+                wanting = [site.finding for site in late if site.finding]
+                late.sort(key=lambda site: -site.finding.excess if site.finding else 0)
+                watched += [site for site in late if site not in watched][:3]
+            doubts = Doubts.joined([f.doubts.scaled(min(f.excess, 4) ** 2) for f in wanting])
+            count = min(room, max(self.options.batch, round(_GROWTH * surrogate.tried)))
+            if not len(x := surrogate.proposals(doubts, count)):
+                _review(sites, watched, final=True)
+                return "further calls would not narrow the interval; the model may be noisy"
+            surrogate.learn(x)
+        _review(sites, watched, final=True)
+        try:
+            self.run.budget.require(1)
+        except Stopped as stop:
+            return str(stop)
+        more = "; max_calls allows more" * (surrogate.tried < MOST_POINTS)
+        return f"the interval is still wide after {surrogate.tried} points{more}"
+
+    def _room(self, surrogate: Surrogate) -> int:
+        budget = self.run.budget
+        budget.require()
+        most = 300 + 10 * self._inputs if budget.max_calls is None else MOST_POINTS
+        return int(min(most - surrogate.tried, budget.calls_left))
+
+    def _audit(self, surrogate: Surrogate, sites: list[Site], room: int) -> Array:
+        """Points that test the surrogate where it is sure: at the bounds, and far from all calls."""
+        found = [(site, site.finding) for site in sites if site.finding]
+        doubts = Doubts.joined([finding.doubts.scaled(1) for _, finding in found])
+        near = surrogate.proposals(doubts, 3)
+        around = np.vstack([site.gauge.outskirts(site.theta, f.reading) for site, f in found])
+        count = max(min(2 * self._inputs + 2, 30), self.options.batch - len(near))
+        return np.vstack([near, surrogate.remote(around, count, near)])[:room]
+
+
+def _review(sites: list[Site], watched: list[Site], *, final: bool) -> list[Finding]:
+    """The watched sites go first, since the others start from their optima."""
+    findings, single = [], dict[float, Site]()
+    for site in sorted(sites, key=lambda site: site not in watched):
+        if twin := single.get(site.alpha):
+            site.theta, site.finding = twin.theta, twin.finding
+            continue
+        peers = [peer for peer in watched if peer.program is site.program and peer is not site]
+        widely = site in watched and (final or site is watched[0] or site is watched[1])
+        findings.append(site.review(peers, widely=widely, final=final))
+        if site.is_one_point:
+            single[site.alpha] = site
+    return findings
+
+
+class _Program(Program):
+    def __init__(self, analysis: Adaptive, side: Side) -> None:
+        extreme = "least" if side == "lower" else "greatest"
+        subject = analysis.subject
+        step = f"a search over theta for the {extreme} {subject.of}, on an adaptive surrogate of g"
+        super().__init__(analysis.run, subject.space, side, step)
+        self._analysis = analysis
+
+    def optimise(self) -> Bound:
+        return self._analysis.settle([(self.alpha, self)])[0]

@@ -1,0 +1,1 @@
+"""Cheap stand-ins for the limit state or for its failure probability."""

@@ -1,0 +1,135 @@
+"""The calls made so far, and what they say of g everywhere else."""
+
+import math
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed
+from optrel.programs.run import Run
+from optrel.surrogates.adaptive.covariance import squared_distances
+from optrel.surrogates.adaptive.likelihood import Likelihood
+from optrel.surrogates.adaptive.process import Process
+from optrel.surrogates.adaptive.selection import Doubts, most_remote, most_telling
+from optrel.surrogates.adaptive.warps import Scaling
+
+Z95 = 1.96
+_WORST_MISS = 6.0  # in deviations; one surprise must not widen the band for long
+_POOL = 300
+_NUDGE = 0.01  # of the way to the centre
+
+
+class Surrogate:
+    """A Gaussian process of g over the inputs that it uses. Points x have all the inputs.
+
+    `typical` is a sample of the points that matter, and `least` the lowest that each input gets.
+    Its band is widened by as much as it has lately been wrong about points that it had not seen.
+    `holes` are points in regions where g has no value.
+    """
+
+    process: Process
+
+    def __init__(self, run: Run, typical: Array, least: Array) -> None:
+        self.run, self.used = run, run.evaluator.used or [0]
+        self._center = np.median(typical, axis=0)
+        self._scaling = Scaling.of(typical[:, self.used], least[self.used])
+        self._likelihood = Likelihood(self._scaling)
+        self.x = self.holes = self._tried = np.empty((0, typical.shape[1]))
+        self.g = np.empty(0)
+        self._misses = [3.0, 3.0]
+        self.band = Z95  # deviations on each side of the mean
+
+    @property
+    def tried(self) -> int:
+        """At how many points g was asked for."""
+        return len(self._tried)
+
+    def learn(self, x: Array, *, scored: bool = True) -> bool:
+        """Call g at the rows, all at once. True if it was where the band said, or on that side."""
+        g = self._call(x)
+        if (missing := np.isnan(g)).any():
+            x, g = self._without_gaps(x, g, missing)
+        expected = not missing.any()
+        if len(self.g) and len(g):
+            mean, deviation = self.process.predict(x[:, self.used])
+            y = self.process.prior.y(g)
+            misses = np.abs(y - mean) / deviation
+            expected &= not ((misses > 2 * self.band) & (np.abs(y - mean) > 0.03 + np.abs(y))).any()
+            if scored:
+                self._misses += np.minimum(misses, _WORST_MISS).tolist()
+                recent = np.array(self._misses[-max(8, len(g), len(self.g) // 6) :])
+                self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
+        x, g = np.vstack([self.x, x]), np.append(self.g, g)
+        if not len(g):
+            raise BoundFailed(self.run.evaluator.undefined_at(self._tried[0]))
+        own = x[:, self.used]
+        self.process = Process(self._likelihood.fit(own, g), own, g)
+        self.x, self.g = x, g
+        return expected
+
+    def margin(self, x: Array, lean: float = 0) -> Array:
+        """A number with the sign of g: its mean, or the upper (1) or lower (−1) end of its band."""
+        if not lean:
+            return self.process.mean(x[:, self.used])
+        mean, deviation = self.process.predict(x[:, self.used])
+        return mean + lean * self.band * deviation
+
+    def values(self, x: Array, lean: float = 0) -> Array:
+        """`margin`, in the units of g."""
+        return self.process.prior.g(self.margin(x, lean))
+
+    def definedness(self, x: Array) -> Array:
+        """From 1 at a point where g has a value, to −1 at a hole."""
+        z = self._placed(x)
+        to_hole, to_value = (
+            np.sqrt(squared_distances(z, self._placed(known)).min(axis=1))
+            for known in (self.holes, self.x)
+        )
+        return (to_hole - to_value) / (to_hole + to_value + 1e-300)
+
+    def coherence(self, doubts: Doubts) -> float:
+        """1 where the errors at these points all go one way, and less as far as they cancel."""
+        pool = doubts.thinned(100, self.run.rng)
+        if not len(pool.x):
+            return 1.0
+        matrix = self.process.covariance(pool.x[:, self.used])
+        weights = pool.shares / np.sqrt(np.diag(matrix)) / pool.shares.sum()
+        return math.sqrt(np.clip(weights @ matrix @ weights, 0, 1))
+
+    def proposals(self, doubts: Doubts, count: int) -> Array:
+        """The new points, `count` at most, that would settle the most."""
+        gaps = squared_distances(self._placed(doubts.x), self._placed(self._tried)).min(axis=1)
+        fresh = Doubts(doubts.x, doubts.shares * (gaps > 1e-12))
+        pool = fresh.thinned(max(_POOL, 3 * count), self.run.rng)
+        pool_x, first, places = np.unique(pool.x, axis=0, return_index=True, return_inverse=True)
+        if not first.size:
+            return pool_x
+        matrix = self.process.covariance(pool_x[:, self.used])
+        return pool_x[most_telling(matrix, np.bincount(places.ravel(), pool.shares), count)]
+
+    def remote(self, x: Array, count: int, beside: Array) -> Array:
+        """The rows that lie furthest from the calls so far and from the rows of `beside`."""
+        taken = self._placed(np.vstack([self._tried, beside]))
+        return x[most_remote(self._placed(x), taken, count)]
+
+    def _placed(self, x: Array) -> Array:
+        return self._scaling(x[:, self.used], 0.5)
+
+    def _call(self, x: Array) -> Array:
+        g = self.run.evaluator(x)
+        self._tried = np.vstack([self._tried, x])
+        return np.where(np.isfinite(g), g, np.nan)
+
+    def _without_gaps(self, x: Array, g: Array, missing: Array) -> tuple[Array, Array]:
+        """Tell a call that failed by chance from a region without values, by calls beside it."""
+        rows = np.flatnonzero(missing)
+        if len(self.holes) and len(self.g):
+            rows = rows[self.definedness(x[rows]) > 0]
+        moved = x.copy()
+        for _ in range(2):
+            rows = rows[np.isnan(g[rows])][: int(min(len(rows), self.run.budget.calls_left))]
+            moved[rows] += _NUDGE * (self._center - moved[rows])
+            g[rows] = self._call(moved[rows])
+        missing = np.isnan(g)
+        self.holes = np.vstack([self.holes, x[missing]])
+        return moved[~missing], g[~missing]
