@@ -1,12 +1,13 @@
 """Sizes past which input is refused. Each lies well above real use."""
 
-VARIABLES = 10_000
+VARIABLES = 10_000  # with parameters and definitions
+CORRELATED_VARIABLES = 200
+ELLIPSOID_VARIABLES = 1_000
 LEVELS = 1_001
 VERTICES = 2**20
 FOCAL_SETS = 100_000
 FILE_BYTES = 16 * 2**20
+FILE_SEPARATORS = 1_000_000  # commas, semicolons, tabs and line ends, which bound the values
+FILE_DEPTH = 20
 FORMULA_CHARACTERS = 2_000_000
 FORMULA_DEPTH = 150
-CORRELATED_VARIABLES = 200
-FILE_DEPTH = 20
-ELLIPSOID_VARIABLES = 1_000

@@ -111,8 +111,7 @@ class Problem:
         bounded = [name for ellipsoid in self.ellipsoids for name in ellipsoid.variables]
         entries = [*self.parameters.items(), *joint, *self.variables.items()]
         declared = [*(name for name, _ in entries), *bounded]
-        if len(declared) > limits.VARIABLES:
-            raise InputError(f"{len(declared):,} variables pass the limit of {limits.VARIABLES:,}")
+        check_count(len(declared) + len(self.definitions))
         names_of(
             "the variables, parameters, ellipsoids and definitions", [*declared, *self.definitions]
         )
@@ -187,6 +186,12 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.limit_state!r}, {dict(self.variables)!r}, title={self.title!r})"
+
+
+def check_count(names: int) -> None:
+    """Refuse more variables, parameters and definitions than the limit."""
+    if names > limits.VARIABLES:
+        raise InputError(f"{names:,} names pass the limit of {limits.VARIABLES:,} variables")
 
 
 def _rebuilt(arguments: dict[str, Any]) -> Problem:

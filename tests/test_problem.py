@@ -48,6 +48,7 @@ def test_intervals_of_zero_width():
     [
         ({"variables": {"x": (0, 1)}}, "variable 'x': expected a number, an Interval"),
         ({"variables": {"x": 1, "x.mean": 1}}, "without a dot"),
+        ({"variables": {"x": 1, "a\nb": 1}}, "must be names"),
         ({"variables": [("x", 1)]}, "must be a dictionary"),
         ({"parameters": {"x": 1}}, "'x' stands twice"),
         ({"parameters": {"s": Normal(0, 1)}}, "parameter 's'"),

@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    if not words:
+    if words[:1] in ([], ["-"], ["--"]):
         raise InputError(f"a command is needed.\n\n{_overview().format_help()}".rstrip())
     if words[0].startswith("-") or words == ["help"]:
         _overview().parse_args(["--help"] if words == ["help"] else words[:1])

@@ -32,6 +32,10 @@ _TOKEN = re.compile(
 _AFTER_COMMA = re.compile(r",[0-9][^\[\]{}=,;\n#]*+(?!=)")
 _SEMICOLONS = re.compile(r"[^\[\]{}#\"';]*+;|\s*+\[[^\[\]]*+\]\s*+;")
 _STANDARD = re.compile(r"[+-]?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
+_DOUBT = (
+    "a comma between digits may be a decimal comma or may separate two numbers; "
+    "write decimals with a point, and put a space after each separating comma"
+)
 _ADVICE = (
     (r"[0-9] *%", "Write a percentage as a fraction."),
     (r"[0-9][ .,'][0-9]{3}\b(?<!\.[0-9]{3})|,[0-9]{3}\.", "Write numbers without grouping digits."),
@@ -83,6 +87,8 @@ class _Standardiser:
         self.open: list[_Bracket] = []
         self.in_value = False
         self.dots = 0
+        self.has_decimal_comma = False
+        self.doubtful: list[int] = []  # lists that a decimal comma elsewhere would put in doubt
 
     def run(self) -> str:
         parts = []
@@ -101,6 +107,8 @@ class _Standardiser:
             elif kind == "stray":
                 self._refuse(match.start(), "this quotation mark is not closed")
             parts.append(token)
+        if self.has_decimal_comma and self.doubtful:
+            self._refuse(self.doubtful[0], _DOUBT)
         return "".join(parts)
 
     def _refuse(self, place: int, complaint: str) -> NoReturn:
@@ -126,12 +134,10 @@ class _Standardiser:
 
     def _close(self, bracket: _Bracket) -> None:
         self.in_value = True
-        if bracket.tight and bracket.spaced and not bracket.points:
-            self._refuse(
-                bracket.tight[0],
-                "a comma between digits may be a decimal comma or may separate two numbers; "
-                "write decimals with a point, and put a space after each separating comma",
-            )
+        if bracket.tight and not bracket.points:
+            self.doubtful.append(bracket.tight[0])
+            if bracket.spaced:
+                self._refuse(bracket.tight[0], _DOUBT)
 
     def _limit(self, depth: int) -> None:
         if depth > limits.FILE_DEPTH:
@@ -140,6 +146,8 @@ class _Standardiser:
     def _key(self, word: str) -> str:
         self.dots += word.count(".")
         self._limit(self.dots)
+        if word.isascii():
+            return word
         visible = re.sub(f"[{spelling.INVISIBLE}]", "", word)
         names = [part.strip(_BLANK) for part in visible.split(".")]
         return ".".join(n if n.isascii() else json.dumps(n, ensure_ascii=False) for n in names)
@@ -157,6 +165,9 @@ class _Standardiser:
             if spelling.may_be_thousands(number):
                 self._refuse(self.at, spelling.thousands_advice(number))
             word, self.at = number.replace(",", "."), rest.end()
+            self.has_decimal_comma = True
+        if _STANDARD.fullmatch(word.rstrip(" ")):
+            return word
         number = spelling.plain_number(word)
         if number is None:
             plain = word.translate(spelling.PLAIN)

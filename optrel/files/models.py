@@ -17,7 +17,8 @@ from optrel.limit_states.callee import described
 _KEYS = ("python", "vectorized", "gradient", "files", "noise")
 
 
-def limit_state_of(entry: Any, folder: Path) -> str | BlackBox:
+def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | BlackBox:
+    """The limit state. The files of its code are added to `sources`."""
     if isinstance(entry, str):
         return entry
     if not isinstance(entry, dict):
@@ -32,13 +33,15 @@ def limit_state_of(entry: Any, folder: Path) -> str | BlackBox:
         table = keyed(entry, (*_KEYS, "command"), ["python"])
         modules: dict[Path, ModuleType] = {}
         gradient = table.get("gradient")
-        return BlackBox(
+        box = BlackBox(
             _function(table["python"], folder, modules),
             vectorized=table.get("vectorized", False),
             gradient=None if gradient is None else _function(gradient, folder, modules),
             files=[beside(folder, name) for name in listed("files", table.get("files", []))],
             noise=numeric(table.get("noise")),
         )
+    sources += [*modules, *map(Path, box.files)]
+    return box
 
 
 def _function(address: Any, folder: Path, modules: dict[Path, ModuleType]) -> Any:

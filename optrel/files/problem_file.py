@@ -13,7 +13,7 @@ from optrel.files.models import limit_state_of
 from optrel.files.settings import Settings, settings_of
 from optrel.files.variables import Entries, correlation
 from optrel.limit_states.black_box import path_of
-from optrel.problem import Problem
+from optrel.problem import Problem, check_count
 
 FORMAT = 1
 _LOOSE = ("format", "title", "limit_state", "model_variables")
@@ -39,7 +39,8 @@ def read(path: str | PathLike[str]) -> ProblemFile:
         _refuse_misplaced(document)
         if "limit_state" not in document:
             raise InputError('it needs a limit_state, such as limit_state = "strength - load"')
-        entries = Entries(file.parent)
+        sources = [file]
+        entries = Entries(file.parent, sources)
         with within("analysis"):
             settings = settings_of(document.get("analysis", {}), file.parent)
         given = {
@@ -53,13 +54,14 @@ def read(path: str | PathLike[str]) -> ProblemFile:
             "title": document.get("title", ""),
         }
         # Last, so that the file's code does not run where the rest is evidently wrong.
-        problem = Problem(limit_state_of(document["limit_state"], file.parent), **given)
-    return ProblemFile(problem, settings, (file, *entries.sheets))
+        limit_state = limit_state_of(document["limit_state"], file.parent, sources)
+        return ProblemFile(Problem(limit_state, **given), settings, tuple(sources))
 
 
 def _named(document: dict[str, Any], key: str, reader: Callable[[Any], Any]) -> dict[str, Any]:
     with within(key):
         table = table_of(document.get(key, {}))
+        check_count(len(table))
     for name, entry in table.items():
         with within(f"{key}.{name[:60]}"):
             table[name] = reader(entry)

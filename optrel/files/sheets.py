@@ -84,7 +84,7 @@ def _rows(text: str, count: int) -> list[_Row]:
 
 
 def _delimiter(text: str, count: int) -> str:
-    """The sign that cuts the most lines into `count` cells. A comma may be decimal, and loses ties."""
+    """The sign that cuts the most lines into `count` cells. The comma loses a tie."""
     lines = re.sub(r'"[^"]*"|(?m:^# .*)', "x", text[:100_000]).split("\n")
     full = {sign: sum(line.count(sign) >= count - 1 for line in lines) for sign in "\t;|,"}
     best = max(full, key=full.__getitem__)

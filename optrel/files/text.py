@@ -37,7 +37,12 @@ def read_text(path: Path) -> str:
     text = _decoded(data, path).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise InputError("this is no text file")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if sum(map(text.count, ",;\t\n")) > limits.FILE_SEPARATORS:
+        raise InputError(
+            f"it has more values and lines than the limit of {limits.FILE_SEPARATORS:,}"
+        )
+    return text
 
 
 def missing(path: Path) -> str:

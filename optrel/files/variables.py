@@ -1,7 +1,7 @@
 """Constants, imprecise quantities, distributions and joint sets in a problem file."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +30,10 @@ _OTHER_KEYS = {
 
 @dataclass
 class Entries:
-    """Reads the entries of one file. `sheets` collects the CSV files that they name."""
+    """Reads the entries of one file. `sources` collects the CSV files that they name."""
 
     folder: Path
-    sheets: list[Path] = field(default_factory=list)
+    sources: list[Path]
 
     def variable(self, entry: Any) -> float | Imprecise | Distribution:
         if not isinstance(entry, dict) or (entry and entry.keys() <= set(_SETS)):
@@ -88,8 +88,8 @@ class Entries:
     def _rows(self, given: Any, columns: list[str]) -> Any:
         if not isinstance(given, str):
             return numeric(given)
-        self.sheets.append(beside(self.folder, given))
-        return read_sheet(self.sheets[-1], columns)
+        self.sources.append(beside(self.folder, given))
+        return read_sheet(self.sources[-1], columns)
 
     def _distribution(self, table: dict[str, Any]) -> Distribution:
         family, pbox = _family(table.pop("distribution")), table.pop("pbox", "parametric")

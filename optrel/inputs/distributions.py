@@ -47,6 +47,9 @@ class ByMoments(Distribution):
     def cov(self, p: Values) -> Any:
         return p["cov"] if "cov" in p else p["std"] / p["mean"]
 
+    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        return 0.0 if self.positive else -math.inf, math.inf
+
     def objection(self, p: Mapping[str, float]) -> str | None:
         for key in (*(("mean",) if self.positive else ()), "std", "cov"):
             if key in p and p[key] <= 0:
@@ -196,6 +199,9 @@ class Exponential(Distribution):
     def log_density(self, x: Array, p: Values) -> Array:
         return np.where(x >= 0, -x / p["mean"] - np.log(p["mean"]), -np.inf)
 
+    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        return 0.0, math.inf
+
     def objection(self, p: Mapping[str, float]) -> str | None:
         return f"mean must stay above zero, but reaches {p['mean']:g}" if p["mean"] <= 0 else None
 
@@ -216,6 +222,9 @@ class Uniform(Distribution):
 
     def log_density(self, x: Array, p: Values) -> Array:
         return np.where((p["low"] <= x) & (x <= p["high"]), -np.log(p["high"] - p["low"]), -np.inf)
+
+    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        return p["low"], p["high"]
 
     def objection(self, p: Mapping[str, float]) -> str | None:
         if p["low"] < p["high"]:

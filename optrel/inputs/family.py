@@ -1,5 +1,6 @@
 """What every family of distributions offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -54,6 +55,10 @@ class Distribution(ABC):
     @abstractmethod
     def objection(self, p: Mapping[str, float]) -> str | None:
         """Why these values describe no distribution of the family, if they do not."""
+
+    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        """The least and the greatest x."""
+        return -math.inf, math.inf
 
     def _checked(self, key: str, value: Any) -> Parameter:
         if isinstance(value, str | Imprecise):

@@ -62,6 +62,10 @@ class SciPyDistribution(Distribution):
     def log_density(self, x: Array, p: Values) -> Array:
         return self._scipy.logpdf(x, **p)
 
+    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        low, high = self._scipy.support(**p)
+        return float(low), float(high)
+
     def objection(self, p: Mapping[str, float]) -> str | None:
         if p["scale"] <= 0:
             return f"scale must stay above zero, but reaches {p['scale']:g}"

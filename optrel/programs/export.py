@@ -1,17 +1,17 @@
 """Models written for other solvers."""
 
 import io
-import os
 import re
-import tempfile
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pyomo import core
+from pyomo.core.base.label import AlphaNumericTextLabeler, ShortNameLabeler
 from pyomo.core.expr import Expr_ifExpression, ExternalFunctionExpression
 
 from optrel.errors import InputError, UnsupportedError
+from optrel.results.writing import replacing
 
 
 def export(model: Any, path: str | PathLike[str], heading: str) -> None:
@@ -33,13 +33,8 @@ def export(model: Any, path: str | PathLike[str], heading: str) -> None:
         if isinstance(part, Expr_ifExpression) and target.suffix.lower() == ".gms":
             raise UnsupportedError("GAMS models cannot hold 'where'; export to .nl instead")
     text = writers[target.suffix.lower()](model, re.sub(r"[^ -~]", "?", heading))
-    try:
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
-            draft = Path(folder, target.name)
-            draft.write_text(text, encoding="utf-8")
-            os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"cannot write '{target}': {error.strerror}") from None
+    with replacing(target) as draft:
+        draft.write_text(text, encoding="utf-8")
 
 
 def _parts(model: Any) -> Any:
@@ -72,9 +67,14 @@ def _nl(model: Any, heading: str) -> str:
 def _gams(model: Any, heading: str) -> str:
     import pyomo.environ  # noqa: F401  (registers the writer)
 
-    text = io.StringIO()
+    def in_ascii(component: Any) -> str:
+        label = AlphaNumericTextLabeler()(component)
+        return re.sub(r"(?a)\W", lambda sign: f"u{ord(sign[0]):04x}", label)
+
+    rules = {"prefix": "s_", "caseInsensitive": True, "legalRegex": "^[a-zA-Z]"}
+    labeler, text = ShortNameLabeler(60, "_", labeler=in_ascii, **rules), io.StringIO()
     try:
-        model.write(text, format="gams", io_options={"symbolic_solver_labels": True})
+        model.write(text, format="gams", io_options={"labeler": labeler})
     except RuntimeError as error:
         raise UnsupportedError(f"the model cannot be written for GAMS: {error}") from None
     return f"* {heading}\n{text.getvalue()}"

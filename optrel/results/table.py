@@ -78,11 +78,9 @@ def _remarks(result: Result) -> Iterator[str]:
         else:
             yield f"The lower bound of eta is below 1 up to alpha = {level:.4g}."
     bounds = [getattr(cut, side) for cut in result.cuts for side in SIDES]
-    reaches = [
-        d["searched_to"] for d in (details, *(b.details for b in bounds)) if d.get("searched_to")
-    ]
-    if reaches:
-        yield f"Where {result.quantity} is infinite, the search went out to {min(reaches):g}."
+    is_said = any(bound.message and "searched_to" in bound.details for bound in bounds)
+    if "searched_to" in details and not is_said:
+        yield f"Where the index is infinite, the search went out to {details['searched_to']:g}."
 
 
 def _messages(cuts: Sequence[Cut]) -> Iterator[str]:

@@ -38,8 +38,9 @@ def test_another_code_page_is_not_read_in_silence(tmp_path):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + b"x" * 99, "no text"),
         (b"a = '\x81\x8d'", "save it as UTF-8"),
         (b"#" * (limits.FILE_BYTES + 1), "16 MiB"),
+        (b"a = [" + b"1," * (limits.FILE_SEPARATORS + 1), "more values"),
     ],
-    ids=["workbook", "picture", "undecodable", "large"],
+    ids=["workbook", "picture", "undecodable", "large", "many"],
 )
 def test_what_is_no_problem_file(tmp_path, content, cause):
     (tmp_path / "p.toml").write_bytes(content)
@@ -91,6 +92,7 @@ def test_what_has_one_reading(typed, meant):
     [
         ("a = 1,250", "write 1.250 or 1250"),
         ("a = [1,5, 6, 7]", "decimal comma"),
+        ("a = [1,5,6,7]\nb = 0,5", "decimal comma"),
         ("a = [0,5, 1,5]", "decimal comma"),
         ("a = [1,000, 2,000]", "decimal comma"),
         ("a = [1,250; 2]", "group thousands"),

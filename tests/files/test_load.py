@@ -87,6 +87,12 @@ def test_every_key(load, tmp_path):
     assert read(tmp_path / "p.toml").settings == settings
 
 
+def test_the_file_in_the_manual_loads(load):
+    page = (EXAMPLES.parent / "docs" / "problem-files.md").read_text("utf-8")
+    problem = load(page.split("```toml\n")[1].split("```")[0])
+    assert set(problem.imprecise) == {"spread", "wear", "resistance.mean", "e1", "e2"}
+
+
 def test_the_example_problems_load():
     texts = {path: path.read_text("utf-8") for path in EXAMPLES.rglob("*.toml")}
     formulas = [path for path, text in texts.items() if "\nlimit_state = " in text]

@@ -70,7 +70,8 @@ def test_the_table(result_of):
 
 
 def test_the_table_of_eta(result_of):
-    text = str(result_of((0.0, 0.5, ENDLESS), quantity="eta", details={"alpha_below_one": 0.25}))
+    details = {"alpha_below_one": 0.25, "searched_to": 50.0}
+    text = str(result_of((0.0, 0.5, ENDLESS), quantity="eta", details=details))
     assert "below 1 up to alpha = 0.25" in text
     assert "went out to 50" in text
 
