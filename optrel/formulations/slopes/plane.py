@@ -5,7 +5,19 @@ from functools import cached_property
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, apply, is_smooth, substitute, symbol, symbols, total
+from optrel.algebra.graph import (
+    ZERO,
+    Node,
+    apply,
+    fold,
+    is_smooth,
+    rebuilt,
+    scaled,
+    substitute,
+    symbol,
+    symbols,
+    total,
+)
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
@@ -21,27 +33,35 @@ class Plane(Source):
     one there (Jafari and Jahani, 2016, eq. 9-11).
     """
 
-    graph: Node
-
     def __init__(self, run: Run, transform: Shifted, g: Node, u: Array, copies: int) -> None:
         super().__init__(run, transform)
         place = dict(zip(transform.u_keys, u.tolist(), strict=True))
         composed = substitute(g, transform.graphs)
         slopes = {k: substitute(a, place) for k, a in derivatives.gradient(composed, place).items()}
         shifts = (-place[key] * a for key, a in slopes.items() if place[key])
-        mean = total([substitute(composed, place), *shifts])
-        self.graph = mean / apply("sqrt", total(a**2 for a in slopes.values()))
-        self.copies = copies
+        self.mean = _tidied(total([substitute(composed, place), *shifts]))
+        self.variance = total(a**2 for a in slopes.values())
+        self.copies = copies  # the calls of g that one value stands for
 
     @cached_property
     def _kernel(self) -> Kernel:
-        keys, slopes = self.transform.theta_keys, derivatives.gradient(self.graph)
-        return Kernel([self.graph, *(slopes.get(key, ZERO) for key in keys)], keys)
+        index = self.mean / apply("sqrt", self.variance)
+        keys, slopes = self.transform.theta_keys, derivatives.gradient(index)
+        return Kernel([index, *(slopes.get(key, ZERO) for key in keys)], keys)
 
     def at(self, psis: Array) -> Slopes:
         self.run.evaluator.count(self.copies * len(psis))
         values = self._kernel.batch(psis.T)
         return Slopes(values[0], values[1:].T)
+
+
+def _tidied(graph: Node) -> Node:
+    """The graph without the terms 0·σ that u = 0 leaves."""
+
+    def visit(current: Node, args: list[Node]) -> Node:
+        return scaled(*args) if current.op == "mul" else rebuilt(current, args)
+
+    return fold([graph], visit)[0]
 
 
 def exact_plane(run: Run, transform: Shifted) -> Plane | None:

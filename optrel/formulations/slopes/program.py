@@ -8,15 +8,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from pyomo import core
 
-from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, ordered, substitute
-from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
-from optrel.formulations.slopes.measures import INDEX, LOG_SCALE, Measure
+from optrel.formulations.slopes.measures import Measure
+from optrel.formulations.slopes.model import Statement
 from optrel.formulations.slopes.objective import Measured
+from optrel.formulations.slopes.plane import Plane
 from optrel.formulations.slopes.source import Source
 from optrel.inputs.space import scatter
 from optrel.programs.admissible import admissible, admissible_start
@@ -27,7 +25,6 @@ from optrel.results.bound import Bound, Side
 from optrel.solvers.multistart import apart
 
 _ROUNDS = 4
-_NOT_PYOMO = ("gate", "gradient", "hessian", "item")
 
 
 class SlopeProgram(SingleProgram):
@@ -39,19 +36,23 @@ class SlopeProgram(SingleProgram):
         super().__init__(source.run, source.run.space, side, step)
         self.source, self.objective = source, Measured(source, measure)
         self.optimum = self.space.center()
-        self._is_algebra = source.graph is not None and self._state(source.graph, measure)
+        statement = Statement(source, measure) if isinstance(source, Plane) else None
+        self._statement = statement if statement and statement.fits_pyomo else None
+        if self._statement:
+            self._statement.add_to(self)
+            verb = "minimise" if side == "lower" else "maximise"
+            self.step = f"the whole bound: {verb} {measure.quantity} / exp(log_scale) over theta"
 
     def task(self) -> Task:
-        if not self._is_algebra:
-            return self.compiler.search(self.objective, self.sense)
-        self.model.log_scale = math.log(self.objective.scale)
-        return self.compiler.task(copies=self.source.copies, size=1.0)
+        if self._statement:
+            return self._statement.task(self, self.objective.scale)
+        return self.compiler.search(self.objective, self.sense)
 
     def reported(self, value: float) -> float:
-        return (value * self.objective.scale if self._is_algebra else value) + 0.0
+        return (value * self.objective.scale if self._statement else value) + 0.0
 
     def show(self) -> None:
-        if self._is_algebra:
+        if self._statement:
             starts, values = self._scan()
             self._rescale(values[0])
             self.compiler.set_theta(starts[0])
@@ -65,13 +66,13 @@ class SlopeProgram(SingleProgram):
 
     def optimise(self) -> Bound:
         solver = self.run.solver
-        if solver is not None and solver.capabilities.needs_algebra and not self._is_algebra:
+        if solver is not None and solver.capabilities.needs_algebra and not self._statement:
             raise UnsupportedError(
                 f"{solver.name} needs algebra, and {self.objective.measure.quantity} is none here: "
                 + (
                     "the design point is the result of a search at each theta. The frozen "
                     "hyperplane (frozen=True, or --option frozen=true) is algebra"
-                    if self.source.graph is None
+                    if not isinstance(self.source, Plane)
                     else "it needs the derivative of a special function, such as Weibull's"
                 )
             )
@@ -88,32 +89,6 @@ class SlopeProgram(SingleProgram):
         self.compiler.set_theta(self.optimum)
         return self.source.described(bound, psi)
 
-    def _state(self, index: Node, measure: Measure) -> bool:
-        """Write the measure into the model, unless it holds what Pyomo cannot."""
-        zero = {("theta", name): 0.0 for name in self.source.transform.shifts}
-        found = derivatives.gradient(index, [("theta", name) for name in measure.slopes])
-        slopes = [substitute(found.get(("theta", n), ZERO), zero) for n in measure.slopes]
-        graphs = [substitute(index, zero), *slopes]
-        if any(part.op in _NOT_PYOMO for part in ordered(graphs)):
-            return False
-        model = self.model
-        leaves = {("theta", name): variable for name, variable in model.theta.items()}
-        beta, *written = to_pyomo(graphs, leaves, model)
-        model.beta = core.Expression(expr=beta)
-        model.slope = core.Expression(
-            measure.slopes, initialize=dict(zip(measure.slopes, written, strict=True))
-        )
-        model.log_scale = core.Param(initialize=0.0, mutable=True)
-        parts = {INDEX: model.beta, **{("slope", name): e for name, e in model.slope.items()}}
-        plain = substitute(measure.graph, {LOG_SCALE: 0.0})
-        model.quantity = core.Expression(expr=to_pyomo([plain], parts, model)[0])
-        scaled = to_pyomo([measure.graph], parts | {LOG_SCALE: model.log_scale}, model)[0]
-        sense = core.minimize if self.side == "lower" else core.maximize
-        model.objective = core.Objective(expr=scaled, sense=sense)
-        verb = "minimise" if self.side == "lower" else "maximise"
-        self.step = f"the whole bound: {verb} {measure.quantity} / exp(log_scale) over theta"
-        return True
-
     def _best_search(self) -> tuple[Bound, Array]:
         starts, values = self._scan()
         if self.run.solver is not None:
@@ -121,9 +96,9 @@ class SlopeProgram(SingleProgram):
         low, high = self.compiler.box()
         unit = (starts - low) / np.where(low < high, high - low, 1.0)
         found = [self._scaled_search(starts[0], values[0])]
-        if self.source.is_cheap:
-            for i in apart(unit, 5, 0.25 * math.sqrt((low < high).sum()))[1:]:
-                found.append(self._scaled_search(starts[i], values[i]))
+        count = 5 if self.source.is_cheap else 3 if self._has_calls_to_spare() else 1
+        for i in apart(unit, count, 0.25 * math.sqrt((low < high).sum()))[1:]:
+            found.append(self._scaled_search(starts[i], values[i]))
         best = min(found, key=self._rank)
         if self.source.is_cheap and (self.source.has_rivals or best[0].status == "stopped"):
             # Where one design point takes over from another, the slopes of β jump.
@@ -132,6 +107,13 @@ class SlopeProgram(SingleProgram):
             best = min(self.search(best[1]), best, key=self._rank)
             self.objective.is_smooth = True
         return best
+
+    def _has_calls_to_spare(self) -> bool:
+        """Whether the calls that are left would pay for some hundred design points."""
+        spare = self.run.budget.calls_left > 1000 * (len(self.run.evaluator.used) + 1)
+        if not spare:
+            self.run.warn("max_calls left no room to search globally: bounds may be too narrow.")
+        return spare
 
     def _rank(self, found: tuple[Bound, Array]) -> float:
         """The lower the better. Among searches that tie, one that converged."""
@@ -154,7 +136,7 @@ class SlopeProgram(SingleProgram):
     def _rescale(self, value: float) -> float:
         usable = math.isfinite(value) and value != 0
         self.objective.scale = max(abs(value), self.objective.measure.least_scale) if usable else 1
-        self.objective.tolerance = self.source.error
+        self.objective.tolerance = self.source.error / 30
         return self.objective.scale
 
     def _scan(self) -> tuple[Array, Array]:
@@ -190,7 +172,9 @@ class SlopeProgram(SingleProgram):
             ends.append(theta)
         size, is_cheap = int((box[0] < box[1]).sum()), self.source.is_cheap
         shares = np.linspace(0, 1, 25 if is_cheap else 5)[:, None]
-        count = min(400, 60 + 12 * size) if is_cheap else min(12, 2 + size) * (self.alpha < 1e-9)
+        count = (
+            min(400, 60 + 12 * size) if is_cheap else min(12, 2 + size) * self._has_calls_to_spare()
+        )
         way = np.clip((1 - shares) * ends[0] + shares * ends[1], *box)
         return np.vstack([way, scatter(*box, count, self.run.rng)])
 

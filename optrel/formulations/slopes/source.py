@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optrel.algebra.graph import Node
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators.design_point import DesignPoint
@@ -27,8 +26,6 @@ class Slopes:
 class Source(ABC):
     """β as a function of ψ. Several quantities may share one source, and so its calls."""
 
-    graph: Node | None = None  # β in the symbols ("theta", name), where it is algebra
-    copies = 0  # calls of g that a value of `graph` stands for
     has_rivals = False  # whether β was seen to pass from one design point to another
 
     def __init__(self, run: Run, transform: Shifted) -> None:
@@ -62,6 +59,8 @@ class Following(Source):
     def __init__(self, run: Run, transform: Shifted) -> None:
         super().__init__(run, transform)
         self.finder = Finder(run, standard_normal(transform))
+        if not run.evaluator.is_algebraic:
+            self.finder.landscape.strictness = 1e-3
         self._points: dict[bytes, tuple[DesignPoint, Array]] = {}
         self._confirmed: set[bytes] = set()
         self._blur = 0.0  # the error of β that the model's noise causes
@@ -72,7 +71,7 @@ class Following(Source):
 
     @property
     def error(self) -> float:
-        return 1e-7 if self.run.evaluator.is_algebraic else max(1e-5, self._blur ** (2 / 3))
+        return 1e-7 if self.run.evaluator.is_algebraic else max(1e-6, self._blur ** (2 / 3))
 
     def point(self, psi: Array) -> DesignPoint:
         return self._known(psi)[0]
