@@ -1,0 +1,70 @@
+"""What is asked of a sampled estimate, and what it gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from optrel.arrays import Array
+from optrel.estimators.event import Sample
+from optrel.programs.run import Run
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A coefficient of variation to reach, or a fixed number of `samples`.
+
+    The work towards `cov` ends at `max_samples`. `calls` is the share of the budget that the
+    estimate may take.
+    """
+
+    cov: float | None = None
+    samples: int | None = None
+    max_samples: int | None = None
+    calls: float = math.inf
+
+    @staticmethod
+    def of(run: Run, cov: float | None, samples: int | None, most: int | None = None) -> Goal:
+        """The user's goal, with the default where neither `cov` nor `samples` is given."""
+        if cov is None and samples is None:
+            cov = 0.01 if run.evaluator.is_cheap else 0.05
+        return Goal(cov, samples, most)
+
+
+@dataclass(frozen=True)
+class Undefined:
+    """The estimated probability of the points at which g has no value, and the inputs at one."""
+
+    mass: float
+    x: Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """p_F at one θ, with its standard error and a 95% interval.
+
+    `mass` is the probability of the event that was sampled: p_F, or 1 − p_F where `sign` is −1.
+    `shortfall` says why the goal was not reached, if it was not.
+    """
+
+    mass: float
+    sign: int
+    error: float
+    ci: tuple[float, float]
+    samples: int
+    shortfall: str = ""
+    undefined: Undefined | None = None
+    sample: Sample | None = None
+
+    @property
+    def value(self) -> float:
+        return self.mass if self.sign > 0 else 1 - self.mass
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether no sample failed."""
+        return self.value == 0
+
+    @property
+    def cov(self) -> float:
+        return self.error / self.value if self.value > 0 else math.inf

@@ -1,0 +1,98 @@
+"""p_F at one θ after another, by the sampling estimator of a given name."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, choose
+from optrel.estimators.estimate import Estimate, Goal
+from optrel.estimators.event import Event, occurs
+from optrel.estimators.importance import ImportanceSampler
+from optrel.estimators.lines import LineSampler
+from optrel.estimators.monte_carlo import MonteCarlo
+from optrel.estimators.regions import Regions
+from optrel.estimators.subset import Subset
+from optrel.estimators.tally import Sampler, Tally
+from optrel.programs.run import Run
+
+SAMPLERS = ("monte-carlo", "importance", "line", "subset")
+NEGLIGIBLE = 0.01  # the share of p_F up to which undefined points do not matter
+_PILOT_SHARE = 0.35  # of the calls that an estimate may take
+
+
+class Estimator:
+    """What it learns of the failure regions at one θ serves it at the next.
+
+    `on_undefined` is `stop` or `fail`. `tally` is the work in progress.
+    """
+
+    def __init__(self, run: Run, name: str = "importance", on_undefined: str = "stop") -> None:
+        self.run, self.on_undefined = run, on_undefined
+        self.name = choose("estimator", name, SAMPLERS)
+        self.regions = Regions(run)
+        self.tally: Tally | None = None
+
+    def estimate(self, theta: Array, goal: Goal, *, keep: bool = False) -> Estimate:
+        """p_F from a fresh sample. With `keep`, the estimate holds its points, if it has any."""
+        budget = self.run.budget
+        left = budget.calls_left
+        sampler = self.sampler(theta, _PILOT_SHARE * min(goal.calls, left))
+        spent = left - budget.calls_left if left < math.inf else 0
+        return self.judged(self.pursue(sampler, replace(goal, calls=goal.calls - spent), keep))
+
+    def sampler(self, theta: Array, calls: float) -> Sampler:
+        """The sampler at θ, after pilot runs of about so many calls at most."""
+        if self.name == "monte-carlo":
+            return MonteCarlo(Event(self.run, theta))
+        if self.name == "importance":
+            return self.importance(theta, calls)
+        event = self.event(theta)
+        if self.name == "line":
+            return LineSampler(event, self.regions.centres(event, thorough=True))
+        count = 2000 if self.run.evaluator.is_vectorized else 300
+        return Subset(event, int(max(min(count, calls / 10), 20)), calls)
+
+    def importance(self, theta: Array, calls: float, thorough: bool = True) -> ImportanceSampler:
+        sampler = ImportanceSampler(self.event(theta), self.regions, thorough)
+        sampler.adapt(calls)
+        return sampler
+
+    def event(self, theta: Array) -> Event:
+        """The rarer of failure and survival. In many dimensions the origin does not tell which."""
+        event = Event(self.run, theta, self.regions.side(theta))
+        count = 100 if self.run.evaluator.is_vectorized else 12
+        if self.run.budget.calls_left < 20 * count:
+            return event
+        g = event.g(self.run.rng.standard_normal((count, event.size)))
+        return replace(event, sign=-event.sign) if occurs(g, event.sign).mean() > 0.7 else event
+
+    def pursue(self, sampler: Sampler, goal: Goal, keep: bool = False) -> Estimate:
+        self.tally = tally = Tally(sampler, keep)
+        estimate = tally.pursue(goal)
+        return replace(estimate, sample=tally.sample())
+
+    def judged(self, estimate: Estimate) -> Estimate:
+        """The estimate, unless the points at which g has no value matter to it."""
+        if undefined := estimate.undefined:
+            admit_undefined(
+                self.run, self.on_undefined, undefined.x, undefined.mass, estimate.value
+            )
+        return estimate
+
+
+def admit_undefined(run: Run, on_undefined: str, x: Array, mass: float, value: float) -> None:
+    """Stop the bound if g is undefined on a part of `value` that matters, and otherwise warn."""
+    if on_undefined == "fail":
+        run.warn("Points at which the limit state is undefined were counted as failures.")
+    elif mass > NEGLIGIBLE * value:
+        raise BoundFailed(
+            f"{run.evaluator.undefined_at(np.asarray(x))}. Such points have a probability of "
+            f"about {mass:.2g}, which matters here; on_undefined = 'fail' counts them as failures"
+        )
+    else:
+        run.warn(
+            "The limit state is undefined at some samples. They were counted as failures, and "
+            f"are too rare to matter: they make up less than {NEGLIGIBLE:.0%} of the value."
+        )

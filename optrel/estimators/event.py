@@ -1,0 +1,76 @@
+"""The event that a sampler looks for at one θ, and the samples that it draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.programs.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Failure (sign 1), or survival (sign −1) where that is the rarer of the two.
+
+    A point at which g has no value counts as failed. Either event seeks such points out, so that
+    their probability gets measured.
+    """
+
+    run: Run
+    theta: Array
+    sign: int = 1
+
+    @property
+    def size(self) -> int:
+        return len(self.run.transform.random)
+
+    def g(self, u: Array) -> Array:
+        if not len(u):
+            return np.zeros(0)
+        return self.run.evaluator(self.run.transform.to_x(u, self.theta))
+
+    def heights(self, u: Array) -> Array:
+        """A function that is at most zero exactly where the event is sought."""
+        g = self.g(u)
+        heights = g if self.sign > 0 else np.where(g == 0, np.finfo(float).tiny, -g)
+        return np.where(np.isnan(g), -np.inf, heights)
+
+
+def occurs(g: Array, sign: int) -> Array:
+    """Where the event of this sign holds."""
+    return g > 0 if sign < 0 else ~(g > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Independent points u, a row each, with g there and their weights φ(u) / q(u).
+
+    q is the density that they were drawn from. The event's probability is mean(weights · hits).
+    """
+
+    theta: Array
+    sign: int
+    u: Array
+    g: Array
+    weights: Array
+
+    @cached_property
+    def hits(self) -> Array:
+        return occurs(self.g, self.sign)
+
+    @cached_property
+    def mass(self) -> float:
+        return float(self.weights[self.hits].sum() / len(self.g))
+
+    def head(self, count: int) -> "Sample":
+        return Sample(self.theta, self.sign, self.u[:count], self.g[:count], self.weights[:count])
+
+
+def effective_size(weights: Array) -> float:
+    """The number of equally weighted points that would be as accurate (Kish, 1965)."""
+    top = weights.max(initial=0.0)
+    if not top > 0:
+        return 0.0
+    scaled = weights / top
+    return float(scaled.sum() ** 2 / (scaled @ scaled))

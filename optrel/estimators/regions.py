@@ -1,0 +1,139 @@
+"""The likeliest point of each separate region of an event."""
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.estimators.descent import descend
+from optrel.estimators.event import Event
+from optrel.estimators.finder import HORIZON, Finder
+from optrel.programs.run import Run
+
+_MOST = 400
+
+
+class Regions:
+    """Centres of an event's regions: the design points, and others that samples led to.
+
+    The others are remembered, and followed from θ to θ.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self.run, self.finder = run, Finder(run)
+        self._none = np.zeros((0, len(run.transform.random)))
+        self._others = {1: self._none, -1: self._none}
+
+    def side(self, theta: Array) -> int:
+        """The sign of the event that does not hold at the origin."""
+        return 1 if self.finder.landscape.centre(theta[None])[0] > 0 else -1
+
+    def centres(self, event: Event, thorough: bool) -> Array:
+        """A row for each region, the nearest first. `thorough` searches anew, and widely."""
+        theta, finder = event.theta, self.finder
+        if self.side(theta) != event.sign:
+            return np.zeros((1, event.size))
+        if thorough:
+            points = finder.all(theta)
+        else:
+            points = [nearest := finder.nearest(theta), *finder.beside(nearest)]
+        known = np.array([p.q for p in points if p.radius < HORIZON]).reshape(-1, event.size)
+        if len(others := self._others[event.sign]):
+            followed, converged = self._descended(event, others)
+            others = np.where(converged[:, None], followed, others)
+            self._others[event.sign] = others = _distinct(others, known)
+        centres = _by_radius(np.vstack([known, others]))
+        return (
+            self.extended(event, centres, self._scattered(event, centres)) if thorough else centres
+        )
+
+    def extended(self, event: Event, centres: Array, inside: Array) -> Array:
+        """The centres, and those of the points `inside` the event that none of them explains."""
+        if self.side(event.theta) != event.sign:
+            return centres
+        at_once = 24 if self.run.evaluator.is_vectorized else 3
+        inside = _by_radius(inside)
+        for _ in range(8):
+            inside = inside[~_beyond(inside, centres)]
+            if not len(inside) or len(centres) >= _MOST:
+                break
+            # Half are the nearest, and half come from all over.
+            rest = self.run.rng.permutation(np.arange(at_once // 2, len(inside)))
+            inside = np.vstack([inside[: at_once // 2], inside[rest]])
+            starts, inside = inside[:at_once], _by_radius(inside[at_once:])
+            ends, converged = self._descended(event, starts)
+            found = _distinct(ends[converged], centres)
+            # A search may fail at a jump, or slide out of the region in which it began.
+            astray = ~converged | ((ends * starts).sum(axis=1) < 0)
+            lost = starts[astray & ~_beyond(starts, np.vstack([centres, found]))]
+            for point in _by_radius(_drawn_in(event, lost)):
+                if not _beyond(point[None], np.vstack([centres, found]))[0]:
+                    found = np.vstack([found, point])
+            found = found[np.linalg.norm(found, axis=1) < HORIZON]
+            if not len(found):
+                break
+            self._others[event.sign] = np.vstack([self._others[event.sign], found])
+            centres = _by_radius(np.vstack([centres, found]))
+            at_once = min(2 * at_once, 200)
+        return centres
+
+    def forget_beyond(self, event: Event, radius: float) -> None:
+        others = self._others[event.sign]
+        self._others[event.sign] = others[np.linalg.norm(others, axis=1) <= radius]
+
+    def _scattered(self, event: Event, centres: Array) -> Array:
+        """Points of the event, from shells around the known radius and from widened inputs."""
+        evaluator, rng, size = self.run.evaluator, self.run.rng, event.size
+        count = 3000 if evaluator.is_vectorized else 60 + 4 * min(size, 60)
+        count = int(min(count, 1e6 / size + 100, self.run.budget.calls_left / 20))
+        radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
+        u = rng.standard_normal((count, size))
+        shells = rng.uniform(0.9 * radius if len(centres) else 1.0, radius + 2.5, count)
+        widest = max(1.5, radius / (1.2 if evaluator.is_cheap else 1.8))
+        scales = widest ** np.sqrt(rng.random(count))
+        on_shell = rng.random(count) < (0.7 if size <= 5 else 0.25)
+        u *= np.where(on_shell, shells / np.linalg.norm(u, axis=1), scales)[:, None]
+        return u[event.heights(u) <= 0]
+
+    def _descended(self, event: Event, starts: Array) -> tuple[Array, Array]:
+        thetas = np.repeat(event.theta[None], len(starts), axis=0)
+        descent = descend(self.finder.landscape.whole(event.sign), starts, thetas)
+        return descent.q, descent.converged
+
+
+def _by_radius(points: Array) -> Array:
+    return points[np.argsort((points * points).sum(axis=1), kind="stable")]
+
+
+def _beyond(points: Array, centres: Array) -> Array:
+    """Which points lie past the tangent plane of some centre, or just short of it."""
+    radii = np.linalg.norm(centres, axis=1)
+    return (points @ centres.T >= radii * (radii - 0.3)).any(axis=1)
+
+
+def _distinct(points: Array, known: Array) -> Array:
+    """The points that are not within half a deviation of a known one, or of each other."""
+    kept = known
+    for point in _by_radius(points):
+        if not (((kept - point) ** 2).sum(axis=1) < 0.25).any():
+            kept = np.vstack([kept, point])
+    return kept[len(known) :]
+
+
+def _drawn_in(event: Event, points: Array) -> Array:
+    """The points moved towards the origin inside the event, by asking only where it holds."""
+    rng, points = event.run.rng, points[: 12 if event.run.evaluator.is_vectorized else 2].copy()
+    if not len(points):
+        return points
+    tries = 8 if event.run.evaluator.is_vectorized else 1
+    rows = np.arange(len(points))
+    for _ in range(30 + min(event.size, 30)):
+        shape = (len(points), tries, event.size)
+        chosen = rng.random(shape) < rng.random((*shape[:2], 1))
+        shrink = np.minimum(1.5 * rng.random((*shape[:2], 1)) ** 2, 1.0)
+        trials = points[:, None] * (1 - chosen * shrink)
+        trials += rng.standard_normal(shape) * (shrink < 0.3) * shrink / np.sqrt(event.size)
+        holds = event.heights(trials.reshape(-1, event.size)).reshape(shape[:2]) <= 0
+        squares = np.where(holds, (trials * trials).sum(axis=2), np.inf)
+        best = squares.argmin(axis=1)
+        nearer = squares[rows, best] < (points * points).sum(axis=1)
+        points[nearer] = trials[rows, best][nearer]
+    return points
