@@ -1,0 +1,31 @@
+"""A case as a table of a file, in a study or in the collection."""
+
+from pathlib import Path
+from typing import Any
+
+from optrel.errors import InputError
+from optrel.files import problem_file
+from optrel.files.keys import keyed, numeric
+from optrel.files.text import beside
+from optrel.inputs.numbers import finite, listed
+from optrel.studies.case import Case
+
+_KEYS = ("file", "name", "quantity", "independence", "reference", "source", "tags")
+
+
+def case_of(entry: Any, folder: Path) -> Case:
+    """Of the problem's `[analysis]`, only what states the question counts: the study says how."""
+    table = keyed(entry, _KEYS, ["file"])
+    path = beside(folder, table.pop("file"))
+    file = problem_file.read(path)
+    asked = {
+        key: file.settings[key] for key in ("quantity", "independence") if key in file.settings
+    }
+    reference: dict[float, Any] = {}
+    for row in numeric(listed("reference", table.pop("reference", []))):
+        if not isinstance(row, list) or len(row) != 3:
+            raise InputError(f"each row of a reference is [alpha, lower, upper], not {row!r:.60}")
+        if (alpha := finite("the level of a reference", row[0])) in reference:
+            raise InputError(f"the reference has two rows for alpha {alpha:g}")
+        reference[alpha] = row[1:]
+    return Case(file.problem, **{"name": path.stem, **asked, **table}, reference=reference)

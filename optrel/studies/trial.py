@@ -1,0 +1,179 @@
+"""One run of a study: a whole solve, and a record of how it went."""
+
+import copy
+import inspect
+import sys
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+import optrel
+from optrel.errors import InputError
+from optrel.limit_states.black_box import BlackBox
+from optrel.limit_states.budget import Budget
+from optrel.limit_states.callee import described
+from optrel.limit_states.evaluator import Evaluator
+from optrel.problem import Problem
+from optrel.programs.run import Run
+from optrel.results.bound import SIDES, Side
+from optrel.results.result import Result
+from optrel.solvers.base import Solver
+from optrel.studies.case import Case
+from optrel.studies.method import Method
+
+_WORST_FIRST = ("failed", "stopped", "converged", "proved")
+_THINNING = 1.02  # of better values that follow within 2% of the calls, a trace keeps the last
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One bound as it ended, and its `values` after so many `calls` of the run.
+
+    `skipped` of those calls went to the bounds before it.
+    """
+
+    alpha: float
+    side: Side
+    value: float | None
+    status: str
+    ci: list[float] | None
+    calls: list[int]
+    values: list[float]
+    skipped: int
+
+
+@dataclass(frozen=True)
+class Record:
+    """`status` is that of the worst bound, or `refused`, `crashed` or `timed-out`."""
+
+    status: str
+    message: str = ""
+    calls: int | None = None
+    seconds: float | None = None
+    cpu_seconds: float | None = None
+    method: str = ""
+    solver: str = ""
+    traces: list[Trace] = field(default_factory=list)
+    versions: dict[str, str] = field(
+        default_factory=lambda: {"optrel": optrel.__version__, "python": sys.version.split()[0]}
+    )
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What one run does. Runs of one `contender` differ only in their case and seed."""
+
+    case: Case
+    contender: str
+    method: Method
+    solver_label: str
+    solver: Solver | str
+    seed: int
+    alphas: tuple[float, ...]
+    max_calls: int | None
+    time_limit: float
+    black_box: bool
+
+    def perform(self) -> Record:
+        """Whatever the back-end or the model raises becomes a record. Only Ctrl-C passes."""
+        began, cpu, run = time.perf_counter(), time.process_time(), None
+
+        def cost() -> dict[str, Any]:
+            return {
+                "calls": run.budget.calls if run else 0,
+                "seconds": time.perf_counter() - began,
+                "cpu_seconds": time.process_time() - cpu,
+            }
+
+        try:
+            problem = _hidden(self.case.problem) if self.black_box else self.case.problem
+            formulation = self.method._formulation(self.case, problem)
+            run = Run(
+                problem,
+                copy.deepcopy(self.solver),  # so that no run learns from another
+                rng=self.seed,
+                max_calls=self.max_calls,
+                time_limit=self.time_limit,
+            )
+            watch = _Watch(run)
+            result = formulation._solve(run, list(self.alphas), watch.progress)
+        except InputError as error:
+            return Record("refused", str(error), **cost())
+        except (Exception, SystemExit) as error:
+            return Record("crashed", _cause(error), **cost())
+        bounds = [getattr(cut, side) for cut in result.cuts for side in SIDES]
+        if any(bound.message == "interrupted" for bound in bounds):
+            raise KeyboardInterrupt
+        worst = min(bounds, key=lambda bound: _WORST_FIRST.index(bound.status))
+        return Record(
+            worst.status,
+            " ".join([worst.message, *result.warnings]).strip(),
+            **cost(),
+            method=result.method,
+            solver=result.solver,
+            traces=watch.traces(result),
+            versions=dict(result.versions),
+        )
+
+
+class _Watch:
+    """Notes each better value of a run, and the calls at which each bound was done."""
+
+    def __init__(self, run: Run) -> None:
+        self.budget, run.observer = run.budget, self.observe
+        self.steps: dict[tuple[float, Side], list[tuple[int, float]]] = {}
+        self.ends: list[int] = []
+
+    def observe(self, alpha: float, side: Side, calls: int, value: float) -> None:
+        steps = self.steps.setdefault((alpha, side), [])
+        if steps and (calls == steps[-1][0] or (steps[1:] and calls <= _THINNING * steps[-2][0])):
+            steps.pop()
+        steps.append((calls, float(value)))
+
+    def progress(self, done: int, total: int) -> None:
+        if done:
+            self.ends.append(self.budget.calls)
+
+    def traces(self, result: Result) -> list[Trace]:
+        traces, skipped = [], 0
+        swept = [(cut, side) for cut in result.cuts[::-1] for side in SIDES]
+        for place, (cut, side) in enumerate(swept):
+            bound = getattr(cut, side)
+            # A sampled value may be estimated afresh after the sweep.
+            end = result.calls if bound.ci or place >= len(self.ends) else self.ends[place]
+            steps = [step for step in self.steps.get((cut.alpha, side), []) if step[0] < end]
+            value = None if bound.value is None else float(bound.value)
+            steps += [] if value is None else [(end, value)]
+            calls, values = [int(n) for n, _ in steps], [v for _, v in steps]
+            ci = bound.ci and [float(edge) for edge in bound.ci]
+            traces.append(Trace(cut.alpha, side, value, bound.status, ci, calls, values, skipped))
+            skipped += int(bound.calls)
+        return traces
+
+
+def _cause(error: BaseException) -> str:
+    """The error, with the line that raised it."""
+    frames = error.__traceback__
+    while frames and frames.tb_next and frames.tb_next.tb_next:
+        frames = frames.tb_next
+    return described(error.with_traceback(frames))
+
+
+def _hidden(problem: Problem) -> Problem:
+    """The problem with g as a black box, which takes one point at a time and has no gradient."""
+    g = problem.limit_state
+    if not isinstance(g, str):
+        return problem if isinstance(g, BlackBox) else problem.replace(limit_state=BlackBox(g))
+    evaluator = Evaluator(problem, Budget())
+
+    def function(**inputs: float) -> float:
+        return float(evaluator(np.array([inputs.get(name, 0.0) for name in evaluator.inputs])))
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    shared = [inspect.Parameter(n, keyword) for n in problem._arguments if n in problem.parameters]
+    rest = inspect.Parameter("_inputs", inspect.Parameter.VAR_KEYWORD)
+    # A function gets a shared parameter only where its signature asks for it.
+    function.__signature__ = inspect.Signature([*shared, rest])  # type: ignore[attr-defined]
+    return problem.replace(limit_state=BlackBox(function), definitions={})
