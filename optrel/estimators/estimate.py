@@ -22,6 +22,7 @@ class Goal:
     samples: int | None = None
     max_samples: int | None = None
     calls: float = math.inf
+    of_rarer: bool = False  # whether `cov` is that of 1 − p_F, where survival is sampled
 
     @staticmethod
     def of(run: Run, cov: float | None, samples: int | None, most: int | None = None) -> Goal:

@@ -10,7 +10,7 @@ from optrel.errors import BoundFailed, choose
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.event import Event, occurs
 from optrel.estimators.importance import ImportanceSampler
-from optrel.estimators.lines import LineSampler
+from optrel.estimators.line_sampling import LineSampler
 from optrel.estimators.monte_carlo import MonteCarlo
 from optrel.estimators.regions import Regions
 from optrel.estimators.subset import Subset
@@ -19,7 +19,7 @@ from optrel.programs.run import Run
 
 SAMPLERS = ("monte-carlo", "importance", "line", "subset")
 NEGLIGIBLE = 0.01  # the share of p_F up to which undefined points do not matter
-_PILOT_SHARE = 0.35  # of the calls that an estimate may take
+PILOT_SHARE = 0.35  # of the calls that an estimate may take
 
 
 class Estimator:
@@ -38,25 +38,27 @@ class Estimator:
         """p_F from a fresh sample. With `keep`, the estimate holds its points, if it has any."""
         budget = self.run.budget
         left = budget.calls_left
-        sampler = self.sampler(theta, _PILOT_SHARE * min(goal.calls, left))
+        sampler = self.sampler(theta, PILOT_SHARE * min(goal.calls, left), goal.cov)
         spent = left - budget.calls_left if left < math.inf else 0
         return self.judged(self.pursue(sampler, replace(goal, calls=goal.calls - spent), keep))
 
-    def sampler(self, theta: Array, calls: float) -> Sampler:
+    def sampler(self, theta: Array, calls: float, cov: float | None = None) -> Sampler:
         """The sampler at θ, after pilot runs of about so many calls at most."""
         if self.name == "monte-carlo":
             return MonteCarlo(Event(self.run, theta))
         if self.name == "importance":
-            return self.importance(theta, calls)
+            return self.importance(theta, calls, cov=cov)
         event = self.event(theta)
         if self.name == "line":
             return LineSampler(event, self.regions.centres(event, thorough=True))
         count = 2000 if self.run.evaluator.is_vectorized else 300
         return Subset(event, int(max(min(count, calls / 10), 20)), calls)
 
-    def importance(self, theta: Array, calls: float, thorough: bool = True) -> ImportanceSampler:
+    def importance(
+        self, theta: Array, calls: float, *, thorough: bool = True, cov: float | None = None
+    ) -> ImportanceSampler:
         sampler = ImportanceSampler(self.event(theta), self.regions, thorough)
-        sampler.adapt(calls)
+        sampler.adapt(calls, cov)
         return sampler
 
     def event(self, theta: Array) -> Event:
@@ -69,9 +71,26 @@ class Estimator:
         return replace(event, sign=-event.sign) if occurs(g, event.sign).mean() > 0.7 else event
 
     def pursue(self, sampler: Sampler, goal: Goal, keep: bool = False) -> Estimate:
+        """A mixture that proves far worse than its pilot promised learns, and starts again."""
+        is_open = goal.cov and not goal.max_samples and self.run.budget.max_calls is None
+        if isinstance(sampler, ImportanceSampler) and goal.cov and is_open:
+            for _ in range(3):
+                promised = 1 / (max(sampler.efficiency, 0.01) * goal.cov**2)
+                trial = replace(goal, max_samples=int(2 * promised) + 2 * sampler.least)
+                estimate = self._tallied(sampler, trial, keep=True)
+                if estimate.samples < (trial.max_samples or 0) or not estimate.shortfall:
+                    return estimate if keep else replace(estimate, sample=None)
+                if estimate.cov < 1.5 * goal.cov and self.tally:
+                    return replace(
+                        self.tally.pursue(goal), sample=estimate.sample if keep else None
+                    )
+                if estimate.sample and sampler.learn(estimate.sample):
+                    sampler.adapt()
+        return self._tallied(sampler, goal, keep)
+
+    def _tallied(self, sampler: Sampler, goal: Goal, keep: bool) -> Estimate:
         self.tally = tally = Tally(sampler, keep)
-        estimate = tally.pursue(goal)
-        return replace(estimate, sample=tally.sample())
+        return replace(tally.pursue(goal), sample=tally.sample())
 
     def judged(self, estimate: Estimate) -> Estimate:
         """The estimate, unless the points at which g has no value matter to it."""

@@ -43,8 +43,8 @@ class ImportanceSampler(Sampler):
         u = self.density.draw(count, event.run.rng)
         return Sample(event.theta, event.sign, u, event.g(u), self.density.weights(u))
 
-    def adapt(self, calls: float = math.inf) -> None:
-        """Fit the mixture to pilot samples, which take no more than `calls`."""
+    def adapt(self, calls: float = math.inf, cov: float | None = None) -> None:
+        """Fit the mixture to pilot samples of at most `calls`. A small `cov` repays a closer fit."""
         evaluator, size = self.event.run.evaluator, self.event.size
         count = 1000 + 10 * min(size, 300) if evaluator.is_vectorized else 120 + 3 * size
         end = evaluator.budget.calls_left - calls if calls < math.inf else -math.inf
@@ -57,6 +57,11 @@ class ImportanceSampler(Sampler):
             before, sample = self.efficiency, self.sample(count)
             if self.learn(sample):
                 continue
+            needed = 1 / (max(self.efficiency, _GOOD) * cov**2) if cov and size > 4 else 0.0
+            if self.efficiency > _GOOD and needed > 25 * count:
+                count = int(min(needed / 15, 30_000, 1e6 / size))
+                cov = None
+                continue
             if self.efficiency > _GOOD or (step > 2 and 0.01 < self.efficiency < 1.3 * before):
                 break
             if self.efficiency * count < 8 and not has_split and (step or not self.efficiency):
@@ -65,7 +70,7 @@ class ImportanceSampler(Sampler):
                     self.include(Subset(self.event, each, spare - count).cloud)
             elif has_split and not self.efficiency:
                 break
-            count *= 1.5
+            count += count // 2
         self.is_hopeful = self.rough > 0
 
     def learn(self, sample: Sample) -> bool:

@@ -39,6 +39,8 @@ class Subset(Sampler):
         u = event.run.rng.standard_normal((count, event.size))
         heights, scale, weight = event.heights(u), 0.6, 1 / count
         while len(self.levels) < depth and (height := _next_height(heights)) > 0:
+            if len(self.levels) > 3 and height > 0.99 * self.levels[-4].height:
+                break  # g has levelled off above zero
             seeds = np.flatnonzero(heights <= height)
             length = max(2, round(count / len(seeds)))
             spreads = np.maximum(u[seeds].std(axis=0), 1e-9) if len(seeds) > 9 else np.ones(1)
@@ -67,7 +69,8 @@ class Subset(Sampler):
             missing[missing] = np.isnan(self.event.g(u[missing]))
         hits = (heights <= 0) & (~missing | (self.event.sign > 0))
         contributions = weight * np.bincount(roots[hits], minlength=count)
-        return Batch(contributions, weight * missing.sum(), likeliest(u[missing]))
+        inside = u[hits], roots[hits]
+        return Batch(contributions, weight * missing.sum(), likeliest(u[missing]), inside=inside)
 
     def _chains(self, level: Level, u: Array, heights: Array) -> tuple[Array, Array]:
         rng, kept = self.event.run.rng, np.sqrt(1 - level.steps**2)

@@ -30,6 +30,8 @@ class Batch:
     undefined: float = 0.0
     culprit: Array | None = None
     sample: Sample | None = None
+    # Where a contribution has several points in the event: those, and the contribution of each.
+    inside: tuple[Array, Array] | None = None
 
 
 def batch_of(sample: Sample) -> Batch:
@@ -80,7 +82,9 @@ class Tally:
         try:
             while True:
                 self._draw_to(int(min(wanted, most, affordable)))
-                cov = self.estimate().cov
+                estimate = self.estimate()
+                of_rarer = goal.of_rarer and self.hits
+                cov = estimate.error / estimate.mass if of_rarer else estimate.cov
                 if goal.cov is None:
                     if self.count >= most:
                         return self.estimate()

@@ -1,0 +1,42 @@
+"""Line sampling (Koutsourelakis et al., 2004), with a direction for each region of the event."""
+
+import math
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.estimators.event import Event
+from optrel.estimators.lines import Bundles
+from optrel.estimators.tally import Batch, Sampler
+
+_WIDE = 0.2  # the share of lines from a widened density, which tames a concave limit state
+
+
+class LineSampler(Sampler):
+    def __init__(self, event: Event, centres: Array) -> None:
+        super().__init__(event)
+        self._bundles = bundles = Bundles(event, centres)
+        self._shares = bundles.odds**0.6 / (bundles.odds**0.6).sum()
+        self._spread = math.sqrt(1 + 3 / math.sqrt(event.size))
+        self.is_hopeful = bool(len(centres))
+        self.cost = len(bundles.grid(0)) + 6.0
+        self.least = (400 if event.run.evaluator.is_vectorized else 60) + 10 * len(self._shares)
+        self.plain_share = (1 - _WIDE) * float(self._shares.min())
+
+    def draw(self, count: int) -> Batch:
+        size, rng = self.event.size, self.event.run.rng
+        labels = rng.choice(len(self._shares), count, p=self._shares)
+        contributions, undefined, culprit = np.zeros(count), 0.0, None
+        for k in np.unique(labels).tolist():
+            rows, way = np.flatnonzero(labels == k), self._bundles.ways[k]
+            feet = rng.standard_normal((len(rows), size))
+            feet -= np.outer(feet @ way, way)
+            feet[rng.random(len(rows)) < _WIDE] *= self._spread
+            logs = 0.5 * (1 - self._spread**-2) * (feet * feet).sum(axis=1)
+            wide = np.exp(logs - (size - 1) * math.log(self._spread))
+            weights = 1 / ((1 - _WIDE + _WIDE * wide) * self._shares[k])
+            lines = self._bundles.integrate(k, feet)
+            contributions[rows] = weights * lines.masses
+            undefined += float(weights @ lines.undefined)
+            culprit = lines.culprit if culprit is None else culprit
+        return Batch(contributions, undefined, culprit)

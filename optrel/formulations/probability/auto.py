@@ -1,0 +1,160 @@
+"""The default method: it picks an estimator, and checks it against an independent search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from optrel.arrays import Array
+from optrel.estimators.estimate import Estimate, Goal
+from optrel.estimators.estimator import PILOT_SHARE
+from optrel.estimators.event import Event
+from optrel.estimators.importance import ImportanceSampler
+from optrel.estimators.impossible import why_impossible
+from optrel.estimators.monte_carlo import MonteCarlo
+from optrel.estimators.subset import Subset
+from optrel.estimators.tally import Sampler
+from optrel.formulations.analysis import Analysis
+from optrel.formulations.probability.sampled import Options, Sampled, distinct_bounds
+from optrel.programs.program import Program
+from optrel.programs.run import Run
+from optrel.results.bound import Bound, Cut, Side
+
+if TYPE_CHECKING:
+    from optrel.formulations.failure_probability import FailureProbability
+
+__all__ = ["Options", "analyse"]
+
+_CALLS_A_BOUND = 2_500  # what sampling a black box needs, and what it needs in all at least
+_CALLS = 5_000
+_SURROGATE_INPUTS = 50
+
+
+def analyse(run: Run, formulation: FailureProbability) -> Analysis:
+    return Auto(run, formulation)
+
+
+class Auto(Analysis):
+    """The choice waits for the levels, since a budget has to last for all of them."""
+
+    def __init__(self, run: Run, formulation: FailureProbability) -> None:
+        super().__init__(run, "importance")
+        self._formulation = formulation
+        self._chosen: Analysis = Checked(run, formulation)
+
+    def prepare(self, alphas: Sequence[float]) -> None:
+        run, most = self.run, self.run.budget.max_calls
+        needed = max(_CALLS, _CALLS_A_BOUND * distinct_bounds(run, alphas))
+        is_short = most is not None and most < needed and not run.evaluator.is_algebraic
+        fits = len(run.evaluator.used) <= _SURROGATE_INPUTS and self._formulation.samples is None
+        if is_short and fits:
+            from optrel.formulations.probability.adaptive import Adaptive
+
+            self._chosen = Adaptive(run, self._formulation)
+            run.explain(
+                f"auto chose adaptive: sampling this black box at all the levels takes some "
+                f"{needed:,} calls or more, and max_calls is {most:,}."
+            )
+        self.method = self._chosen.method
+        self._chosen.prepare(alphas)
+
+    def program(self, side: Side) -> Program:
+        return self._chosen.program(side)
+
+    def bound(self, alpha: float, side: Side) -> Bound:
+        try:
+            return self._chosen.bound(alpha, side)
+        finally:
+            self.method = self._chosen.method
+
+    def so_far(self, side: Side) -> Bound | None:
+        return self._chosen.so_far(side)
+
+    def finish(self, cuts: list[Cut]) -> list[Cut]:
+        return self._chosen.finish(cuts)
+
+
+class Checked(Sampled):
+    """Importance sampling around the design points, checked by subset simulation.
+
+    The two find failure regions in unrelated ways: by rays and gradients, and by following the
+    level sets of g with a population.
+    """
+
+    def __init__(self, run: Run, formulation: FailureProbability) -> None:
+        super().__init__(run, formulation, "importance")
+        self._used: dict[str, None] = {}
+        self._impossible: dict[bytes, str] = {}
+
+    def estimate(self, theta: Array, goal: Goal) -> Estimate:
+        run, estimator = self.run, self.estimator
+        left = run.budget.calls_left
+        calls = PILOT_SHARE * min(goal.calls, left)
+        sampler = estimator.importance(theta, calls / 2, cov=goal.cov)
+        check = self._check(sampler, calls / 2)
+        if not sampler.is_hopeful and sampler.event.sign > 0:
+            if reason := why_impossible(estimator.regions.finder, theta, check is not None):
+                self._impossible[theta.tobytes()] = reason
+                return Estimate(0.0, 1, 0.0, (0.0, 0.0), 0)
+        if left < math.inf:
+            goal = replace(goal, calls=goal.calls - (left - run.budget.calls_left))
+        estimate = estimator.pursue(self._choice(sampler, check), goal, keep=len(theta) > 0)
+        if check and sampler.misses(check.cloud) > 0.1 and check.rough > 3 * estimate.mass:
+            run.warn(
+                "Subset simulation found a larger probability than importance sampling could "
+                "confirm: a failure region may be missing, and the bounds may be too low."
+            )
+        return estimator.judged(estimate)
+
+    def reported(self, estimate: Estimate, theta: Array) -> Bound:
+        if reason := self._impossible.get(theta.tobytes()):
+            self.run.explain(f"The probability is 0 where {reason}.")
+            return Bound(0.0, "converged", self.run.space.named(theta), message=reason)
+        return super().reported(estimate, theta)
+
+    def _check(self, sampler: ImportanceSampler, calls: float) -> Subset | None:
+        """Search again by subset simulation, and widen the mixture to whatever that finds."""
+        run, event = self.run, sampler.event
+        count = 500 + 5 * min(event.size, 200) if run.evaluator.is_vectorized else 60
+        depth = 2 + math.log(max(sampler.rough, 1e-15)) / math.log(0.2)
+        if calls < count * depth:
+            run.warn(
+                "max_calls left no room for a second search for failure regions: one may be "
+                "missing."
+            )
+            return None
+        for _ in range(3):
+            check = Subset(event, count, calls)
+            if sampler.misses(check.cloud) < 0.03 and check.rough <= 10 * sampler.rough:
+                break
+            run.explain("Subset simulation found failure points that the mixture was widened to.")
+            sampler.include(check.cloud)
+            sampler.adapt(calls / 3)
+            if calls < math.inf:
+                break
+            count *= 2
+        return check
+
+    def _choice(self, sampler: ImportanceSampler, check: Subset | None) -> Sampler:
+        chosen: Sampler = sampler
+        name, why = (
+            "importance",
+            "a mixture over the failure regions that a scan for design points found serves at "
+            "any probability, and subset simulation looked for others",
+        )
+        if not sampler.is_hopeful and sampler.event.sign > 0 and not (check and check.rough):
+            chosen = MonteCarlo(Event(self.run, sampler.event.theta))
+            chosen.is_hopeful, chosen.least = False, 50 * sampler.least
+            if not self.run.evaluator.is_vectorized:
+                chosen.least = 3 * sampler.least
+            name, why = "monte-carlo", "no search found a failure point to sample around"
+        elif check and check.rough and sampler.efficiency * 30 * check.cost**2 < 1:
+            if check.rough > 0.3 * sampler.rough:
+                chosen = check
+                name, why = "subset", "no mixture of Gaussians fits the failure domain"
+        self.run.explain(f"auto chose {name}: {why}.")
+        self._used[name] = None
+        self.method = ", ".join(self._used)
+        return chosen

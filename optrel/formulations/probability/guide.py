@@ -1,0 +1,36 @@
+"""FORM's optimum, as a start for the search of a better estimate."""
+
+import copy
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, UnsupportedError
+from optrel.formulations.probability.form import Form
+from optrel.programs.run import Run
+from optrel.results.bound import Side
+
+
+class Guide:
+    """It works on the run's evaluator and budget, and keeps its remarks out of the result."""
+
+    def __init__(self, run: Run, bounds: int) -> None:
+        self._run, self._aside = run, copy.copy(run)
+        aside = self._aside
+        aside.solvers, aside.reasons, aside.warnings, aside.details = {}, {}, {}, {}
+        aside.observer = None
+        self._form = Form(aside)
+        self._form.prepare([0.0] * -(-bounds // 2))
+
+    def optimum(self, alpha: float, side: Side) -> Array | None:
+        """None where FORM finds none, or a named back-end would spend real calls on it."""
+        run = self._run
+        if run.solver is not None and not run.evaluator.is_cheap:
+            return None
+        self._aside.solver = run.solver
+        try:
+            at = self._form.bound(alpha, side).at
+        except (BoundFailed, UnsupportedError):
+            return None
+        run.explain("FORM's optimum is one of the starts of the search over theta.")
+        return np.array([at[name] for name in run.space.names]) if at else None
