@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from optrel.errors import InputError, choose, suggest
+from optrel.errors import InputError, UnsupportedError, choose, suggest
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
 from optrel.inputs.numbers import positive, whole
@@ -16,6 +16,7 @@ from optrel.programs.run import Run
 if TYPE_CHECKING:
     from optrel.formulations.evidence.comparison import Comparison
     from optrel.formulations.evidence.envelopes import Envelopes
+    from optrel.formulations.probability.surrogate import Surrogate
 
 # Each method's module in `formulations.probability`. It has a dataclass `Options`, and a function
 # `analyse(run, formulation)` that gives its Analysis. It may have `check(formulation)`, which
@@ -81,6 +82,32 @@ class FailureProbability(Formulation):
         self._options = module.Options(**options)
         if hasattr(module, "check"):
             module.check(self)
+
+    def surrogate(
+        self,
+        *,
+        rng: Any = None,
+        max_calls: int | None = None,
+        time_limit: float | None = None,
+        workers: Any = None,
+        cache: Any = None,
+    ) -> "Surrogate":
+        """The surrogate of the method `intervening` or `linear`, to call, solve or plot.
+
+        The keywords are those of `solve`. It raises an OptrelError where the run gives none.
+        """
+        module = self._module()
+        if not hasattr(module, "surrogate"):
+            raise UnsupportedError(
+                f"method {self.method} has no surrogate of pf to hand over; the methods "
+                "intervening and linear have one, where the problem holds no random set"
+            )
+        limited = {"max_calls": max_calls, "time_limit": time_limit}
+        run = Run(self.problem, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]
+        try:
+            return module.surrogate(run, self)
+        finally:
+            run.evaluator.close()
 
     def solve_all(self, **options: Any) -> "Comparison":
         """The bounds under each notion of independence, side by side. It takes what `solve` takes.

@@ -41,11 +41,23 @@ class _Point:
     edge: int | None
 
 
-def plot_membership(result: Result, ax: Axes | None, label: str | None) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def set_title(ax: Axes, title: str) -> None:
+    """Give the axes the user's title, unless they have one."""
+    if not ax.get_title():
+        lines = textwrap.wrap(printable(title), 64, max_lines=3)
+        ax.set_title("\n".join(map(literal, lines)), fontsize="medium")
+
+
+def plot_membership(result: Result, ax: Axes | None, label: str | None) -> Axes:
+    ax = axes_or_new(ax)
     if result.quantity == "pf":
         ax.set_xscale("log")
     points = _outline(result, ax.get_xscale() == "log")
@@ -130,9 +142,7 @@ def _dress(ax: Axes, result: Result) -> None:
     ax.set_ylim(-0.04, 1.04)
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
-    if not ax.get_title():
-        lines = textwrap.wrap(printable(result.title), 64, max_lines=3)
-        ax.set_title("\n".join(map(literal, lines)), fontsize="medium")
+    set_title(ax, result.title)
     if handles := ax.get_legend_handles_labels()[0]:
         handles.sort(key=lambda handle: handle.get_gid() == _KEY)  # the results come first
         ax.legend(handles=handles, fontsize="small")

@@ -1,0 +1,37 @@
+"""θ from the names and values that a user gives."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import InputError, suggest
+from optrel.inputs.space import Space
+
+
+def theta_of(space: Space, values: Any, what: str, rest: Array | None = None) -> Array:
+    """θ, along the last axis where the values are arrays. Each must lie in its widest cut.
+
+    A quantity that is not named is taken from `rest`, which by default is the core's middle.
+    """
+    if not isinstance(values, Mapping):
+        raise InputError(f"{what} must map imprecise quantities to values, not {values!r:.60}")
+    columns: list[Any] = list(space.center() if rest is None else rest)
+    for name, value in values.items():
+        if name not in space.index:
+            hint = suggest(name, space.names)
+            raise InputError(f"{what}: '{name}' is no imprecise quantity.{hint}")
+        try:
+            column = np.asarray(value, float)
+        except (TypeError, ValueError):
+            raise InputError(f"{what}: '{name}' must be a number, not {value!r:.60}") from None
+        low, high = space.quantities[name].cut(0)
+        slack = 1e-12 * max(abs(low), abs(high))
+        if not np.all((low - slack <= column) & (column <= high + slack)):
+            raise InputError(f"{what}: '{name}' must lie between {low:g} and {high:g}")
+        columns[space.index[name]] = column
+    try:
+        return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros(0)
+    except ValueError:
+        raise InputError(f"{what}: the arrays have shapes that do not broadcast") from None
