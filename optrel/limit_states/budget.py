@@ -9,17 +9,24 @@ from optrel.errors import Stopped
 class Budget:
     """Calls made so far, against `max_calls` and `time_limit`.
 
-    `replayed` counts the values that an earlier attempt at this same run left in the cache. They
-    are no calls, but they use up `max_calls` as they did then, so that the answer is the same.
+    `reused` counts the values that came from the cache. Those that an earlier attempt at this same
+    run left there are `replayed`: they use up `max_calls` as they did then, so that the answer is
+    the same.
     """
 
     def __init__(self, max_calls: int | None = None, time_limit: float | None = None) -> None:
         self.calls = 0
+        self.reused = 0
         self.replayed = 0
         self.ran_out_of_calls = False
         self.max_calls = max_calls
         self.time_limit = time_limit
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+
+    @property
+    def spent(self) -> int:
+        """The calls that the work so far takes without a cache. Plans go by this, not `calls`."""
+        return self.calls + self.reused
 
     @property
     def calls_left(self) -> float:

@@ -159,7 +159,7 @@ class Shelf:
         budget: Budget,
         warnings: list[str],
     ) -> None:
-        self.cache, self.hits = cache, 0
+        self.cache = cache
         self._changed, self._budget, self._warnings = changed, budget, warnings
         self._stale = False
         try:
@@ -187,7 +187,7 @@ class Shelf:
         if self._run is not None:
             replayed = sum(costs[point] for point, _, run in rows if run == self._run)
             self._budget.replayed += int(min(replayed, self._budget.calls_left))
-        self.hits += sum(costs[point] for point, _, _ in rows)
+        self._budget.reused += sum(costs[point] for point, _, _ in rows)
         return {point: np.frombuffer(result, "<f8") for point, result, _ in rows}
 
     def store(self, kind: Kind, entries: Iterable[tuple[bytes, Any]], seconds: float) -> None:

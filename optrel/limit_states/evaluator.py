@@ -125,7 +125,7 @@ class Evaluator:
         """Plain data on how the calls went. What did not happen is left out."""
         runner, facts = self._runner, dict[str, Any]()
         if runner and runner.shelf:
-            facts["cache_hits"] = runner.shelf.hits
+            facts["cache_hits"] = self.budget.reused
         if runner and runner.failures.count:
             facts |= {"failed_calls": runner.failures.count, "failures": runner.failures.listed}
         if self._user_gradient:

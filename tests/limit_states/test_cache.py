@@ -54,7 +54,7 @@ def execute(path, script):
 def test_stored_values_cost_no_calls(filled, evaluator):
     g = evaluator(difference, cache=filled)
     assert g(np.vstack([POINTS, [2, 2]])).tolist() == [-1, 2.5, -4, 0]
-    assert (g.budget.calls, g.details()["cache_hits"]) == (1, 3)
+    assert (g.budget.calls, g.details()["cache_hits"], g.budget.spent) == (1, 3, 4)
 
 
 def test_a_value_is_in_the_file_before_the_next_call_begins(cache, evaluator):
