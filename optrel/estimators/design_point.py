@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,12 +31,6 @@ class DesignPoint:
     curvature: Array | None = None
     found_by: str = "descent"  # the search that succeeded, which is tried first nearby
 
-    @staticmethod
-    def trial(mode: Mode, sign: int) -> "DesignPoint":
-        """A stand-in track for a mode of one piece, whose point is not known."""
-        nowhere = np.zeros(0)
-        return DesignPoint(nowhere, nowhere, 0.0, sign, mode, (Support(mode[0], nowhere, 1.0),))
-
     @property
     def index(self) -> float:
         """β or η, signed."""
@@ -47,11 +42,15 @@ class DesignPoint:
 
     def gradient(self) -> Array | None:
         """d index / d θ, which costs no call of g beyond its gradient in the inputs."""
-        return self._combined("theta_slopes")
+        return self._gradient
 
     def normal(self) -> Array | None:
         """The vector along which g rises. For β it is a unit vector, and q = −β · normal."""
         return self._combined("slopes")
+
+    @cached_property
+    def _gradient(self) -> Array | None:
+        return self._combined("theta_slopes")
 
     def _combined(self, slopes: str) -> Array | None:
         parts = [
@@ -59,7 +58,7 @@ class DesignPoint:
             for support in self.supports
             if support.weight > 0
         ]
-        return self.sign * np.sum(parts, axis=0) if parts else None
+        return self.sign * sum(parts[1:], parts[0]) if parts else None
 
 
 def settled(mode: Mode, descent: Descent, theta: Array) -> Array:
@@ -85,9 +84,9 @@ def search(
     """The points of one mode that local searches reach from the rows of `starts`.
 
     `near` is its design point at a θ close by. At most `retries` searches that do not converge
-    are taken up by slower methods.
+    are taken up by slower methods. With no retries, θ may have a row for each start.
     """
-    thetas = np.repeat(theta[None], len(starts), axis=0)
+    thetas = theta if theta.ndim == 2 else np.repeat(theta[None], len(starts), axis=0)
     held = [s.surface for s in near.supports if s.weight > 0] if near else []
     found: list[DesignPoint] = []
     open_ends = list(starts)
@@ -99,7 +98,9 @@ def search(
             q, weight = descent.q[i], 1 / float(piece.geometry.dual(descent.slopes[i]))
             curvature = None if descent.curvature is None else descent.curvature[i]
             supports = (Support(piece, q, weight),)
-            found.append(DesignPoint(theta, q, float(radii[i]), sign, mode, supports, curvature))
+            found.append(
+                DesignPoint(thetas[i], q, float(radii[i]), sign, mode, supports, curvature)
+            )
         stuck = np.isinf(radii) & np.isfinite(descent.h) & descent.slopes.any(axis=1)
         ends = descent.q[stuck]
         open_ends = list(ends[np.argsort(piece.geometry.norm(ends))])

@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -13,24 +12,15 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators import rays
-from optrel.estimators.descent import descend
-from optrel.estimators.design_point import DesignPoint, search, settled
+from optrel.estimators.design_point import DesignPoint, search
 from optrel.estimators.geometry import Geometry, standard_normal
 from optrel.estimators.scan import Effort, scan
 from optrel.estimators.surface import Landscape
+from optrel.estimators.survey import Survey, survey
 from optrel.programs.run import Run
 
 HORIZON = 37.0  # past this radius Φ underflows, and an undefined point no longer counts
 _TRACKS = 12
-
-
-@dataclass(frozen=True)
-class Survey:
-    """The index at many θ, with its point and its gradient. A gradient may be NaN."""
-
-    index: Array
-    q: Array
-    gradient: Array
 
 
 class Finder:
@@ -46,6 +36,7 @@ class Finder:
         self.tracks: dict[int, list[DesignPoint]] = {1: [], -1: []}
         self._scanned: list[DesignPoint] = []  # what the latest scan found
         self._last: DesignPoint | None = None
+        self._signed: tuple[bytes | None, int] = None, 0
 
     @property
     def is_lavish(self) -> bool:
@@ -66,7 +57,7 @@ class Finder:
         `point` is one that is known there already. A `brief` scan of a costly model looks along
         a few axes only.
         """
-        sign = self._sign(theta)
+        sign = self.sign(theta)
         if sign == 0:
             return [self._on_the_limit(theta)]
         if point is not None:
@@ -80,7 +71,7 @@ class Finder:
         """The nearest of the points that the tracks lead to, or of a scan if they lead nowhere."""
         if self._last is not None and np.array_equal(self._last.theta, theta):
             return self._last
-        sign = self._sign(theta)
+        sign = self.sign(theta)
         if sign == 0:
             return self._on_the_limit(theta)
         return self._nearest_of(sign, theta, self._followed(sign, theta))
@@ -101,11 +92,11 @@ class Finder:
     def doubts(self, point: DesignPoint) -> bool:
         """Whether a quick look at the sphere just inside the point meets the far side."""
         radius = np.array([point.radius])
-        return bool(self._doubted(point.sign, radius, point.theta[None], self._sphere)[0])
+        return bool(self.doubted(point.sign, radius, point.theta[None])[0])
 
     def adopt(self, q: Array, theta: Array) -> DesignPoint:
         """The nearest point at θ, given a point q on the far side that was found in another way."""
-        sign, rows = self._sign(theta), (q[None], theta[None])
+        sign, rows = self.sign(theta), (q[None], theta[None])
         modes = self.landscape.modes(sign) if sign else []
         if not modes:
             return self.nearest(theta)
@@ -120,39 +111,7 @@ class Finder:
 
     def many(self, thetas: Array, *, explore: bool = False) -> Survey:
         """The index at each row, all at once. With `explore`, each also tries a fresh start."""
-        count, size = len(thetas), self.geometry.size
-        signs = np.sign(self._centre(thetas))
-        radii = np.where(signs == 0, 0.0, np.inf)
-        q, gradient = np.zeros((count, size)), np.full(thetas.shape, np.nan)
-        unsure = np.zeros(count, bool)
-        for sign in (1, -1):
-            rows = np.flatnonzero(signs == sign)
-            if rows.size and not self.tracks[sign]:
-                self.nearest(thetas[rows[0]])
-            for track, start in self._starts(sign, thetas[rows], explore) if rows.size else []:
-                held = [support.surface for support in track.supports if support.weight > 0]
-                if len(held) != 1 or track.found_by != "descent":
-                    unsure[rows] = True
-                    continue
-                descent = descend(held[0], start, thetas[rows], track.curvature)
-                reached = settled(track.mode, descent, thetas[rows])
-                unsure[rows] |= np.isinf(reached) & (track.radius > 0)
-                nearer = reached < radii[rows]
-                better = rows[nearer]
-                radii[better], q[better] = reached[nearer], descent.q[nearer]
-                if explore and better.size:
-                    steepness = self.geometry.dual(descent.slopes[nearer])[:, None]
-                    gradient[better] = (
-                        sign * held[0].theta_slopes(q[better], thetas[better]) / steepness
-                    )
-            rows = rows[np.isfinite(radii[rows]) & ~unsure[rows]]
-            if self.landscape.has_surprised and self.is_lavish and rows.size:
-                unsure[rows] = self._doubted(sign, radii[rows], thetas[rows], self._sphere[::3])
-        for row in np.flatnonzero(unsure | np.isinf(radii)):
-            point = self.nearest(thetas[row])
-            if point.radius < radii[row]:
-                radii[row], q[row], gradient[row] = point.radius, point.q, np.nan
-        return Survey(np.where(signs == 0, 0.0, signs * radii), q, gradient)
+        return survey(self, thetas, explore)
 
     def require_defined(self, point: DesignPoint, *, anywhere: bool = False) -> None:
         """Stop the bound if g was undefined nearer than the point: at its θ, or at any."""
@@ -170,7 +129,9 @@ class Finder:
     def _sphere(self) -> Array:
         return rays.directions(self.geometry, 160, 20, self.run.rng)
 
-    def _doubted(self, sign: int, radii: Array, thetas: Array, ways: Array) -> Array:
+    def doubted(self, sign: int, radii: Array, thetas: Array, every: int = 1) -> Array:
+        """`doubts` for many radii and θ, along every so many of its directions."""
+        ways = self._sphere[::every]
         q = (0.9999 * radii[:, None, None] * ways).reshape(-1, self.geometry.size)
         heights = self.landscape.whole(sign).values(q, np.repeat(thetas, len(ways), axis=0))
         return (heights.reshape(len(radii), -1) <= 0).any(axis=1)
@@ -197,15 +158,18 @@ class Finder:
         if point.mode and not any(track is point for track in tracks):
             self.tracks[point.sign] = [point, *(tracks if len(tracks) > 1 else [])]
 
-    def _centre(self, thetas: Array) -> Array:
+    def centre(self, thetas: Array) -> Array:
+        """g at q = 0, which has to be defined."""
         values = self.landscape.centre(thetas)
         if np.isnan(values).any():
             x = self.geometry.inputs(np.zeros(self.geometry.size), thetas[np.isnan(values)][0])
             raise BoundFailed(self.run.evaluator.undefined_at(x))
         return values
 
-    def _sign(self, theta: Array) -> int:
-        return int(np.sign(self._centre(theta[None])[0]))
+    def sign(self, theta: Array) -> int:
+        if self._signed[0] != theta.tobytes():
+            self._signed = theta.tobytes(), int(np.sign(self.centre(theta[None])[0]))
+        return self._signed[1]
 
     def _on_the_limit(self, theta: Array) -> DesignPoint:
         """Where g is zero at the centre, so is the index, unless g is nowhere positive nearby."""
@@ -233,17 +197,6 @@ class Finder:
                     start = start * (1 + move)
             found += search(track.mode, sign, start, theta, near=track)
         return found
-
-    def _starts(self, sign: int, thetas: Array, explore: bool) -> list[tuple[DesignPoint, Array]]:
-        """Each track with its starts. A trial that may lead nowhere is a track of radius zero."""
-        tracks, count = self.tracks[sign], len(thetas)
-        starts = [(track, np.repeat(track.q[None], count, axis=0)) for track in tracks]
-        if explore and tracks:
-            ways = rays.directions(self.geometry, count, 0, self.run.rng) * tracks[0].radius
-            for mode in self.landscape.modes(sign):
-                if len(mode) == 1:
-                    starts.append((DesignPoint.trial(mode, sign), ways))
-        return starts
 
     def _keep(self, sign: int, theta: Array, found: list[DesignPoint]) -> list[DesignPoint]:
         """The distinct points, nearest first, which become the tracks."""

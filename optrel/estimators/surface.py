@@ -64,9 +64,31 @@ class Surface:
     def _theta_slopes(self) -> Kernel:
         return self._derived(self.geometry.theta_keys)
 
+    @cached_property
+    def _derivatives(self) -> dict[Any, Node]:
+        # A black box is differenced in all the inputs that one sweep asks for.
+        return derivatives.gradient(self._composed) if self.evaluator.is_algebraic else {}
+
     def _derived(self, keys: list[tuple[str, str]]) -> Kernel:
-        slopes = derivatives.gradient(self._composed, keys)
+        slopes = self._derivatives or derivatives.gradient(self._composed, keys)
         return Kernel([slopes.get(key, ZERO) for key in keys], self._keys)
+
+
+class _Opposite(Surface):
+    """−h, on the kernels of h."""
+
+    def __init__(self, surface: Surface, landscape: Landscape) -> None:
+        super().__init__(-surface.graph, landscape)
+        self._surface = surface
+
+    def values(self, q: Array, theta: Array) -> Array:
+        return -self._surface.values(q, theta)
+
+    def slopes(self, q: Array, theta: Array) -> Array:
+        return -self._surface.slopes(q, theta)
+
+    def theta_slopes(self, q: Array, theta: Array) -> Array:
+        return -self._surface.theta_slopes(q, theta)
 
 
 def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
@@ -93,7 +115,8 @@ class Landscape:
         self.has_surprised = False  # whether a scan has beaten the points that were followed
         g = evaluator.graph
         self.g = g if evaluator.is_algebraic else call(_Steady(g.value), g.args)
-        self._wholes = {1: Surface(self.g, self), -1: Surface(-self.g, self)}
+        whole = Surface(self.g, self)
+        self._wholes = {1: whole, -1: _Opposite(whole, self)}
         self._modes: dict[int, list[Mode]] = {}
 
     def whole(self, sign: int) -> Surface:

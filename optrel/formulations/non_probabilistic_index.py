@@ -4,6 +4,8 @@ import math
 
 from optrel.errors import InputError, UnsupportedError, choose
 from optrel.estimators.geometry import convex_sets
+from optrel.formulations.adaptive.options import options_for
+from optrel.formulations.adaptive.thrift import Thrift
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
 from optrel.formulations.index.analysis import IndexAnalysis
@@ -22,7 +24,8 @@ class NonProbabilisticIndex(Formulation):
 
     It is negative where the centre fails. Above 1, no point of the sets fails. Fuzzy numbers
     make it fuzzy. `method` is `single-loop`, `double-loop`, `sampling` (the best of `samples`
-    random θ, by default 1,000), `adaptive` (on a surrogate of g) or `auto`.
+    random θ, by default 1,000), `adaptive` (on a surrogate of g, until each bound is known within
+    `tolerance`, with calls in batches of at least `batch`) or `auto`.
 
     >>> from optrel import Fuzzy, Interval, Problem
     >>> problem = Problem("r - s", {"r": Fuzzy(6, 7, 9), "s": Interval(1, 5)})
@@ -34,13 +37,20 @@ class NonProbabilisticIndex(Formulation):
     quantity = "eta"
 
     def __init__(
-        self, problem: Problem, method: str = "auto", *, samples: int | None = None
+        self,
+        problem: Problem,
+        method: str = "auto",
+        *,
+        samples: int | None = None,
+        tolerance: float | None = None,
+        batch: int | None = None,
     ) -> None:
         super().__init__(problem)
         self.method = choose("method", method, _METHODS)
         if samples is not None and self.method != "sampling":
             raise InputError(f"samples belongs to the method sampling, and not to {self.method}")
         self.samples = 1000 if samples is None else whole("samples", samples)
+        self._options = options_for(self.method, tolerance=tolerance, batch=batch)
         self._refuse_random()
         if not convex_sets(problem._transform).size:
             raise UnsupportedError(
@@ -50,9 +60,9 @@ class NonProbabilisticIndex(Formulation):
 
     def _analysis(self, run: Run) -> Analysis:
         if self.method == "adaptive":
-            from optrel.formulations.adaptive import index_analysis
-
-            return index_analysis(run)
+            return self._adaptive(run)
+        if self.method == "auto":
+            return Thrift(EtaAnalysis(run, "auto"), self._adaptive, steps=8)
         if self.method != "sampling":
             return EtaAnalysis(run, self.method)
         if run.solver is not None and not isinstance(run.solver, RandomSearch):
@@ -69,12 +79,18 @@ class NonProbabilisticIndex(Formulation):
         analysis.method = "sampling"
         return analysis
 
+    def _adaptive(self, run: Run) -> Analysis:
+        from optrel.formulations.adaptive.index import index_analysis
 
-class EtaAnalysis(IndexAnalysis):
+        return index_analysis(run, self._options)
+
+
+class BelowOne(Analysis):
     """Adds `alpha_below_one`: the largest α at which η can fall below 1, or None."""
 
-    def __init__(self, run: Run, loop: str) -> None:
-        super().__init__(run, convex_sets(run.transform), loop)
+    def is_exact(self) -> bool:
+        """Whether further levels cost little and are precise."""
+        return False
 
     def finish(self, cuts: list[Cut]) -> list[Cut]:
         if all(cut.lower.status in ("converged", "proved") for cut in cuts):
@@ -85,7 +101,7 @@ class EtaAnalysis(IndexAnalysis):
 
     def _last_level_below_one(self, known: dict[float, float]) -> float | None:
         """The lower bound rises with α, so false position finds where it passes 1."""
-        if not self.finder.geometry.space.is_fuzzy:
+        if not self.run.space.is_fuzzy:
             return 1.0 if min(known.values()) < _ONE else None
 
         def lowest(alpha: float) -> float:
@@ -98,7 +114,7 @@ class EtaAnalysis(IndexAnalysis):
             return 1.0
         if min(known.values()) >= _ONE and lowest(0.0) >= _ONE:
             return None
-        exact = self.finder.is_lavish and self.method != "sampling"
+        exact = self.is_exact()
         guess = 0.0
         for step in range(12 if exact else 4):
             low = max(alpha for alpha, value in known.items() if value < _ONE)
@@ -114,3 +130,11 @@ class EtaAnalysis(IndexAnalysis):
                 break
             lowest(guess)
         return guess
+
+
+class EtaAnalysis(IndexAnalysis, BelowOne):
+    def __init__(self, run: Run, loop: str) -> None:
+        super().__init__(run, convex_sets(run.transform), loop)
+
+    def is_exact(self) -> bool:
+        return self.finder.is_lavish and self.method != "sampling"

@@ -7,6 +7,8 @@ from optrel.algebra.graph import substitute
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, InputError, choose
+from optrel.formulations.adaptive.options import options_for
+from optrel.formulations.adaptive.thrift import Thrift
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
 from optrel.problem import Problem
@@ -21,7 +23,8 @@ from optrel.results.bound import Bound, Side
 class Response(Formulation):
     """The least and the greatest g over each cut, where no input is random.
 
-    `method` is `direct`, which optimises g itself, or `adaptive`, which optimises a surrogate.
+    `method` is `direct`, which optimises g itself, or `adaptive`, which optimises a surrogate
+    until each bound is known within `tolerance`, with calls in batches of at least `batch`.
 
     >>> from optrel import Interval, Problem
     >>> cut = Response(Problem("1 - x**2", {"x": Interval(-1, 2)})).solve().cut(0)
@@ -31,19 +34,31 @@ class Response(Formulation):
 
     quantity = "g"
 
-    def __init__(self, problem: Problem, method: str = "auto") -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: str = "auto",
+        *,
+        tolerance: float | None = None,
+        batch: int | None = None,
+    ) -> None:
         super().__init__(problem)
         self.method = choose("method", method, ("auto", "direct", "adaptive"))
+        self._options = options_for(self.method, tolerance=tolerance, batch=batch)
         self._refuse_random()
         if not problem._transform.inputs:
             raise InputError("every variable is a constant, so g has no range to bound")
 
     def _analysis(self, run: Run) -> Analysis:
         if self.method == "adaptive":
-            from optrel.formulations.adaptive import response_analysis
+            return self._adaptive(run)
+        direct = DirectResponse(run, "direct")
+        return Thrift(direct, self._adaptive, steps=4) if self.method == "auto" else direct
 
-            return response_analysis(run)
-        return DirectResponse(run, "direct")
+    def _adaptive(self, run: Run) -> Analysis:
+        from optrel.formulations.adaptive.response import response_analysis
+
+        return response_analysis(run, self._options)
 
 
 class DirectResponse(Analysis):

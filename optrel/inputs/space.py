@@ -21,6 +21,7 @@ class Space:
         extents = {n: Interval(*e.extent(n)) for e in self.ellipsoids for n in e.variables}
         self.quantities: dict[str, Imprecise] = {**quantities, **extents}
         self.names = tuple(self.quantities)
+        self._ends: dict[float, Array] = {}
         self.index = {name: i for i, name in enumerate(self.names)}
         self.is_fuzzy = any(isinstance(q, Fuzzy) for q in self.quantities.values())
 
@@ -29,7 +30,9 @@ class Space:
 
     def box(self, alpha: float) -> tuple[Array, Array]:
         """The lowest and the highest θ of the cut."""
-        ends = np.array([q.cut(alpha) for q in self.quantities.values()], float).reshape(-1, 2)
+        if alpha not in self._ends:
+            self._ends[alpha] = np.array([q.cut(alpha) for q in self.quantities.values()], float)
+        ends = self._ends[alpha].reshape(-1, 2)
         return ends[:, 0].copy(), ends[:, 1].copy()
 
     def center(self) -> Array:

@@ -41,10 +41,13 @@ class Compiler:
 
     def __init__(self, model: Any, run: Run) -> None:
         self.model, self.run = model, run
+        self.is_shown = True  # whether a user may hold the model, and add to it
         self.own: set[str] = set()
         self.natural: dict[str, float] = {}
         self.reach: dict[str, float] = {}
         self._leaves: list[Any] = []
+        self._names: list[str] = []  # of the component that each leaf belongs to
+        self._side_variables: set[str] | None = None
         self._is_variable: list[bool] = []
         self._symbols: dict[int, Node] = {}
         self._rows: dict[int, tuple[Any, Row]] = {}
@@ -57,7 +60,11 @@ class Compiler:
 
         The objective is divided by its `size`: by default, its spread over the box.
         """
-        objectives = list(self.model.component_data_objects(core.Objective, active=True))
+        objectives = list(
+            self.model.component_data_objects(
+                core.Objective, active=True, descend_into=self.is_shown
+            )
+        )
         if len(objectives) != 1:
             raise InputError(f"the model needs one active objective, and has {len(objectives)}")
         row = self._row(objectives[0].expr, objectives[0].expr)
@@ -78,8 +85,10 @@ class Compiler:
 
     def side_variables(self) -> set[str]:
         """The names of the variables that side constraints mention."""
-        rows = [row for _, row in self._constraints(lambda name: name not in self.own)]
-        return {self._leaves[i].parent_component().local_name for r in rows for i in r.variables}
+        if self.is_shown or self._side_variables is None:
+            rows = [row for _, row in self._constraints(lambda name: name not in self.own)]
+            self._side_variables = {self._names[i] for row in rows for i in row.variables}
+        return self._side_variables
 
     def theta(self, task: Task, x: Array) -> Array:
         return task.frame.slots(x)[: self.size]
@@ -110,6 +119,7 @@ class Compiler:
         if id(component) not in self._symbols:
             self._symbols[id(component)] = symbol(len(self._leaves))
             self._leaves.append(component)
+            self._names.append(component.parent_component().local_name)
             self._is_variable.append(component.is_variable_type())
         return self._symbols[id(component)]
 
@@ -120,12 +130,15 @@ class Compiler:
 
     def _constraints(self, wanted: Any) -> list[tuple[Any, Row]]:
         found = []
-        for component in self.model.component_objects(active=True):
+        kinds = None if self.is_shown else core.Constraint
+        for component in self.model.component_objects(
+            kinds, active=True, descend_into=self.is_shown
+        ):
             if component.ctype not in _KNOWN:
                 raise UnsupportedError(
                     f"optrel cannot solve a model that holds a {component.ctype.__name__}"
                 )
-            if component.ctype is core.Constraint and wanted(component.name):
+            if component.ctype is core.Constraint and wanted(component.local_name):
                 for constraint in component.values():
                     if constraint.active:
                         known = self._rows.get(id(constraint.expr))
@@ -140,7 +153,7 @@ class Compiler:
         for slot in slots:
             variable = self._leaves[slot]
             low, high = _ends(variable)
-            name = variable.parent_component().local_name if slot >= self.size else ""
+            name = self._names[slot]
             if name in self.reach and low < high:
                 low, high = max(low, -self.reach[name]), min(high, self.reach[name])
             if low > high:
@@ -180,7 +193,7 @@ class Compiler:
     ) -> Task:
         terms = []
         for constraint, row in constraints:
-            is_side = constraint.parent_component().name not in self.own
+            is_side = constraint.parent_component().local_name not in self.own
             factor = 1 / self._spread(row, frame, 0)[1] if is_side else 1.0
             low, high = constraint.lb, constraint.ub
             limits = [(factor, high)] if low == high else [(factor, high), (-factor, low)]

@@ -8,6 +8,7 @@ from optrel.estimators.finder import Finder
 from optrel.estimators.geometry import Geometry
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.index.found import Found
+from optrel.formulations.index.overview import Overview
 from optrel.formulations.index.program import IndexProgram
 from optrel.programs.outcome import GAP
 from optrel.programs.run import Run
@@ -26,7 +27,9 @@ class IndexAnalysis(Analysis):
         self.finder = Finder(run, geometry)
         super().__init__(run, self.method_for(run.solver))
         self.sides: dict[Side, IndexProgram] = {}
+        self.levels: list[float] = []  # from the core outward
         self._bounds_left = 1
+        self._overview: Overview | None = None
         if loop == "auto":
             run.explain(
                 f"auto chose the {self.method.replace('-', ' ')}: {self._choice(run.solver)[1]}."
@@ -62,7 +65,13 @@ class IndexAnalysis(Analysis):
         return IndexProgram(self, side)
 
     def prepare(self, alphas: Sequence[float]) -> None:
-        self._bounds_left = 2 * len(alphas)
+        self.levels, self._bounds_left = sorted(alphas, reverse=True), 2 * len(alphas)
+
+    def overview(self) -> Overview | None:
+        """One survey for all levels and both sides, where there are enough of them to share it."""
+        if self._overview is None and len(self.levels) > 2 and self.finder.is_lavish:
+            self._overview = Overview(self.sides["lower"].finder.fork(), self.levels)
+        return self._overview
 
     def has_calls_to_spare(self) -> bool:
         """Whether a look around leaves enough calls for the bounds that are still to come."""
@@ -80,6 +89,7 @@ class IndexAnalysis(Analysis):
         self._bounds_left -= 1
         if side not in self.sides:
             self._programs[side] = self.sides[side] = self.program(side)
+            self.sides[side].compiler.is_shown = False
         program, other = self.sides[side], self.sides.get("lower")
         program.move_to(alpha)
         if other and other is not program and other.last and other.alpha == alpha:

@@ -14,10 +14,11 @@ from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.design_point import DesignPoint
 from optrel.formulations.index.double_loop import double_loop
 from optrel.formulations.index.found import Found
-from optrel.formulations.index.scouting import scout, seek
+from optrel.formulations.index.scouting import scout
 from optrel.formulations.index.single_loop import SingleLoop
-from optrel.programs.admissible import admissible, admissible_start
-from optrel.programs.program import Box, Program, carry
+from optrel.formulations.index.start import start_of
+from optrel.programs.admissible import admissible
+from optrel.programs.program import Box, Program
 from optrel.results.bound import Bound, Side
 from optrel.solvers.selection import DENSE
 
@@ -32,13 +33,14 @@ class IndexProgram(Program):
         self.analysis, self.finder = analysis, analysis.finder.fork()
         self.aim = 1 if (side == "lower") == analysis.rises_with_index else -1
         extreme = "least" if self.aim > 0 else "greatest"
-        self._search_step = f"a search over theta for the {extreme} index, by its design points"
-        super().__init__(analysis.run, self.finder.geometry.space, side, self._search_step)
+        step = f"a search over theta for the {extreme} index, by its design points"
+        super().__init__(analysis.run, self.finder.geometry.space, side, step)
         self.loop = SingleLoop(self)
         self.is_one_point = False  # whether the cut leaves θ no room
         self.has_evolved = False  # whether a population has searched this cut
         self.last: tuple[Found, Box] | None = None
         self._is_shown = False
+        self.ahead: dict[bytes, DesignPoint] = {}  # by θ, for the starts of later levels
 
     def shrinks(self, point: DesignPoint) -> bool:
         """Whether this bound is a min-min, among the θ that share the point's sign."""
@@ -60,8 +62,8 @@ class IndexProgram(Program):
         self.has_evolved = False
         if self.compiler.side_variables() & {self.finder.geometry.letter, "delta"}:
             return self._constrained(box)
-        found = self._confirmed(self._solved(self._start(box), widely=True))
-        if self.run.solver is None and self._may_look(found):
+        found = self._confirmed(self._solved(start_of(self, box), widely=True))
+        if self.run.solver is None and self._may_look(found) and not self._is_settled(found.point):
             found = self._scouted(found)
         self.finder.require_defined(found.point, anywhere=self.shrinks(found.point))
         self.last = found, box
@@ -84,45 +86,7 @@ class IndexProgram(Program):
 
     def forget(self) -> None:
         super().forget()
-        self.last, self.finder = None, self.analysis.finder.fork()
-
-    def _start(self, box: Box) -> DesignPoint:
-        """The last optimum, carried to this level. A population gets no such help."""
-        solver, finder = self.run.solver, self.finder
-        theta, is_first = np.clip(self.space.center(), *box), self.last is None
-        if solver is None or solver.capabilities.gradients or solver.capabilities.proves:
-            if self.last is not None:
-                point, old = self.last[0].point, self.last[1]
-            else:
-                point, old = (
-                    finder.all(admissible_start(self.compiler, theta), brief=bool(solver))[0],
-                    None,
-                )
-            had_room = old is not None and (old[0] < old[1])[box[0] < box[1]].all()
-            slopes = None if had_room or self.is_one_point else point.gradient()
-            theta = carry(point.theta, old, box, None if slopes is None else -self.aim * slopes)
-            is_first = False
-        theta = admissible_start(self.compiler, theta)
-        start = finder.all(theta)[0] if is_first else finder.nearest(theta)
-        if start.radius == math.inf and self.shrinks(start) and not self.is_one_point:
-            start = seek(self, start)
-        return self.note(start) if is_first else self._downhill(self.note(start), box)
-
-    def _downhill(self, start: DesignPoint, box: Box) -> DesignPoint:
-        """A coordinate changes faces where its slope has turned, as a deviation's does at β = 0."""
-        slopes = None if self.is_one_point else start.gradient()
-        if slopes is None:
-            return start
-        theta, (low, high) = start.theta, box
-        gain = np.nan_to_num(self.aim * slopes) * (high - low)
-        turned = np.where(theta >= high, gain > 1e-7, (theta <= low) & (gain < -1e-7))
-        if not turned.any():
-            return start
-        moved = self.admissible(np.where(turned, np.where(theta >= high, low, high), theta)[None])
-        other = self.note(self.finder.nearest(moved[0])) if len(moved) else start
-        return (
-            other if self.aim * other.index < self.aim * start.index else self.finder.resume(start)
-        )
+        self.last, self.finder, self.ahead = None, self.analysis.finder.fork(), {}
 
     def _solved(self, start: DesignPoint, widely: bool = False) -> Found:
         if self.analysis.method_for(self.run.solver) != "single-loop":
@@ -146,6 +110,11 @@ class IndexProgram(Program):
         solver = self.run.solver
         fits = solver is None or (solver.capabilities.gradients and solver.capabilities.constraints)
         return fits and len(point.theta) <= DENSE and bool(self.finder.beside(point))
+
+    def _is_settled(self, point: DesignPoint) -> bool:
+        """Whether the survey of the widest cut leaves no reason to look further in this one."""
+        overview = self.analysis.overview()
+        return overview is not None and overview.bears_out(point, self.aim, self.compiler.box())
 
     def _may_look(self, found: Found) -> bool:
         hopeless = found.point.radius == math.inf or self.has_evolved
@@ -189,11 +158,10 @@ class IndexProgram(Program):
         if point.radius in (0, math.inf):
             return point
         if finder.is_lavish:
-            return (
-                point
-                if is_named and not finder.doubts(point)
-                else finder.all(point.theta, point)[0]
-            )
+            is_inner = not self.is_one_point and self.alpha > min(self.analysis.levels, default=1)
+            if (is_named or (is_inner and self._is_settled(point))) and not finder.doubts(point):
+                return point
+            return finder.all(point.theta, point)[0]
         if not self.analysis.has_calls_to_spare():
             return point
         return finder.all(point.theta, point, brief=is_named)[0]

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.finder import HORIZON
@@ -71,7 +73,9 @@ class SingleLoop:
                 return Found(start, "converged", start.sign * _PROVED_REACH if clear else None)
             return Found(start, "stopped", message=outcome.message)
         theta = self.program.compiler.current_theta()
-        point = self.program.note(self.program.finder.adopt(self.model.point(), theta))
+        point = start
+        if not np.array_equal(theta, start.theta) or abs(outcome.value) < start.radius * (1 - 1e-8):
+            point = self.program.note(self.program.finder.adopt(self.model.point(), theta))
         status = outcome.status
         if point.sign == start.sign and point.radius > abs(outcome.value) * (1 + 1e-3) + 1e-3:
             # The solver's point is nearer, though no local search can settle there: a jump.
