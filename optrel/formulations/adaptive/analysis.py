@@ -7,7 +7,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped, UnsupportedError
-from optrel.formulations.adaptive.gauge import Options, Subject
+from optrel.formulations.adaptive.gauge import Subject
 from optrel.formulations.adaptive.site import Finding, Site
 from optrel.formulations.analysis import Analysis
 from optrel.programs.program import Program
@@ -27,9 +27,9 @@ class Adaptive(Analysis):
     A few levels are watched from the start, and any other once it has been found wanting.
     """
 
-    def __init__(self, subject: Subject, options: Options) -> None:
+    def __init__(self, subject: Subject) -> None:
         super().__init__(subject.run, "adaptive")
-        self.subject, self.options = subject, options
+        self.subject, self.options = subject, subject.options
         self._inputs = len(self.run.evaluator.used)
         if self._inputs > MOST_INPUTS:
             raise UnsupportedError(
@@ -37,6 +37,7 @@ class Adaptive(Analysis):
                 f"{self._inputs}"
             )
         self._alphas: Sequence[float] = ()
+        self._is_audited = False
         self._surrogate: Surrogate | None = None
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
@@ -57,7 +58,7 @@ class Adaptive(Analysis):
             except BoundFailed as failure:
                 bounds = [Bound(None, "failed", message=str(failure))] * len(places)
             self._bounds = dict(zip(places, bounds, strict=True))
-        return self._bounds[alpha, side]
+        return self._bounds.get((alpha, side)) or super().bound(alpha, side)
 
     def settle(self, places: list[tuple[float, Program]]) -> list[Bound]:
         """The bound of each program at its level. The levels rise."""
@@ -65,7 +66,7 @@ class Adaptive(Analysis):
         try:
             surrogate = self._started(places[0][0])
             for alpha, program in places:
-                gauge = self.subject.gauge(surrogate, self.options.tolerance)
+                gauge = self.subject.gauge(surrogate, alpha)
                 sites.append(Site(program, alpha, gauge))
             shortfall, cut_short = self._refine(surrogate, sites), False
         except (Stopped, KeyboardInterrupt) as stop:
@@ -84,7 +85,7 @@ class Adaptive(Analysis):
             subject, budget = self.subject, self.run.budget
             budget.require(1)
             typical = subject.spread(alpha, 500)
-            surrogate = Surrogate(self.run, typical, subject.least(typical))
+            surrogate = Surrogate(self.run, typical, subject.least(typical), subject.is_about_sign)
             wanted = min(2 * self._inputs + 6, max(self._inputs + 2, budget.calls_left / 2))
             count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
             first = subject.middle()[None]
@@ -99,7 +100,6 @@ class Adaptive(Analysis):
         levels = sorted({site.alpha for site in sites})
         chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
         watched = [site for site in sites if site.alpha in chosen]
-        self._is_audited = False
         while (room := self._room(surrogate)) > 0:
             findings = _review(watched, watched, final=False)
             wanting = [found for found in findings if found.excess > _SAFE]

@@ -1,5 +1,6 @@
 """What the refinement needs to know of a quantity."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,27 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.inputs.numbers import positive, whole
+from optrel.formulations.adaptive.options import Options
 from optrel.inputs.space import Space
 from optrel.programs.objective import Objective
 from optrel.programs.run import Run
 from optrel.surrogates.adaptive.selection import Doubts
 from optrel.surrogates.adaptive.surrogate import Surrogate
-
-
-@dataclass(frozen=True)
-class Options:
-    """`tolerance` is the half-width of each 95% interval at which to stop, as a share of the value.
-
-    `batch` is the least number of points that are sent out together.
-    """
-
-    tolerance: float = 0.05
-    batch: int = 1
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "tolerance", positive("tolerance", self.tolerance))
-        object.__setattr__(self, "batch", whole("batch", self.batch))
 
 
 @dataclass(frozen=True)
@@ -53,9 +39,11 @@ class Gauge(ABC):
 
     screened: int  # random θ among which a search picks its starts
     starts = 1
+    limits = (-math.inf, math.inf)  # of the quantity itself
 
-    def __init__(self, surrogate: Surrogate, tolerance: float) -> None:
-        self.surrogate, self.run, self.tolerance = surrogate, surrogate.run, tolerance
+    def __init__(self, subject: "Subject", surrogate: Surrogate, alpha: float) -> None:
+        self.surrogate, self.run, self.alpha = surrogate, surrogate.run, alpha
+        self.tolerance = subject.options.tolerance
 
     @abstractmethod
     def objective(self, theta: Array, lean: int, others: Array) -> Objective:
@@ -76,9 +64,10 @@ class Subject(ABC):
     """A quantity of a problem: its θ, where g matters for it, and its gauges."""
 
     of: str  # the quantity, in words
+    is_about_sign = True  # whether g matters only near zero
 
-    def __init__(self, run: Run, space: Space) -> None:
-        self.run, self.space = run, space
+    def __init__(self, run: Run, space: Space, options: Options) -> None:
+        self.run, self.space, self.options = run, space, options
 
     @abstractmethod
     def spread(self, alpha: float, count: int) -> Array:
@@ -93,4 +82,4 @@ class Subject(ABC):
         return np.min(typical, axis=0)
 
     @abstractmethod
-    def gauge(self, surrogate: Surrogate, tolerance: float) -> Gauge: ...
+    def gauge(self, surrogate: Surrogate, alpha: float) -> Gauge: ...

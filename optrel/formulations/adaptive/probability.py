@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from optrel.arrays import Array
 from optrel.formulations.adaptive.gauge import Gauge, Reading, Subject
+from optrel.formulations.adaptive.options import Options
 from optrel.programs.objective import Objective
 from optrel.programs.run import Run
 from optrel.surrogates.adaptive.directions import Aim, Fan
@@ -22,8 +23,8 @@ _MOST_RAYS = 40_000
 class Probability(Subject):
     of = "failure probability"
 
-    def __init__(self, run: Run, on_undefined: str) -> None:
-        super().__init__(run, run.space)
+    def __init__(self, run: Run, options: Options, on_undefined: str) -> None:
+        super().__init__(run, run.space, options)
         self._size, self.on_undefined = len(run.transform.random), on_undefined
 
     def spread(self, alpha: float, count: int) -> Array:
@@ -41,18 +42,19 @@ class Probability(Subject):
         tails = self.run.transform.to_x(-5 * np.eye(self._size)[:, None], thetas)
         return np.minimum(typical.min(axis=0), tails.min(axis=(0, 1)))
 
-    def gauge(self, surrogate: Surrogate, tolerance: float) -> Gauge:
-        return _Gauge(surrogate, tolerance, self.on_undefined)
+    def gauge(self, surrogate: Surrogate, alpha: float) -> Gauge:
+        return _Gauge(self, surrogate, alpha)
 
 
 class _Gauge(Gauge):
     screened = 12
+    limits = (0.0, 1.0)
 
-    def __init__(self, surrogate: Surrogate, tolerance: float, on_undefined: str) -> None:
-        super().__init__(surrogate, tolerance)
+    def __init__(self, subject: Probability, surrogate: Surrogate, alpha: float) -> None:
+        super().__init__(subject, surrogate, alpha)
         self._random = len(self.run.transform.random)
         self.size = max(2, self._random)  # a lone variable gets an idle one beside it
-        self._holes_fail = on_undefined == "fail"
+        self._holes_fail = subject.on_undefined == "fail"
         self._aims = dict.fromkeys((0, 1), Aim.anywhere(self.size))
         self._guesses = dict.fromkeys((0, 1), FLOOR)
         self._aimed_at: dict[int, tuple[int, bytes]] = {}
@@ -105,8 +107,8 @@ class _Gauge(Gauge):
         if value < FLOOR:
             message = f"the surrogate has no failure region with a probability above {FLOOR:g}"
             size = FLOOR / self.tolerance * 2
-            return Reading(0.0, 0.0, min(max(high, FLOOR), 1), size, doubts, message=message)
-        return Reading(value, max(low, 0.0), min(high, 1.0), value, doubts)
+            return Reading(0.0, 0.0, max(high, FLOOR), size, doubts, message=message)
+        return Reading(value, low, high, value, doubts)
 
     def outskirts(self, theta: Array, reading: Reading) -> Array:
         index = float(np.clip(-ndtri(min(reading.value, 0.5)), 1, 7))
@@ -191,12 +193,8 @@ class _Gauge(Gauge):
         u = np.zeros((len(surrogate.holes), self.size))
         u[:, : self._random] = np.clip(transform.to_u(surrogate.holes, theta), -40, 40)
         near = (u**2).sum(axis=1) < ndtri(np.clip(value, FLOOR, 0.1)) ** 2 + self.size - 1
-        x = self.inputs(u[near], theta)
-        met = (surrogate.definedness(x) < -0.5) & (surrogate.margin(x, -1) > 0)
-        if not met.any():
-            return ""
-        place = self.run.evaluator.undefined_at(surrogate.holes[near][met][0])
-        return f"{place}, where it matters; on_undefined = 'fail' counts such points as failures"
+        place = surrogate.obstacle(self.inputs(u[near], theta), 1)
+        return place and f"{place}; on_undefined = 'fail' counts such points as failures"
 
 
 class _LogProbability(Objective):

@@ -16,6 +16,7 @@ from optrel.solvers.multistart import apart
 from optrel.surrogates.adaptive.selection import Doubts
 
 _PASSES = 4
+_LEAST_ARM = 0.3  # of the tolerance
 _NEARLY = 3.0  # up to this excess, it is worth asking whether another θ may hold the bound
 
 
@@ -109,7 +110,10 @@ class Site:
     def _finding(self, readings: list[Reading], outcome: Outcome) -> Finding:
         own, pick = readings[0], min if self.program.side == "lower" else max
         low, high = pick(r.low for r in readings), pick(r.high for r in readings)
-        low, high = min(low, own.value), max(high, own.value)
+        # The process knows nothing of the searches' errors, and too little of a kink at the bound.
+        least = _LEAST_ARM * self.gauge.tolerance * own.size
+        low, high = min(low, own.value - least), max(high, own.value + least)
+        low, high = max(low, self.gauge.limits[0]), min(high, self.gauge.limits[1])
         arm = max(abs(end - own.value) if end != own.value else 0.0 for end in (low, high))
         excess = arm and min(arm / (self.gauge.tolerance * own.size), 1e6)
         doubts = Doubts.joined([r.doubts.scaled(min(r.high - r.low, 1e100)) for r in readings])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from optrel.errors import InputError
 from optrel.formulations.adaptive.analysis import Adaptive
-from optrel.formulations.adaptive.gauge import Options
+from optrel.formulations.adaptive.options import Options
 from optrel.formulations.adaptive.probability import Probability
 from optrel.formulations.analysis import Analysis
 from optrel.programs.run import Run
@@ -27,4 +27,4 @@ def analyse(run: Run, formulation: FailureProbability) -> Analysis:
         if options.tolerance != Options.tolerance:
             raise InputError("give either cov or tolerance, not both")
         options = replace(options, tolerance=Z95 * formulation.cov)
-    return Adaptive(Probability(run, formulation.on_undefined), options)
+    return Adaptive(Probability(run, options, formulation.on_undefined))

@@ -68,15 +68,21 @@ def density(size: int, radii: Array) -> Array:
     return np.exp((size - 1) * np.log(radii + 1e-300) - radii**2 / 2 - scale)
 
 
+def with_slopes(field: Field, u: Array) -> tuple[Array, Array]:
+    """The field at each row, and its gradient. The field gets each row followed by its steps."""
+    count, size = u.shape
+    stencil = _STEP * np.eye(size + 1, size, -1)
+    values = field((u[:, None] + stencil).reshape(-1, size)).reshape(count, -1)
+    return values[:, 0], (values[:, 1:] - values[:, :1]) / _STEP
+
+
 def scout(field: Field, starts: Array, furthest: float) -> Aim | None:
     """Lobes towards the design points that a few steps of HL-RF find from the starts."""
-    u, (count, size) = starts, starts.shape
-    stencil = np.vstack([np.zeros(size), _STEP * np.eye(size)])
+    u, size = starts, starts.shape[1]
     for step in range(6):
-        values = field((u[:, None] + stencil).reshape(-1, size)).reshape(count, -1)
-        downhill = (values[:, :1] - values[:, 1:]) / _STEP
-        steepness = np.linalg.norm(downhill, axis=1) + 1e-100
-        normals, gaps = downhill / steepness[:, None], values[:, 0] / steepness
+        values, slopes = with_slopes(field, u)
+        steepness = np.linalg.norm(slopes, axis=1) + 1e-100
+        normals, gaps = -slopes / steepness[:, None], values / steepness
         index = np.clip((normals * u).sum(axis=1) + gaps, -furthest, furthest)
         held, u = u, u + (0.6 if step else 0.8) * (index[:, None] * normals - u)
     # Off the surface, or off the normal through the origin, a plane promises too much.

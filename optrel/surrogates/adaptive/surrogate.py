@@ -29,13 +29,14 @@ class Surrogate:
 
     process: Process
 
-    def __init__(self, run: Run, typical: Array, least: Array) -> None:
+    def __init__(self, run: Run, typical: Array, least: Array, about_zero: bool) -> None:
         self.run, self.used = run, run.evaluator.used or [0]
         self._center = np.median(typical, axis=0)
         self._scaling = Scaling.of(typical[:, self.used], least[self.used])
         self._likelihood = Likelihood(self._scaling)
         self.x = self.holes = self._tried = np.empty((0, typical.shape[1]))
         self.g = np.empty(0)
+        self._offset = 0.0 if about_zero else math.nan  # the first value, which g is counted from
         self._misses = [3.0, 3.0]
         self.band = Z95  # deviations on each side of the mean
 
@@ -49,7 +50,9 @@ class Surrogate:
         g = self._call(x)
         if (missing := np.isnan(g)).any():
             x, g = self._without_gaps(x, g, missing)
-        expected = not missing.any()
+        if math.isnan(self._offset) and len(g):
+            self._offset = float(g[0])
+        expected, g = True, g - self._offset
         if len(self.g) and len(g):
             mean, deviation = self.process.predict(x[:, self.used])
             y = self.process.prior.y(g)
@@ -59,6 +62,8 @@ class Surrogate:
                 self._misses += np.minimum(misses, _WORST_MISS).tolist()
                 recent = np.array(self._misses[-max(8, len(g), len(self.g) // 6) :])
                 self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
+        elif len(self.g):
+            return expected
         x, g = np.vstack([self.x, x]), np.append(self.g, g)
         if not len(g):
             raise BoundFailed(self.run.evaluator.undefined_at(self._tried[0]))
@@ -76,7 +81,7 @@ class Surrogate:
 
     def values(self, x: Array, lean: float = 0) -> Array:
         """`margin`, in the units of g."""
-        return self.process.prior.g(self.margin(x, lean))
+        return self._offset + self.process.prior.g(self.margin(x, lean))
 
     def definedness(self, x: Array) -> Array:
         """From 1 at a point where g has a value, to −1 at a hole."""
@@ -86,6 +91,18 @@ class Surrogate:
             for known in (self.holes, self.x)
         )
         return (to_hole - to_value) / (to_hole + to_value + 1e-300)
+
+    def obstacle(self, x: Array, sign: float = 0) -> str:
+        """A sentence on a hole that one of the rows lies in, where g would have had this sign."""
+        if not len(x):
+            return ""
+        met = self.definedness(x) < -0.5
+        if sign:
+            met &= sign * self.margin(x, -sign) > 0
+        if not met.any():
+            return ""
+        gaps = squared_distances(self._placed(x[met][:1]), self._placed(self.holes))
+        return f"{self.run.evaluator.undefined_at(self.holes[np.argmin(gaps)])}, where it matters"
 
     def coherence(self, doubts: Doubts) -> float:
         """1 where the errors at these points all go one way, and less as far as they cancel."""
@@ -98,8 +115,9 @@ class Surrogate:
 
     def proposals(self, doubts: Doubts, count: int) -> Array:
         """The new points, `count` at most, that would settle the most."""
-        gaps = squared_distances(self._placed(doubts.x), self._placed(self._tried)).min(axis=1)
-        fresh = Doubts(doubts.x, doubts.shares * (gaps > 1e-12))
+        x = self._out_of_holes(doubts.x) if len(self.holes) else doubts.x
+        gaps = squared_distances(self._placed(x), self._placed(self._tried)).min(axis=1)
+        fresh = Doubts(x, doubts.shares * (gaps > 1e-12))
         pool = fresh.thinned(max(_POOL, 3 * count), self.run.rng)
         pool_x, first, places = np.unique(pool.x, axis=0, return_index=True, return_inverse=True)
         if not first.size:
@@ -111,6 +129,13 @@ class Surrogate:
         """The rows that lie furthest from the calls so far and from the rows of `beside`."""
         taken = self._placed(np.vstack([self._tried, beside]))
         return x[most_remote(self._placed(x), taken, count)]
+
+    def _out_of_holes(self, x: Array) -> Array:
+        """Points that are nearest to a hole, moved towards the nearest value until they are not."""
+        nearest = self.x[squared_distances(self._placed(x), self._placed(self.x)).argmin(axis=1)]
+        for _ in range(8):
+            x = np.where(self.definedness(x)[:, None] < -0.2, 0.75 * x + 0.25 * nearest, x)
+        return x
 
     def _placed(self, x: Array) -> Array:
         return self._scaling(x[:, self.used], 0.5)
