@@ -58,6 +58,10 @@ class Sensitivity(Formulation):
             )
 
     def _analysis(self, run: Run) -> Analysis:
+        if self.method == "importance":
+            from optrel.formulations.slopes.sampled import Sampled
+
+            return Sampled(run, self.parameter, self.cov, self.samples)
         measure = measures.sensitivity(self.parameter)
         return FirstOrder(Linearisation(run, [measure], self.frozen), measure)
 

@@ -115,7 +115,7 @@ class Expanding(Analysis):
         if self.is_given or not self.options.verify:
             run.warn(
                 "These are the bounds of a surrogate from one run, and may be too narrow; an "
-                "interval holds only that run's sampling error. The option verify measures the rest."
+                "interval holds only that run's noise. The option verify measures the rest."
             )
 
     def program(self, side: Side) -> _Program:

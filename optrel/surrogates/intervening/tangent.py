@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.estimator import PILOT_SHARE, Estimator
 from optrel.estimators.finder import Finder
 from optrel.estimators.slopes import reweighs, scores, slopes
 from optrel.estimators.tally import Batch, Sampler, Tally
@@ -44,11 +44,12 @@ def by_form(run: Run, theta: Array) -> Tangent:
 def by_sampling(estimator: Estimator, theta: Array, goal: Goal, sharpen: bool) -> Tangent:
     """With `sharpen` it goes past the goal, while noise in the gradient would move the bounds."""
     run = estimator.run
-    # A sample size that the user fixed for a costly model leaves no room for pilot runs.
-    is_plain = estimator.name == "importance" and goal.samples and not run.evaluator.is_cheap
-    sampler = _Differentiating(
-        estimator.sampler(theta, 0 if is_plain else 0.35 * run.budget.calls_left), estimator.name
-    )
+    if estimator.name == "importance" and goal.samples and not run.evaluator.is_cheap:
+        # As in the paper: a sample size fixed for a costly model leaves no room for pilot runs.
+        inner: Sampler = estimator.importance(theta.copy(), 0, thorough=False)
+    else:
+        inner = estimator.sampler(theta.copy(), PILOT_SHARE * run.budget.calls_left, goal.cov)
+    sampler = _Differentiating(inner, estimator.name)
     tally = Tally(sampler, keep=bool(sampler.others))
     if sampler.others:  # the differences that follow need calls of their own
         goal = replace(goal, calls=run.budget.calls_left / (1 + 3 * len(sampler.others)))
@@ -154,15 +155,19 @@ class _Differentiating(Sampler):
         steps = np.minimum(share * Shifted(run.transform, ()).units, (high - low) / 2)
         steps *= np.where(high - theta >= theta - low, 1, -1)
         rises = np.zeros((len(self.columns), len(batch.contributions)))
-        try:
-            for row, k in zip(rises, self.columns, strict=True):
-                run.rng.bit_generator.state = state  # type: ignore[assignment]
-                self.inner.event = replace(self.event, theta=theta + np.diag(steps)[k])
-                here, there = batch.contributions, self.inner.draw(len(row)).contributions
-                # A line's probability changes by a factor rather than by an amount.
-                with np.errstate(all="ignore"):
-                    change = np.where(here * there > 0, here * np.log(there / here), there - here)
-                row[:] = change / steps[k]
-        finally:
-            self.inner.event = self.event
+        here = batch.contributions
+        for row, k in zip(rises, self.columns, strict=True):
+            run.rng.bit_generator.state = state  # type: ignore[assignment]
+            usual = theta[k]
+            theta[k] += steps[k]  # in place, so that the sampler keeps its directions
+            try:
+                there = self.inner.draw(len(row)).contributions
+            finally:
+                theta[k] = usual
+            # A line's probability changes by a factor rather than by an amount.
+            with np.errstate(all="ignore"):
+                change = np.where(
+                    (here > 0) & (there > 0), here * np.log(there / here), there - here
+                )
+            row[:] = change / steps[k]
         return rises
