@@ -69,7 +69,8 @@ def test_probabilities_of_exactly_zero_and_one(method):
     "g", ["sqrt(x + 1) + 1", lambda x: math.sqrt(x + 1) + 1, BlackBox(lambda x: math.nan)]
 )
 def test_where_g_is_undefined_is_not_taken_for_safe(g):
-    upper = pf(g, "monte-carlo", x=SHIFTED).cut(0).upper
+    sampled = FailureProbability(Problem(g, {"x": SHIFTED}), "monte-carlo", samples=500)
+    upper = sampled.solve(rng=1).cut(0).upper
     assert (upper.status, upper.value) == ("failed", None)
     assert "undefined" in upper.message
 

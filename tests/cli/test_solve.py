@@ -116,6 +116,7 @@ def test_a_cache_serves_the_second_run(solve):
     assert second["cuts"][0]["upper"]["value"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_scheduler_gets_the_calls(solve):
     distributed = pytest.importorskip("distributed")
     Path("m.py").write_text("import distributed\ndef g(x): distributed.get_worker(); return x")
