@@ -34,9 +34,9 @@ def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | Black
         modules: dict[Path, ModuleType] = {}
         gradient = table.get("gradient")
         box = BlackBox(
-            _function(table["python"], folder, modules),
+            named_callable(table["python"], folder, modules),
             vectorized=table.get("vectorized", False),
-            gradient=None if gradient is None else _function(gradient, folder, modules),
+            gradient=None if gradient is None else named_callable(gradient, folder, modules),
             files=[beside(folder, name) for name in listed("files", table.get("files", []))],
             noise=numeric(table.get("noise")),
         )
@@ -44,7 +44,8 @@ def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | Black
     return box
 
 
-def _function(address: Any, folder: Path, modules: dict[Path, ModuleType]) -> Any:
+def named_callable(address: Any, folder: Path, modules: dict[Path, ModuleType]) -> Any:
+    """What "file.py:name" names. `modules` holds the files that have been run already."""
     file, _, name = address.rpartition(":") if isinstance(address, str) else ("", "", "")
     file, name = file.strip(), name.strip()
     if not file or not name.isidentifier():

@@ -7,7 +7,7 @@ from optrel.errors import InputError
 from optrel.files.analysis import solver_for
 from optrel.files.document import read_document
 from optrel.files.keys import check_format, keyed, numeric, table_of, within
-from optrel.files.models import _function
+from optrel.files.models import named_callable
 from optrel.inputs.numbers import names_of
 from optrel.limit_states.callee import described
 from optrel.solvers.base import Solver
@@ -93,7 +93,7 @@ def _solver(entry: Any, folder: Path) -> tuple[str, Solver | str]:
 
 def _own(address: Any, folder: Path, options: dict[str, Any]) -> Solver:
     """A back-end from the user's class, or from a function that makes one."""
-    make = _function(address, folder, {})
+    make = named_callable(address, folder, {})
     try:
         solver = make(**options)
     except Exception as error:
