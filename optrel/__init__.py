@@ -34,6 +34,7 @@ _HOMES = {
     "Response": "formulations.response",
     "Result": "results.result",
     "SciPyDistribution": "inputs.scipy_family",
+    "Sensitivities": "formulations.sensitivities",
     "Sensitivity": "formulations.sensitivity",
     "Uniform": "inputs.distributions",
     "UnsupportedError": "errors",

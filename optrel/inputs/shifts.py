@@ -69,7 +69,9 @@ class Shifted(Transform):
             for key, value in self.parameters(name, center).items():
                 if f"{name}.{key}" in self.shifts:
                     sizes[self.space.index[f"{name}.{key}"]] = abs(value)
-        u = np.outer([-1.0, 1.0], np.ones(len(self.random)))[:, None]
+        u = np.ones(len(self.random))
+        u = np.linalg.solve(self.cholesky_at(center), u) if self.correlations else u
+        u = np.array([[-u], [u]])
         steps = 1e-6 * np.where(sizes > 0, sizes, 1.0)
         for _ in range(2):  # the first step may be far too short for a parameter near zero
             moves = np.abs(self.to_x(u, center + np.diag(steps)) - self.to_x(u, center))

@@ -11,6 +11,7 @@ from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import PILOT_SHARE, Estimator
 from optrel.estimators.finder import Finder
+from optrel.estimators.importance import ImportanceSampler
 from optrel.estimators.slopes import reweighs, scores, slopes
 from optrel.estimators.tally import Batch, Sampler, Tally
 from optrel.inputs.distributions import LOG_ROOT_2PI
@@ -46,7 +47,7 @@ def by_sampling(estimator: Estimator, theta: Array, goal: Goal, sharpen: bool) -
     run = estimator.run
     if estimator.name == "importance" and goal.samples and not run.evaluator.is_cheap:
         # As in the paper: a sample size fixed for a costly model leaves no room for pilot runs.
-        inner: Sampler = estimator.importance(theta.copy(), 0, thorough=False)
+        inner: Sampler = ImportanceSampler(estimator.event(theta), estimator.regions, False)
     else:
         inner = estimator.sampler(theta.copy(), PILOT_SHARE * run.budget.calls_left, goal.cov)
     sampler = _Differentiating(inner, estimator.name)

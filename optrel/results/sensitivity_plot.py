@@ -1,0 +1,68 @@
+"""The ranked sensitivities as bars."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from optrel.results.plot import axes_or_new, literal, set_title
+from optrel.results.result import Result
+
+if TYPE_CHECKING:
+    from optrel.results.sensitivity_table import SensitivityTable
+
+_ROWS = 16
+
+
+def plot_table(table: SensitivityTable, ax: Axes | None) -> Axes:
+    ax = axes_or_new(ax)
+    ax.set_axis_off()
+    set_title(ax, table.title)
+    slopes = {n: r for n, r in table.results.items() if n in table.steps}
+    factors = {n: r for n, r in table.results.items() if n not in table.steps}
+    _ranges(ax.inset_axes((0, 0, 0.48, 1)), slopes, table.steps, "∂p/∂θ × step, in each cut")
+    shares = {row.name: row.share for row in table.narrowing if row.share is not None}
+    height = 0.36 if shares else 1
+    _ranges(ax.inset_axes((0.66, 1 - height, 0.34, height)), factors, {}, "importance factor")
+    if shares:
+        panel = ax.inset_axes((0.66, 0, 0.34, 0.48))
+        shown = list(shares.values())[: _ROWS // 2]
+        panel.barh(range(len(shown)), shown, 0.6, color="C1")
+        panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        _dress(panel, list(shares), _ROWS // 2, "narrowing of β, if known")
+    return ax
+
+
+def _ranges(
+    ax: Axes, results: Mapping[str, Result], steps: Mapping[str, float], label: str
+) -> None:
+    """A bar for each cut, whose shades add up towards the core, and ticks at the innermost."""
+    ax.use_sticky_edges = False
+    most = _ROWS if steps else _ROWS // 2
+    for row, (name, result) in enumerate(list(results.items())[:most]):
+        step = steps.get(name, 1.0)
+        pairs = [(cut.lower.value, cut.upper.value) for cut in result.cuts]
+        ends = [(step * a, step * b) for a, b in pairs if a is not None and b is not None]
+        for low, high in ends:
+            ax.barh(row, high - low, 0.6, low, color="C0", alpha=0.8 / len(ends), linewidth=0)
+        for pair in ends[-1:]:
+            ax.vlines(pair, row - 0.3, row + 0.3, color="black", linewidth=1.2)
+    ax.axvline(0, color="0.5", linewidth=0.8)
+    ax.ticklabel_format(axis="x", scilimits=(-2, 3))
+    names = [name.removeprefix("dpf/d" if steps else "importance:") for name in results]
+    _dress(ax, names, most, label)
+
+
+def _dress(ax: Axes, names: list[str], most: int, label: str) -> None:
+    shown = [literal(name if len(name) <= 14 else name[:13] + "…") for name in names[:most]]
+    ax.set_yticks(range(len(shown)), shown)
+    ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
+    ax.set_xlabel(label + f" (top {most})" * (len(names) > most), fontsize="small")
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.xaxis.get_offset_text().set_fontsize("x-small")
+    ax.tick_params(labelsize="x-small")
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)
