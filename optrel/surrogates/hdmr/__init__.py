@@ -1,0 +1,1 @@
+"""Multicut high dimensional model representation (Rao and Balu)."""
