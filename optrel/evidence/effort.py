@@ -11,15 +11,16 @@ class Effort:
     starts: int  # local searches in each box
     table: int  # combinations of candidate points that are tabulated for each joint focal set
     restarts: int  # searches of that table
+    sweeps: int  # in which coupled choices are improved in turn
     spacing: float  # between the first nodes of an integral, in standard deviations
     samples: int  # of an integral that is sampled during a search
     tolerance: float  # relative
 
 
 LADDER = (
-    Effort((5, 3, 2), 1, 81, 6, 1.5, 32, 2e-3),
-    Effort((7, 4, 3), 2, 250, 12, 0.75, 64, 3e-4),
-    Effort((13, 7, 4), 3, 750, 48, 0.4, 192, 5e-5),
-    Effort((33, 13, 7), 4, 2500, 128, 0.2, 512, 1e-5),
-    Effort((129, 33, 11), 6, 10000, 256, 0.05, 1024, 1e-6),
+    Effort((5, 3, 2), 1, 125, 24, 1, 1.5, 32, 2e-3),
+    Effort((7, 4, 3), 2, 350, 32, 3, 0.75, 64, 3e-4),
+    Effort((13, 7, 4), 3, 750, 48, 6, 0.4, 192, 5e-5),
+    Effort((33, 13, 7), 4, 2500, 128, 12, 0.2, 512, 1e-5),
+    Effort((129, 33, 11), 6, 10000, 256, 24, 0.05, 1024, 1e-6),
 )

@@ -46,6 +46,24 @@ class Layer(ABC):
         return np.concatenate(found).reshape(count, each)
 
 
+class Leaf(Layer):
+    """A layer with none inside it, which takes states and their points without copying them."""
+
+    @abstractmethod
+    def along(self, states: Array, rows: Array, points: Array) -> Array: ...
+
+    def values(self, states: Array) -> Array:
+        return self.along(states, np.zeros(0, int), np.zeros((states.shape[1], 1, 0)))[:, 0]
+
+    @staticmethod
+    def _rows(states: Array, rows: Array, points: Array) -> list[Array]:
+        """Each row of the states, as an array that broadcasts to the shape (n, k)."""
+        values = list(states[..., None])
+        for i, row in enumerate(rows):
+            values[row] = points[..., i]
+        return values
+
+
 class Indicator(Layer):
     """1 where the margin fails. The hint favours the states that are nearest to changing."""
 

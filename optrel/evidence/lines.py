@@ -1,6 +1,7 @@
 """The normal probability of failure along each of many lines, from the roots of the margin."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -34,21 +35,22 @@ def deepen(
 ) -> None:
     """Move the nodes in the valleys of sign · value to their floors, while that `is_worth` it."""
     signed = sign * values
-    middle = signed[:, 1:-1]
-    line, k = np.nonzero((middle < signed[:, :-2]) & (middle <= signed[:, 2:]))
-    around = line[:, None], k[:, None] + np.arange(3)
-    t, v = places[around], signed[around]
+    falls = signed[:, 1:] < signed[:, :-1]
+    line, k = np.divmod(np.flatnonzero(falls[:, :-1] > falls[:, 1:]), places.shape[1] - 2)
+    t, v = np.empty((5, len(line))), np.empty((5, len(line)), values.dtype)
+    around = line, k + np.arange(3)[:, None]
+    t[::2], v[::2] = places[around], signed[around]
     for _ in range(14):
-        keep = is_worth(*v.T)
-        if not keep.any():
+        keep = np.flatnonzero(is_worth(*v[::2]))
+        if not keep.size:
             return
-        line, k, t, v = line[keep], k[keep], t[keep], v[keep]
-        between = (t[:, :-1] + t[:, 1:]) / 2
-        t = np.insert(t, [1, 2], between, axis=1)
-        v = np.insert(v, [1, 2], sign * function(line, between), axis=1)
-        best = v[:, 1:4].argmin(axis=1)[:, None] + np.arange(3)
-        t, v = np.take_along_axis(t, best, axis=1), np.take_along_axis(v, best, axis=1)
-        places[line, k + 1], values[line, k + 1] = t[:, 1], sign * v[:, 1]
+        line, k, t, v = line[keep], k[keep], t[:, keep], v[:, keep]
+        t[1::2] = (t[:-1:2] + t[2::2]) / 2
+        v[1::2] = sign * function(line, t[1::2].T).T
+        left, right = v[1] < v[2], v[3] < v[2]
+        for five in (t, v):
+            five[::2] = np.where(left, five[:3], np.where(right, five[2:], five[1:4]))
+        places[line, k + 1], values[line, k + 1] = t[2], sign * v[2]
 
 
 def roots(function: Function, line: Array, ends: Array, values: Array, tolerance: float) -> Array:
@@ -76,14 +78,22 @@ def mass(low: Array, high: Array) -> Array:
     return abs(ndtr(flip * high) - ndtr(flip * low))
 
 
-def failing(
-    function: Function,
-    count: int,
-    grid: Array,
-    tolerance: float,
-    within: tuple[Array, Array] | None = None,
-) -> Array:
-    """The probability that each line fails, or fails `within` its own range, with its hint."""
+@dataclass(frozen=True)
+class Failing:
+    """The stretches that fail: their `ends`, and the `line` of each. `hints` has one for a line."""
+
+    line: Array
+    ends: Array
+    hints: Array
+
+    def probabilities(self, begin: Array | None = None) -> Array:
+        """For each line, counted from its `begin` on where that is given."""
+        ends = self.ends if begin is None else np.maximum(self.ends, begin[self.line, None])
+        return np.bincount(self.line, mass(*ends.T), len(self.hints)) + 1j * self.hints
+
+
+def stretches(function: Function, count: int, grid: Array, tolerance: float) -> Failing:
+    """Scan each line on the grid, look into its valleys, and close in on the roots."""
     places = np.tile(grid, (count, 1))
     values = function(np.arange(count), np.broadcast_to(grid, places.shape))
     for sign in (1.0, -1.0):
@@ -91,15 +101,12 @@ def failing(
     fails = np.zeros((count, len(grid) + 2), bool)
     fails[:, 1:-1] = values <= 0
     # Between the safe ends that were added, each stretch of failure has a start and an end.
-    line, k = np.nonzero(fails[:, 1:] != fails[:, :-1])
+    line, k = np.divmod(np.flatnonzero(fails[:, 1:] != fails[:, :-1]), len(grid) + 1)
     edges = np.where(k == 0, -np.inf, np.inf)
     inner = np.flatnonzero((k > 0) & (k < len(grid)))
     if inner.size:
         pair = line[inner, None], k[inner, None] + np.arange(-1, 1)
         edges[inner] = roots(function, line[inner], places[pair], values[pair], tolerance)
-    if within is not None:
-        edges = np.clip(edges, within[0][line], within[1][line])
-    found = np.bincount(line[::2], mass(edges[::2], edges[1::2]), count).astype(complex)
-    level = np.flatnonzero(np.bincount(line[inner], minlength=count) == 0)
-    found.imag[level] = -values[level, abs(values[level]).argmin(axis=1)]
-    return found
+    hints, level = np.zeros(count), np.flatnonzero(np.bincount(line[inner], minlength=count) == 0)
+    hints[level] = -values[level, abs(values[level]).argmin(axis=1)]
+    return Failing(line[::2], edges.reshape(-1, 2), hints)

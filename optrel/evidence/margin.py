@@ -12,7 +12,7 @@ from optrel.algebra.graph import ZERO, Node, ordered, substitute, symbol, symbol
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.evidence.intervals import enclosures
-from optrel.evidence.layer import Layer, batches
+from optrel.evidence.layer import Leaf, batches
 from optrel.inputs.sets import Interval
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
@@ -28,27 +28,21 @@ class _Broadcast(Kernel):
             return self._array(values)[0]
 
 
-class Formula(Layer):
+class Formula(Leaf):
     """A graph in the symbols `keys`, which name the rows of a state."""
 
     is_margin = True
 
     def __init__(self, graph: Node, keys: Sequence[Any]) -> None:
-        self.graph, self.keys = graph, list(keys)
+        self.graph, self.keys, self.symbols = graph, list(keys), set(symbols(graph))
         self._kernel = _Broadcast([graph], keys)
         self.cost_of_graph = 1 + len(ordered([graph])) / 8
-
-    def values(self, states: Array) -> Array:
-        return self.along(states, np.zeros(0, int), np.zeros((states.shape[1], 1, 0)))[:, 0]
 
     def along(self, states: Array, rows: Array, points: Array) -> Array:
         count, each = points.shape[:2]
         found = np.empty((count, each))
         for part in batches(count, each * self.cost_of_graph * 4):
-            values = list(states[:, part, None])
-            for i, row in enumerate(rows):
-                values[row] = points[part, :, i]
-            self._fill(found[part], values)
+            self._fill(found[part], self._rows(states[:, part], rows, points[part]))
         return found
 
     def _fill(self, found: Array, values: list[Array]) -> None:
@@ -86,6 +80,8 @@ class Margin(Formula):
         self.row = {key: i for i, key in enumerate(self.keys)}
         self.undefined: tuple[float, Array] | None = None  # its distance in u, and the state
         self.reach = 0.0  # how far the integrals go at present, in standard deviations
+        # A few operations on arrays, counted in values of g.
+        self.cost_of_algebra = 2.0 if evaluator.is_vectorized else 0.002
         self._trends: dict[float, Array] = {}
 
     def blank(self, count: int = 1) -> Array:

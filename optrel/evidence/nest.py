@@ -17,14 +17,17 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
-from optrel.evidence.cells import Cells, Source
+from optrel.evidence.axis import screening
+from optrel.evidence.cells import Cells, Source, count_cells
 from optrel.evidence.layer import Layer, as_probability
 from optrel.evidence.margin import Margin
 from optrel.evidence.parts import Part
 from optrel.evidence.quadrature import REACHES, Widening, quadrature
 from optrel.evidence.sampling import Draws, Form, Importance, Lines, MonteCarlo
 from optrel.evidence.selection import Goal, Group, Selection
+from optrel.evidence.stretches import Stretches
 from optrel.evidence.suprema import Best, Quantiles
+from optrel.evidence.tabulated import NODES, Tabulated
 
 ESTIMATORS = {"form": Form, "line": Lines, "importance": Importance, "monte-carlo": MonteCarlo}
 _NONE = np.zeros(0, int)
@@ -35,11 +38,13 @@ class Rule:
     """How the integrals are taken.
 
     `method` is `quadrature`, `form` or `sampled`, which samples where quadrature would cost too
-    much. `outermost` names another estimator for that one integral.
+    much. `outermost` names another estimator for that one integral. A search `may_tabulate`
+    q(x), since its value is taken anew afterwards.
     """
 
     method: str
     outermost: str | None = None
+    may_tabulate: bool = False
 
 
 class Nest:
@@ -63,14 +68,26 @@ class Nest:
         x, z = self.x, self.z = tuple(part.clipped(goal.low, goal.high) for part in parts)
         free = np.r_[x.free, z.free]
         self._integrals = sum(rows.size > 0 for rows in (x.scores, z.scores, free))
-        inner = self._integral(z.scores, margin)
         # Unless Z's choices are coupled, its sum can leave the integral over X, whose integrand
         # then keeps a margin with roots to find.
-        coupled = not separate and len(z.groups()) > 1 and not goal.pins[z.theta].all()
-        if coupled:
-            inner = self._sum(Cells.every(z.sources), z.groups(), _NONE, inner)
-        else:
-            inner = self._best(np.r_[z.free, z.theta], inner)
+        is_searched = not goal.pins[z.theta].all()
+        coupled = not separate and is_searched and (len(z.groups()) > 1 or z.scores.size > 0)
+
+        def choose(inner: Layer) -> Layer:
+            if coupled:
+                return self._sum(Cells.every(z.sources), z.groups(), _NONE, inner)
+            return self._best(np.r_[z.free, z.theta], inner)
+
+        inner = choose(self._integral(z.scores, margin))
+        is_plain = self.methods != ["quadrature"] or self._integrals == 1 or z.free.size
+        if not is_plain and (axis := screening(margin, z.scores, z.theta, goal)):
+            inner = Stretches(axis, goal.effort, choose)
+        tables = 0.0
+        may_tabulate = rule.may_tabulate and is_searched and not (inner.is_margin or free.size)
+        if may_tabulate and (axis := screening(margin, x.scores, x.theta, goal)):
+            tables = NODES * inner.cost * (1 if coupled else count_cells(z.sources))
+            keys = np.r_[z.theta, z.theta + margin.size]
+            inner = Tabulated(axis, keys, inner, goal.effort)
         inner = self._integral(x.scores, inner)
         sources = (*x.sources, *z.sources)
         if free.size:
@@ -86,6 +103,7 @@ class Nest:
             if z.theta.size and not coupled:
                 inner = self._sum(Cells.every(z.sources), [], z.theta, inner)
             self.top = self._sum(cells(x.sources), x.groups(), _NONE, inner)
+        self.cost = self.top.cost + tables
 
     @property
     def is_sampled(self) -> bool:

@@ -54,7 +54,9 @@ class Line(_Axis):
 
     def values(self, states: Array) -> Array:
         grid, tolerance = self._grid(self.margin.reach), self.effort.tolerance / 10
-        return lines.failing(self._function(states), states.shape[1], grid, tolerance)
+        return lines.stretches(
+            self._function(states), states.shape[1], grid, tolerance
+        ).probabilities()
 
 
 class Panels(_Axis):
@@ -69,7 +71,7 @@ class Panels(_Axis):
         function, count = self._function(states), states.shape[1]
         edges = np.tile(lines.nodes(self.margin.reach, self.effort.spacing), (count, 1))
         scan = function(np.arange(count), edges)
-        lines.deepen(function, edges, scan, -1.0, _hides_a_peak)
+        lines.deepen(function, edges, scan, -1.0, hides_a_peak)
         line = np.repeat(np.arange(count), edges.shape[1] - 1)
         low, width = edges[:, :-1].ravel(), np.diff(edges).ravel()
         f = np.zeros((len(line), 5))
@@ -105,7 +107,7 @@ class Panels(_Axis):
             f = np.vstack([nine[:, :5], nine[:, 4:]])
 
 
-def _hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
+def hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
     """For negated probabilities: a sharp peak, or no failure yet but a margin that dips."""
     sharp = (np.maximum(left.real, right.real) > 0.1 * middle.real) & (middle.real > -0.01)
     return np.where(middle.real < 0, sharp, lines.may_cross(left.imag, middle.imag, right.imag))

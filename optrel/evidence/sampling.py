@@ -106,8 +106,8 @@ class Lines(Form):
             return self.margins(states[:, state[own]], points)
 
         grid = lines.nodes(self.margin.reach, 2.0)
-        within = begin, np.full(len(begin), np.inf)
-        found = lines.failing(function, len(begin), grid, 1e-3, within).reshape(len(state), -1)
+        failing = lines.stretches(function, len(begin), grid, 1e-3)
+        found = failing.probabilities(begin).reshape(len(state), -1)
         total = np.bincount(state, found.real.mean(axis=1))
         return total + 1j * np.where(total > 0, 0.0, found.imag.max(axis=1)[mode == 0])
 

@@ -130,8 +130,8 @@ class Selection(Layer):
     def values(self, states: Array) -> Array:
         return self.search(states).values
 
-    def search(self, states: Array) -> boxes.Found:
-        """The best vector for each state, and its value."""
+    def search(self, states: Array, hints: Array | None = None) -> boxes.Found:
+        """The best vector for each state, and its value. Coupled choices start from `hints` too."""
         count = states.shape[1]
         vectors = np.tile(self.centre(), (count, 1))
         if not self.moving:
@@ -139,6 +139,8 @@ class Selection(Layer):
         if len(self.moving) == 1:
             return boxes.Found(self._improve(states, vectors, self.moving[0], True), vectors)
         rows, vectors = table.starts(self, states, vectors)
+        if hints is not None:
+            rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
         found = self.polish(states[:, rows], vectors)
         signed = self.goal.sense * found.values
         order = np.lexsort((signed.imag, signed.real, rows))
@@ -148,15 +150,17 @@ class Selection(Layer):
     def polish(self, states: Array, vectors: Array) -> boxes.Found:
         """Improve one block at a time. Given the others, its choices are separate problems."""
         vectors, values = vectors.copy(), self.value(states, vectors)
-        live = np.arange(len(vectors))
-        for sweep in range(12):
+        live, effort = np.arange(len(vectors)), self.goal.effort
+        # Inside an integral there are many states, and the table's scan of each focal set has to do.
+        rescans = len(vectors) <= 2 * effort.starts or not table.size(self.moving, effort)
+        for sweep in range(effort.sweeps):
             before, own = values[live], vectors[live]
             for block in self.moving:
                 values[live] = self._improve(
-                    states[:, live], own, block, sweep == 0 or self.is_step
+                    states[:, live], own, block, self.is_step or (rescans and not sweep)
                 )
             vectors[live] = own
-            live = live[~boxes.close(values[live], before, max(self.goal.effort.tolerance, 1e-4))]
+            live = live[~boxes.close(values[live], before, max(effort.tolerance, 1e-4))]
             if not live.size:
                 break
         return boxes.Found(values, vectors)
@@ -204,5 +208,6 @@ class Selection(Layer):
             ]
             own = self.states(states, vectors, rows[part][owner], cells)
             values = self.inner.along(own, block.rows, points[part][owner])
-            found.append(np.add.reduceat(values * self.cells.masses[cells, None], firsts))
+            shares = values * self.cells.masses[cells, None]
+            found.append(shares if len(owner) == len(counts) else np.add.reduceat(shares, firsts))
         return np.concatenate(found)

@@ -33,13 +33,15 @@ def _estimator(plan: Plan) -> str | None:
 
 def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Bound:
     """Climb the ladder of efforts until two values agree."""
-    change, allowance = math.inf, plan.allowance
+    change, allowance, budget = math.inf, plan.allowance, plan.run.budget
+    excess = 1.0  # how far the last estimate of the cost fell short
     for rung in range(request.rung + 1, len(LADDER)):
         nest = plan.nest(replace(request, rung=rung))
-        needed = change > ACCURACY / 3
-        if nest.top.cost_of_value > (5 * allowance.most if needed else allowance.ample):
+        allowed = 3 * allowance.most if change > ACCURACY else allowance.ample
+        if excess * nest.top.cost_of_value > allowed:
             break
-        before, value = value, value_of(nest)
+        before, calls, value = value, budget.calls, value_of(nest)
+        excess = max(1.0, (budget.calls - calls) / nest.top.cost_of_value)
         change = abs(value - before) / (max(value, before) or 1.0)
     if request.rung == len(LADDER) - 1:
         before = value_of(plan.nest(replace(request, rung=request.rung - 1)))

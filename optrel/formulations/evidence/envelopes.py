@@ -11,7 +11,8 @@ from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.formulations.evidence.region import FailureRegion, score
+from optrel.evidence.tabulated import score
+from optrel.formulations.evidence.region import FailureRegion
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -39,8 +39,8 @@ class IntegerProgram(PointsProgram):
         super().__init__(plan, side)
         self.compiler.own |= {"limit_state", "z_ellipsoid"}
         count = count_cells([source for part in plan.parts for source in part.sources])
-        self.is_stated = self.run.evaluator.is_algebraic and not plan.samples_cells
-        self.is_stated &= count <= plan.options.most_cells(self.run.problem)
+        self.fits = count <= plan.options.most_cells(self.run.problem) and not plan.samples_cells
+        self.is_stated = self.fits and self.run.evaluator.is_algebraic
         self.has_model = self.is_stated and count <= MOST_BINARIES
 
     def show(self) -> None:
@@ -48,7 +48,12 @@ class IntegerProgram(PointsProgram):
             self._state(self._flat(self.plan.nest(Request(*self.cut(), self.sense))))
 
     def batched(self, nest: Nest) -> Choice:
-        choice = super().batched(nest)
+        blank, hints = nest.margin.blank(), None
+        if self.inner and len(nest.top.moving) > 1 and self.fits:
+            # From the points of strong independence, the search cannot end up narrower than that.
+            hints = self._flat(nest, strong=True).search(blank).points[:, : len(self.labels)]
+        found = nest.top.search(blank, hints)
+        choice = Choice(found.points[0], self.probability(nest, found.points[0], found.values[0]))
         if not self.is_stated:
             return choice
         flat, margin = self._flat(nest), nest.margin
@@ -102,10 +107,13 @@ class IntegerProgram(PointsProgram):
     def _task(self) -> Task:
         return self.task_over_outer(lambda: self.compiler.task(size=1.0))
 
-    def _flat(self, nest: Nest) -> Selection:
+    def _flat(self, nest: Nest, strong: bool = False) -> Selection:
         """All the choices in one vector, which begins with those of the nest's own selection."""
         x, z = nest.x, nest.z
-        cells, groups = Cells.every([*x.sources, *z.sources]), x.groups() + z.groups(x.sources)
+        cells, groups = (
+            Cells.every([*x.sources, *z.sources]),
+            x.groups() + z.groups(() if strong else x.sources),
+        )
         inner = Indicator(nest.margin, self.sense)
         return Selection(nest.margin, cells, groups, np.zeros(0, int), inner, nest.goal)
 

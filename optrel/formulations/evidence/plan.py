@@ -103,12 +103,17 @@ class Plan:
     def nest(
         self, request: Request, draws: Draws | None = None, cells: int = 0, rule: Rule | None = None
     ) -> Nest:
-        """The nest for a search; or one with these `draws`, and this many `cells` if sampled."""
+        """A nest with its own fixed sample, or with these `draws` and this many `cells`."""
         draws = draws or Draws(LADDER[request.rung].samples, self.seed)
         drawn = partial(Cells.drawn, count=cells or _SEARCHED_CELLS, seed=draws.seed)
         chosen = drawn if self.samples_cells else Cells.every
         goal = self.goal(request)
         return Nest(self.margin, self.parts, self.separate, goal, rule or self.rule, draws, chosen)
+
+    def searching(self, request: Request) -> Nest:
+        """The nest on which the outer points are chosen."""
+        is_refined = self.rule.method == "quadrature" and request.rung < len(LADDER) - 1
+        return self.nest(request, rule=replace(self.rule, may_tabulate=is_refined))
 
     def conditional(self, request: Request) -> Nest:
         """The nest over Z alone, for states that hold X."""
@@ -127,7 +132,9 @@ class Plan:
         """The request at the user's effort, or at the highest that the allowance covers."""
         if effort := self.options.effort:
             return replace(request, rung=effort - 1)
-        for rung in (3, 2, 1):
+        # The last rung that a search over a double integral takes leaves one to check it cheaply.
+        is_double = sum(part.scores.size + part.free.size for part in self.parts) > 1
+        for rung in (2, 1) if is_double else (3, 2, 1):
             allowed = self.allowance.ample if rung > 1 else self.allowance.most
             if cost(trial := replace(request, rung=rung)) <= allowed:
                 return trial

@@ -82,9 +82,9 @@ class NestedProgram(Program):
         plan.margin.undefined = None
 
         def cost(request: Request) -> float:
-            top = plan.nest(request).top
-            is_outer = uses_back_end and top.blocks and not top.is_step
-            return _SEARCH_VALUES * top.cost_of_value if is_outer else top.cost
+            nest = plan.searching(request)
+            is_outer = uses_back_end and nest.top.blocks and not nest.top.is_step
+            return nest.cost + _SEARCH_VALUES * nest.top.cost_of_value * bool(is_outer)
 
         request: Request | None = plan.affordable(Request(*self.cut(), self.sense), cost)
         while request:
@@ -106,7 +106,7 @@ class NestedProgram(Program):
 
     def _attempt(self, request: Request, uses_back_end: bool) -> tuple[Bound, Nest, Choice]:
         plan = self.plan
-        nest = plan.nest(request)
+        nest = plan.searching(request)
         top, is_sampled = nest.top, appraisal.is_sampled(plan, nest)
         is_redrawn = plan.samples_cells and plan.separate  # each sample has its own points
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from optrel.algebra.graph import symbols
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import InputError
+from optrel.evidence.tabulated import score
 from optrel.inputs.distributions import Normal
 from optrel.inputs.numbers import names_of
 from optrel.inputs.sets import Interval
@@ -20,12 +20,6 @@ from optrel.problem import Problem
 Curve = str | Callable[..., Any]
 
 _SCORE, _SIDE = "q_score", "q_side"
-_CERTAIN = 40.0  # a score past the reach of every integral
-
-
-def score(q: Array) -> Array:
-    """Φ⁻¹(q), kept finite."""
-    return ndtri(q).clip(-_CERTAIN, _CERTAIN)
 
 
 class FailureRegion:

@@ -182,8 +182,7 @@ def limit_states(formulation: FailureProbability, x: Any, options: dict[str, Any
         moves = np.array([name in side for name in (*run.transform.random, *run.space.names)])
         middle, reach = np.r_[np.zeros(size), run.space.center()], np.full(size, _SCORE_OF_95)
         cut = run.space.box(view.alpha)
-        low = np.where(moves, np.r_[-reach, cut[0]], middle)
-        high = np.where(moves, np.r_[reach, cut[1]], middle)
+        low, high = np.where(moves, np.hstack([[-reach, reach], cut]), middle)
 
         def g(rows: Array, points: Array) -> Array:
             return view.g(points[..., :size], points[..., size:], rows[:, None])
