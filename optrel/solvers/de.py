@@ -8,6 +8,7 @@ from scipy.optimize import differential_evolution
 from optrel.inputs.numbers import positive, whole
 from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.founders import with_scouts
 
 _MARGIN = 0.1
 
@@ -17,7 +18,8 @@ class DE(Solver):
     """Differential evolution (Storn and Price, 1997), with each generation as one batch.
 
     It stops when the population's values agree within `tolerance`, or after `generations`.
-    The default population grows with the number of variables.
+    The default population grows with the number of variables and, where points cost little,
+    starts with the best of some hundreds of random ones.
     """
 
     population: int | None = None
@@ -36,14 +38,14 @@ class DE(Solver):
         # SciPy redraws a trial that leaves its box, and so only creeps up to a face. In a wider
         # box, which the task clips, faces and vertices are hit exactly.
         margin = _MARGIN * (task.upper - task.lower)
-        size = int(self.population or min(120, 24 + 6 * task.size))
+        first = task.sample(int(self.population or min(60, 20 + 4 * task.size)))
         differential_evolution(
             lambda x: task.merits(x.T),
             np.column_stack([task.lower - margin, task.upper + margin]),
             strategy="randtobest1bin",
-            recombination=0.9,
+            recombination=0.6,
             maxiter=int(self.generations),
-            init=task.sample(size),
+            init=first if self.population else with_scouts(task, first),
             tol=0,
             atol=max(self.tolerance, task.tolerance),
             rng=task.rng,

@@ -12,6 +12,7 @@ from optrel.errors import InputError
 from optrel.inputs.numbers import finite, whole
 from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.founders import with_scouts
 
 _SILENT = logging.getLogger("optrel.ga")
 _SILENT.addHandler(logging.NullHandler())
@@ -23,8 +24,9 @@ class GA(Solver):
     """A genetic algorithm that evaluates each generation as one batch.
 
     `crossover` is the share of children with two parents, and `mutation` the chance for each
-    gene. A given number of `generations` is run in full. By default it runs until the best point
-    has stood for a while, for at most 300.
+    gene. A given number of `generations` is run in full, from a random population. By default it
+    runs until the best point has stood for a while, for at most 300; and where points cost little,
+    the best of some hundreds of random ones join the first generation.
     """
 
     population: int = 60
@@ -46,12 +48,13 @@ class GA(Solver):
         import pygad
 
         size, breeder = int(self.population), _Breeder(self, task)
+        first = task.sample(size, uniform=True)
         states = random.getstate(), np.random.get_state()
         try:
             pygad.GA(
                 num_generations=int(self.generations or 300),
                 num_parents_mating=size,
-                initial_population=task.sample(size, uniform=True),
+                initial_population=first if self.generations else with_scouts(task, first),
                 fitness_func=breeder.fitness,
                 fitness_batch_size=size,
                 parent_selection_type=breeder.select,
