@@ -23,6 +23,7 @@ class Rays:
     outside: Array
     starts: Array
     order: Array  # the most promising first
+    undefined: Array  # whether g had no value somewhere along the ray
 
 
 def directions(geometry: Geometry, random: int, axes: int, rng: np.random.Generator) -> Array:
@@ -56,7 +57,14 @@ def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
         guess = inside + (at - inside) * before / (before - h[rows, first])
     reached = np.where(crosses & np.isfinite(guess), guess, at)
     order = np.lexsort((known[rows, first], np.where(crosses, reached, np.inf)))
-    return Rays(ways, inside, np.where(crosses, at, np.inf), ways * reached[:, None], order)
+    return Rays(
+        ways,
+        inside,
+        np.where(crosses, at, np.inf),
+        ways * reached[:, None],
+        order,
+        np.isnan(h).any(axis=1),
+    )
 
 
 def bisect(surface: Surface, way: Array, inside: float, outside: float, theta: Array) -> Array:

@@ -55,9 +55,14 @@ def scan(
                 for mode, own in _assigned(modes, start[None], theta):
                     found += search(mode, sign, own, theta)
 
+    # An undefined point counts if it is the nearer, which the landscape notes.
+    radius = min((point.radius for point in found), default=math.inf)
+    if shot.undefined.any() and radius < math.inf:
+        rays.shoot(whole, shot.directions[shot.undefined][:8], np.array([0.999 * radius]), theta)
+
     # No answer may lie beyond a point that was seen to fail.
     i = int(np.argmin(shot.outside))
-    if shot.outside[i] < min((point.radius for point in found), default=math.inf) * (1 - 1e-6):
+    if shot.outside[i] < radius * (1 - 1e-6):
         q = rays.bisect(whole, shot.directions[i], shot.inside[i], shot.outside[i], theta)
         mode = _assigned(modes, q[None], theta)[0][0]
         found += [

@@ -64,7 +64,9 @@ class _State:
                 self.unsure[rows] = True
                 continue
             starts = np.tile(track.q, (len(rows), 1))
-            self.unsure[rows] |= ~self._descend(sign, track.mode, held[0], starts, rows, track.curvature)
+            self.unsure[rows] |= ~self._descend(
+                sign, track.mode, held[0], starts, rows, track.curvature
+            )
         rows = rows[np.isfinite(self.radii[rows])]
         if self.explore and rows.size:
             ways = rays.directions(finder.geometry, len(rows), 0, finder.run.rng)
@@ -76,7 +78,13 @@ class _State:
             self.unsure[rows] = finder.doubted(sign, self.radii[rows], self.thetas[rows], every=3)
 
     def _descend(
-        self, sign: int, mode: Mode, piece: Surface, starts: Array, rows: Array, curvature: Array | None
+        self,
+        sign: int,
+        mode: Mode,
+        piece: Surface,
+        starts: Array,
+        rows: Array,
+        curvature: Array | None,
     ) -> Array:
         """Keep what is nearer, and tell which searches settled."""
         thetas, known = self.thetas[rows], self.radii[rows]

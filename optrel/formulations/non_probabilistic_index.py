@@ -128,7 +128,8 @@ class BelowOne(Analysis):
                 guess = (low + high) / 2
             if step and abs(guess - before) < (1e-5 if exact else 1e-3):
                 break
-            lowest(guess)
+            if abs(lowest(guess) - 1) < 1e-7:
+                break
         return guess
 
 

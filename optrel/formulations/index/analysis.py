@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.finder import Finder
 from optrel.estimators.geometry import Geometry
 from optrel.formulations.analysis import Analysis
@@ -115,7 +116,7 @@ class IndexAnalysis(Analysis):
             limit=limit,
             status="converged" if status == "proved" and limit is None else status,
         )
-        if not point.converged and found.status != "proved":
+        if found.status != "proved" and not (point.converged and self._is_on_the_limit(point)):
             message = "no optimal point of the limit state was confirmed; g may jump or have a pole"
             found = replace(found, status="stopped", message=message)
         bound = self.bound_at(found, program.finder)
@@ -127,6 +128,16 @@ class IndexAnalysis(Analysis):
         message = f"no {sought} point was found out to a radius of {reach:g}"
         self.run.warn(f"The index is infinite where {message}. That is a search, and no proof.")
         return replace(bound, message=message, details={**bound.details, "searched_to": reach})
+
+    def _is_on_the_limit(self, point: DesignPoint) -> bool:
+        """Differences across a jump look like a steep slope, and g there like all but zero."""
+        if self.run.evaluator.is_algebraic or not 1e-3 < point.radius < math.inf:
+            return True
+        whole, theta = self.finder.landscape.whole(1), point.theta[None]
+        there, centre = (whole.values(q[None], theta)[0] for q in (point.q, 0 * point.q))
+        return bool(
+            abs(there) <= 0.02 * abs(centre) + min(5 * self.run.evaluator.noise, abs(centre) / 2)
+        )
 
     def bound_at(self, found: Found, finder: Finder) -> Bound:
         point, geometry = found.point, finder.geometry

@@ -42,12 +42,9 @@ class IndexModel:
         self.q = core.Var(geometry.labels, initialize=0.0)
         model.add_component(geometry.letter, self.q)
         model.delta = core.Var(bounds=(0, None), initialize=0.0, doc="the radius of the set")
-        model.sign = core.Param(initialize=1.0, mutable=True, doc="1 if the centre is safe, or -1")
-        model.scale = core.Param(initialize=1.0, mutable=True, doc="the size of g")
-        model.unit = core.Param(initialize=1.0, mutable=True, doc="the size of delta")
-        model.coefficient = core.Param(
-            core.Any, mutable=True, within=core.Reals, doc="of the directions"
-        )
+        model.sign = _parameter("1 if the centre is safe, or -1")
+        model.scale = _parameter("the size of g")
+        model.unit = _parameter("the size of delta")
         self._theta = {("theta", name): variable for name, variable in model.theta.items()}
         leaves = self._theta | dict(zip(geometry.q_keys, self.q.values(), strict=True))
         inputs = to_pyomo(list(geometry.graphs.values()), leaves, model)
@@ -59,12 +56,11 @@ class IndexModel:
             expr=model.sign * self._of_x(landscape.g) / model.scale <= 0
         )
         model.ball = core.Constraint(range(len(geometry.balls)), rule=self._ball)
-        model.failure_mode = core.ConstraintList()
-        model.safe_along = core.ConstraintList()
         compiler.own.update(_CONSTRAINTS)
         self._pieces: dict[Surface, Any] = {}
         self._slots: dict[tuple[Surface, ...], list[tuple[Any, list[Any]]]] = {}
         self._copies, self._tolerance = 1, 1e-10
+        self._fence: tuple[float | None, float | None] = None, None
 
     def shrink(self, start: DesignPoint, reach: float | None, mode: Mode | None = None) -> None:
         """Minimise δ up to `reach`, with g on the far side: as a whole, or in one smooth mode."""
@@ -78,7 +74,7 @@ class IndexModel:
             if piece not in self._pieces:
                 size = self._coefficient()
                 self._pieces[piece] = (
-                    model.failure_mode.add(self._of_x(piece.graph) / size <= 0),
+                    self._list("failure_mode").add(self._of_x(piece.graph) / size <= 0),
                     size,
                 )
             constraint, size = self._pieces[piece]
@@ -115,6 +111,17 @@ class IndexModel:
         model.objective.deactivate()
         model.centre.activate()
 
+    def fence(self, reach: float | None) -> None:
+        """Bound q in the model itself, as an outside solver needs. The user's own bounds stay."""
+        for variable in self.q.values():
+            if variable.bounds == self._fence:
+                variable.bounds = (None, None) if reach is None else (-reach, reach)
+        self._fence = (None, None) if reach is None else (-reach, reach)
+
+    def has_own_bounds(self) -> bool:
+        """Whether the user has bounded or fixed a coordinate of q."""
+        return any(v.fixed or v.bounds != self._fence for v in self.q.values())
+
     def task(self) -> Task:
         size = self.model.unit.value
         return self.compiler.task(copies=self._copies, tolerance=self._tolerance, size=size)
@@ -137,6 +144,8 @@ class IndexModel:
             if (component := model.component(name)) is not None:
                 component.deactivate()
         model.objective.activate()
+        if self._fence[0] is not None:
+            self.fence(None)
         model.objective.sense = core.maximize if growing == (start.sign > 0) else core.minimize
         unit = max(start.radius, 0.1) if start.radius < np.inf else 3.0
         model.sign.set_value(float(start.sign))
@@ -170,9 +179,17 @@ class IndexModel:
         length = sum(self.q[label] ** 2 for label in self.geometry.balls[k])
         return (length - model.delta**2) / (2 * model.unit**2) <= 0
 
+    def _list(self, name: str) -> Any:
+        if self.model.component(name) is None:
+            self.model.add_component(name, core.ConstraintList())
+        return self.model.component(name)
+
     def _coefficient(self, name: str = "size") -> Any:
+        """A new mutable number, keyed by the count of the constraint that it is for."""
+        if self.model.component("coefficient") is None:
+            self.model.coefficient = core.Param(core.Any, mutable=True, within=core.Reals)
         table = self.model.coefficient
-        key = (len(self._pieces) + len(self.model.safe_along) + 1, name)
+        key = (len(self._pieces) + sum(map(len, self._slots.values())) + 1, name)
         table[key] = 1.0
         return table[key]
 
@@ -190,4 +207,8 @@ class IndexModel:
         graph = substitute(graph, {n: substitute(x, along) for n, x in geometry.graphs.items()})
         leaves = {("coefficient", name): value for name, value in coefficients.items()}
         body = to_pyomo([graph], {**self._theta, **leaves, "delta": model.delta}, model)[0]
-        return model.safe_along.add(body >= 0), list(coefficients.values())
+        return self._list("safe_along").add(body >= 0), list(coefficients.values())
+
+
+def _parameter(meaning: str) -> Any:
+    return core.Param(initialize=1.0, mutable=True, within=core.Reals, doc=meaning)

@@ -60,7 +60,9 @@ class IndexProgram(Program):
         self.is_one_point = not (box[0] < box[1]).any()
         self.finder.landscape.undefined.clear()
         self.has_evolved = False
-        if self.compiler.side_variables() & {self.finder.geometry.letter, "delta"}:
+        is_built = self._is_shown and self.model.component("delta") is not None
+        mentioned = self.compiler.side_variables() & {self.finder.geometry.letter, "delta"}
+        if is_built and (mentioned or self.loop.model.has_own_bounds()):
             return self._constrained(box)
         found = self._confirmed(self._solved(start_of(self, box), widely=True))
         if self.run.solver is None and self._may_look(found) and not self._is_settled(found.point):

@@ -100,8 +100,7 @@ class SingleLoop:
         """Leave the one-level program in the model, with room for what a user may add to it."""
         reach = max(HORIZON, 4 * point.radius) if point.radius < math.inf else _PROVED_REACH
         self.model.shrink(point, reach)
-        self.model.q.setlb(-reach)
-        self.model.q.setub(reach)
+        self.model.fence(reach)
         side = "fails" if point.sign > 0 else "is safe"
         self.program.step = (
             f"the whole bound: the least radius delta at which some point {side}, over theta and "
