@@ -104,9 +104,10 @@ def test_the_users_gradient_is_cached(cache, evaluator):
 
 def test_a_run_that_was_short_of_calls_goes_on_when_repeated(cache):
     problem = Problem(BlackBox(lambda x: (x - 0.3) ** 4), {"x": Interval(0, 1)})
-    whole = Response(problem).solve(rng=1)
+    response = Response(problem, "direct")
+    whole = response.solve(rng=1)
     allowed = 2 * whole.calls // 3
-    first, second = (Response(problem).solve(rng=1, max_calls=allowed, cache=cache) for _ in "12")
+    first, second = (response.solve(rng=1, max_calls=allowed, cache=cache) for _ in "12")
     assert first.calls <= allowed and first.calls + second.calls == whole.calls
     assert second.cut(0).upper.value == whole.cut(0).upper.value
 

@@ -46,10 +46,17 @@ def test_the_range_of_the_deflection(cantilever):
     assert ALLOWED - cut.upper.value == pytest.approx(deflection(4e3, 2.2e5, 110), rel=1e-4)
 
 
-def test_the_reliability_index(cantilever):
-    result = ReliabilityIndex(cantilever).solve(alpha=0, solver="slsqp", rng=1, workers=2)
-    cut = result.cut(0)
+@pytest.mark.parametrize(
+    ("alpha", "worst", "best"),
+    [
+        (1, (5000, 210e3), (5000, 210e3)),
+        pytest.param(0, (5600, 200e3), (4500, 215e3), marks=pytest.mark.slow),
+    ],
+)
+def test_the_reliability_index(cantilever, alpha, worst, best):
+    result = ReliabilityIndex(cantilever).solve(alpha=alpha, solver="slsqp", rng=1, workers=2)
+    cut = result.cut(alpha)
     # Shear adds 0.12% to the deflection, which takes up to 0.009 from β.
-    assert 0 < beta(5600, 200e3) - cut.lower.value < 0.01
-    assert 0 < beta(4500, 215e3) - cut.upper.value < 0.01
+    assert 0 < beta(*worst) - cut.lower.value < 0.01
+    assert 0 < beta(*best) - cut.upper.value < 0.01
     assert cut.lower.status == cut.upper.status == "converged"

@@ -72,8 +72,8 @@ def test_after_the_time_limit_of_a_run(solver, survivors, workers):
     ("model", "workers", "number"),
     [
         ("command", 1, signal.SIGKILL),
-        ("function", 2, signal.SIGKILL),
-        ("command", 2, signal.SIGINT),
+        pytest.param("function", 2, signal.SIGKILL, marks=pytest.mark.slow),
+        pytest.param("command", 2, signal.SIGINT, marks=pytest.mark.slow),
         pytest.param("function", 2, signal.SIGINT, marks=pytest.mark.slow),
     ],
 )

@@ -25,7 +25,8 @@ SCRIPT = """
 
     problem = Problem(BlackBox(g), {"x": Fuzzy(0, 1, 2), "y": Fuzzy(0, 0.5, 1)})
     options = json.loads(sys.argv[1])
-    result = Response(problem).solve(solver=DE(population=8, generations=5), levels=3, **options)
+    solver = DE(population=8, generations=5)
+    result = Response(problem, "direct").solve(solver=solver, levels=3, **options)
     bounds = [(b.value, b.status, b.at) for cut in result.cuts for b in (cut.lower, cut.upper)]
     print(json.dumps({"seed": result.seed, "calls": result.calls, "bounds": bounds}))
 """
@@ -64,7 +65,7 @@ def logged():
         {},
         pytest.param({"rng": 3}, marks=pytest.mark.slow),
         pytest.param({"workers": 3}, marks=pytest.mark.slow),
-        {"rng": 3, "workers": 2, "max_calls": 70},
+        pytest.param({"rng": 3, "workers": 2, "max_calls": 70}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
