@@ -91,7 +91,7 @@ class Nest:
         inner = self._integral(x.scores, inner)
         sources = (*x.sources, *z.sources)
         if free.size:
-            inner = Quantiles(margin, free, self._best(np.r_[x.free, x.theta], inner), goal.effort)
+            inner = Quantiles(margin, free, self._best(np.r_[x.free, x.theta], inner), goal.pins)
             inner = self._integral(
                 np.array([margin.row["u", margin.names[i]] for i in free]), inner
             )

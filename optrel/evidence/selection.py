@@ -137,7 +137,7 @@ class Selection(Layer):
         if not self.moving:
             return boxes.Found(self.value(states, vectors), vectors)
         if len(self.moving) == 1:
-            return boxes.Found(self._improve(states, vectors, self.moving[0], True), vectors)
+            return boxes.Found(self._improve(states, vectors, self.moving[0], fresh=True), vectors)
         rows, vectors = table.starts(self, states, vectors)
         if hints is not None:
             rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
@@ -151,7 +151,7 @@ class Selection(Layer):
         """Improve one block at a time. Given the others, its choices are separate problems."""
         vectors, values = vectors.copy(), self.value(states, vectors)
         live, effort = np.arange(len(vectors)), self.goal.effort
-        # Inside an integral there are many states, and the table's scan of each focal set has to do.
+        # Inside an integral there are many states, for which the table's scan has to do.
         rescans = len(vectors) <= 2 * effort.starts or not table.size(self.moving, effort)
         for sweep in range(effort.sweeps):
             before, own = values[live], vectors[live]
@@ -165,7 +165,9 @@ class Selection(Layer):
                 break
         return boxes.Found(values, vectors)
 
-    def _improve(self, states: Array, vectors: Array, block: Block, scan: bool) -> Array:
+    def _improve(
+        self, states: Array, vectors: Array, block: Block, scan: bool = True, fresh: bool = False
+    ) -> Array:
         """Give the block its best choices in `vectors`, and return the values of the whole."""
         used = np.flatnonzero(block.counts)
         row, choice = np.repeat(np.arange(len(vectors)), len(used)), np.tile(used, len(vectors))
@@ -179,7 +181,7 @@ class Selection(Layer):
 
             at = rows[:, None], block.slots[choices]
             low, high = pinned(block.low[choices], block.high[choices], block.pins)
-            start = vectors[at] if len(self.moving) > 1 or not scan else None
+            start = None if fresh else vectors[at]
             found = boxes.minimise(
                 function, low, high, effort, start=start, scan=scan, kinked=self.kinked
             )

@@ -1,15 +1,19 @@
 """Layers that choose: the best point of a box, and the quantile intervals of a free p-box."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optrel.algebra import derivatives
 from optrel.arrays import Array
 from optrel.evidence import boxes
-from optrel.evidence.effort import Effort
+from optrel.evidence.effort import LADDER, Effort
 from optrel.evidence.layer import Layer
 from optrel.evidence.margin import Formula, Margin, trends_of
 
 FARTHEST = 37.0  # standard deviations, past which a probability underflows
+# A quantile is smooth in its few parameters, and has few optima.
+_GENTLE = replace(LADDER[0], starts=2, tolerance=1e-7)
 
 
 def pinned(low: Array, high: Array, pins: Array) -> tuple[Array, Array]:
@@ -45,7 +49,7 @@ class Best(Layer):
 class Quantiles(Layer):
     """Gives each free p-box the range of its quantile at the state's u, over its parameters."""
 
-    def __init__(self, margin: Margin, rows: Array, inner: Layer, effort: Effort) -> None:
+    def __init__(self, margin: Margin, rows: Array, inner: Layer, pins: Array) -> None:
         self.margin, self.inner = margin, inner
         self.is_margin, self.is_step, self.cost = inner.is_margin, inner.is_step, inner.cost
         self.ends: dict[int, list[Best]] = {}
@@ -57,21 +61,21 @@ class Quantiles(Layer):
             trends = trends_of(graph, slopes, margin.ranges(FARTHEST), margin.keys)
             trends *= not margin.space(own).ellipsoids
             quantile = Formula(graph, margin.keys)
-            self.ends[row] = [
-                Best(margin, own, quantile, sign, -sign * trends, effort) for sign in (1, -1)
-            ]
+            signs = [-pins[row]] if pins[row] else [1.0, -1.0]  # one end may be all that counts
+            self.ends[row] = [Best(margin, own, quantile, s, -s * trends, _GENTLE) for s in signs]
+            self.cost += sum(end.cost for end in self.ends[row]) * margin.cost_of_algebra / 2
 
     def values(self, states: Array) -> Array:
-        states = states.copy()
-        for row, (least, most) in self.ends.items():
-            if least.cost + most.cost == 2:
-                states[[row, row + self.margin.size]] = least(states), most(states)
-                continue
-            # An interval depends on one u and a few parameters, which many states share.
-            own = np.r_[self.margin.row["u", self.margin.names[row]], least.rows]
-            own = np.r_[own, own[1:] + self.margin.size]
-            keys = np.ascontiguousarray(states[own].T).view(f"V{8 * len(own)}")[:, 0]
-            _, first, back = np.unique(keys, return_index=True, return_inverse=True)
-            distinct = states[:, first]
-            states[[row, row + self.margin.size]] = least(distinct)[back], most(distinct)[back]
+        states, size = states.copy(), self.margin.size
+        for row, ends in self.ends.items():
+            distinct, back = states, np.arange(states.shape[1])
+            if ends[0].cost > 1:
+                # An interval depends on one u and a few parameters, which many states share.
+                score = self.margin.row["u", self.margin.names[row]]
+                own = np.r_[score, ends[0].rows, ends[0].rows + size]
+                keys = np.ascontiguousarray(states[own].T).view(f"V{8 * len(own)}")[:, 0]
+                _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+                distinct = states[:, first]
+            found = [end(distinct)[back] for end in ends]
+            states[row], states[row + size] = found[0], found[-1]
         return self.inner(states)

@@ -66,15 +66,15 @@ class Tabulated(Leaf):
         order = np.argsort(grid[0])
         x, values = grid[0, order], _scored(scan[0, order])
         rough = np.arange(len(x) - 1)
-        for _ in range(12):
-            middle, guess = (x[rough] + x[rough + 1]) / 2, (values[rough] + values[rough + 1]) / 2
-            found = function(None, middle)
-            x, values = (
-                np.insert(x, rough + 1, middle),
-                np.insert(values, rough + 1, _scored(found)),
-            )
-            allowed = 8 * self.effort.tolerance * found.real + ndtr(-reach)
-            left = (rough + np.arange(len(rough)))[abs(ndtr(guess.real) - found.real) > allowed]
+        for _ in range(14):
+            middle, ends = (x[rough] + x[rough + 1]) / 2, values.real[[rough, rough + 1]]
+            found = _scored(function(None, middle))
+            x, values = np.insert(x, rough + 1, middle), np.insert(values, rough + 1, found)
+            top = np.maximum(ends.max(axis=0), found.real)
+            # An error in the score, times this, is about the relative error of q.
+            leverage = np.where(top < 0, 1 - top, np.exp(-0.5 * ends.min(axis=0).clip(0) ** 2))
+            is_off = abs(ends.mean(axis=0) - found.real) * leverage > 8 * self.effort.tolerance
+            left = (rough + np.arange(len(rough)))[is_off & (top > -reach)]
             rough = np.sort(np.r_[left, left + 1])
             if not rough.size:
                 break

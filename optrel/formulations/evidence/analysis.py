@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from optrel.formulations.analysis import Analysis
-from optrel.formulations.evidence.focal import ExtremesProgram, FocalProgram
+from optrel.formulations.evidence.extremes import ExtremesProgram
+from optrel.formulations.evidence.focal import FocalProgram
 from optrel.formulations.evidence.integer import IntegerProgram
 from optrel.formulations.evidence.plan import Plan, Request
 from optrel.formulations.evidence.points import PointsProgram

@@ -40,8 +40,8 @@ def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Boun
         allowed = 3 * allowance.most if change > ACCURACY else allowance.ample
         if excess * nest.top.cost_of_value > allowed:
             break
-        before, calls, value = value, budget.calls, value_of(nest)
-        excess = max(1.0, (budget.calls - calls) / nest.top.cost_of_value)
+        before, calls, value = value, budget.spent, value_of(nest)
+        excess = max(1.0, (budget.spent - calls) / nest.top.cost_of_value)
         change = abs(value - before) / (max(value, before) or 1.0)
     if request.rung == len(LADDER) - 1:
         before = value_of(plan.nest(replace(request, rung=request.rung - 1)))
@@ -60,10 +60,10 @@ def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Boun
     target = formulation.cov or (0.01 if run.evaluator.is_vectorized else 0.05)
     rule, modes = replace(plan.rule, outermost=_estimator(plan)), dict[Any, Any]()
     first = _REPLICATES * (100 if run.evaluator.is_vectorized else 12)
-    total, spent = formulation.samples or first, run.budget.calls
+    total, spent = formulation.samples or first, run.budget.spent
     while True:
         count = max(min(_REPLICATES, max(total, 2)), math.ceil(total / _LARGEST))
-        size, before, values = math.ceil(total / count), run.budget.calls, []
+        size, before, values = math.ceil(total / count), run.budget.spent, []
         for seed in run.rng.integers(2**31, size=count).tolist():
             draws = Draws(16, seed) if plan.samples_cells else Draws(size, seed, modes)
             values.append(value_of(plan.nest(request, draws, size, rule)))
@@ -72,7 +72,7 @@ def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Boun
         if formulation.samples or cov <= target:
             return bound
         growth = float(np.clip(1.3 * (cov / target) ** 2, 2, 16))
-        calls = run.budget.calls
+        calls = run.budget.spent
         too_dear = calls - spent + growth * (calls - before) > 5 * plan.allowance.most
         if too_dear or total >= 2**26:
             message = (
