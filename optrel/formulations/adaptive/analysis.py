@@ -86,7 +86,7 @@ class Adaptive(Analysis):
             budget.require(1)
             typical = subject.spread(alpha, 500)
             surrogate = Surrogate(self.run, typical, subject.least(typical), subject.is_about_sign)
-            wanted = min(2 * self._inputs + 6, max(self._inputs + 2, budget.calls_left / 2))
+            wanted = min(2 * self._inputs + 8, max(self._inputs + 2, budget.calls_left / 2))
             count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
             first = subject.middle()[None]
             # The most remote of a few times as many lie evenly, and not all at the very edge.
@@ -137,10 +137,11 @@ class Adaptive(Analysis):
     def _audit(self, surrogate: Surrogate, sites: list[Site], room: int) -> Array:
         """Points that test the surrogate where it is sure: at the bounds, and far from all calls."""
         found = [(site, site.finding) for site in sites if site.finding]
-        doubts = Doubts.joined([finding.doubts.scaled(1) for _, finding in found])
-        near = surrogate.proposals(doubts, 3)
+        with surrogate.distrusted():
+            readings = [site.gauge.read(site.theta, precisely=False) for site in sites]
+        near = surrogate.proposals(Doubts.joined([r.doubts.scaled(1) for r in readings]), 5)
         around = np.vstack([site.gauge.outskirts(site.theta, f.reading) for site, f in found])
-        count = max(min(2 * self._inputs + 2, 30), self.options.batch - len(near))
+        count = max(min(2 * self._inputs + 4, 30), self.options.batch - len(near))
         return np.vstack([near, surrogate.remote(around, count, near)])[:room]
 
 

@@ -17,7 +17,7 @@ from optrel.surrogates.adaptive.selection import Doubts, resample
 from optrel.surrogates.adaptive.surrogate import Z95, Surrogate
 
 FLOOR = 1e-30  # smaller probabilities are not told from zero
-_MOST_RAYS = 40_000
+_MOST_RAYS = 20_000
 
 
 class Probability(Subject):
@@ -57,7 +57,7 @@ class _Gauge(Gauge):
         self._holes_fail = subject.on_undefined == "fail"
         self._aims = dict.fromkeys((0, 1), Aim.anywhere(self.size))
         self._guesses = dict.fromkeys((0, 1), FLOOR)
-        self._aimed_at: dict[int, tuple[int, bytes]] = {}
+        self._aimed_at: dict[int, tuple[int, float, bytes]] = {}
         self._landings = dict.fromkeys((0, 1), np.empty((0, self.size)))
 
     def inputs(self, u: Array, theta: Array) -> Array:
@@ -114,6 +114,7 @@ class _Gauge(Gauge):
         index = float(np.clip(-ndtri(min(reading.value, 0.5)), 1, 7))
         ways = self.run.rng.normal(size=(60, self.size))
         ways *= math.sqrt((index + 1) ** 2 + self.size - 2) / np.linalg.norm(ways, axis=1)[:, None]
+        ways[::2] *= self.run.rng.uniform(0.5, 1, (30, 1))
         axes = (index + 1.2) * np.eye(self.size)
         u = np.vstack([ways, axes, -axes])
         safe = self.margin(u, theta, 0) > 0
@@ -127,7 +128,7 @@ class _Gauge(Gauge):
 
     def _aimed(self, theta: Array, lean: int) -> tuple[Aim, float]:
         """Directions that suit θ and the present surrogate, and a rough probability."""
-        state, rng = (self.surrogate.tried, theta.tobytes()), self.run.rng
+        state, rng = (self.surrogate.tried, self.surrogate.band, theta.tobytes()), self.run.rng
         if self._aimed_at.get(lean) != state:
             field, aim, guess = self._field(theta, lean), self._aims[lean], self._guesses[lean]
             for _ in range(3):
@@ -160,7 +161,7 @@ class _Gauge(Gauge):
             weights = np.append(weights, fan.weights * len(fan.ways))
             masses = np.append(masses, found.masses)
             value, error = _estimate(weights, masses)
-            wanted = max(self.tolerance * value / 4.5, doubt / 8, FLOOR)
+            wanted = max(self.tolerance * value / 4.5, doubt / 4, FLOOR)
             if error <= wanted or len(masses) >= _MOST_RAYS:
                 return value, error
             count = int(np.clip(len(masses) * (1.2 * (error / wanted) ** 2 - 1), 512, 8192))

@@ -48,6 +48,7 @@ class Likelihood:
         self._vector = self._usual
         self._size = 1.0
         self._fitted_afresh = 0
+        self.last_cost = math.inf
 
     def fit(self, x: Array, g: Array) -> Prior:
         """Go on from the last fit. Whenever the data have grown by half, try fresh starts too."""
@@ -57,7 +58,7 @@ class Likelihood:
             starts = [*starts[: self._fitted_afresh], *self._fresh_starts(g)]
             self._fitted_afresh, steps = len(g), 2 * steps
         fits = [self._descend(start, x, g, steps) for start in starts]
-        self._vector = min(fits, key=lambda fit: fit[0])[1]
+        self.last_cost, self._vector = min(fits, key=lambda fit: fit[0])
         return self.prior(self._vector, g)
 
     def prior(self, vector: Array, g: Array) -> Prior:

@@ -69,6 +69,11 @@ class Process:
             left[rows] -= np.einsum("ij,ij->j", explained, explained)
         return mean, np.sqrt(np.maximum(left, _JITTER * whole) + self.prior.noise)
 
+    def left_out(self) -> tuple[Array, Array]:
+        """How far each value lies from what the others foresee, and the deviation of that."""
+        precision = (self._whiten**2).sum(axis=0)
+        return self._weights / precision, precision**-0.5
+
     def covariance(self, x: Array) -> Array:
         """The covariance among the rows, noise included."""
         z, covariance = self.prior.z(x), self.prior.covariance

@@ -1,6 +1,8 @@
 """The calls made so far, and what they say of g everywhere else."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from optrel.errors import BoundFailed
 from optrel.programs.run import Run
 from optrel.surrogates.adaptive.covariance import squared_distances
 from optrel.surrogates.adaptive.likelihood import Likelihood
+from optrel.surrogates.adaptive.partition import partition
+from optrel.surrogates.adaptive.pieces import Pieces
 from optrel.surrogates.adaptive.process import Process
 from optrel.surrogates.adaptive.selection import Doubts, most_remote, most_telling
 from optrel.surrogates.adaptive.warps import Scaling
@@ -27,7 +31,7 @@ class Surrogate:
     `holes` are points in regions where g has no value.
     """
 
-    process: Process
+    process: Process | Pieces
 
     def __init__(self, run: Run, typical: Array, least: Array, about_zero: bool) -> None:
         self.run, self.used = run, run.evaluator.used or [0]
@@ -37,6 +41,8 @@ class Surrogate:
         self.x = self.holes = self._tried = np.empty((0, typical.shape[1]))
         self.g = np.empty(0)
         self._offset = 0.0 if about_zero else math.nan  # the first value, which g is counted from
+        self._pieces: Pieces | None = None
+        self._partitioned = 0  # the number of points when pieces were last looked for
         self._misses = [3.0, 3.0]
         self.band = Z95  # deviations on each side of the mean
 
@@ -67,10 +73,18 @@ class Surrogate:
         x, g = np.vstack([self.x, x]), np.append(self.g, g)
         if not len(g):
             raise BoundFailed(self.run.evaluator.undefined_at(self._tried[0]))
-        own = x[:, self.used]
-        self.process = Process(self._likelihood.fit(own, g), own, g)
+        self.process = self._fitted(x[:, self.used], g)
         self.x, self.g = x, g
         return expected
+
+    @contextmanager
+    def distrusted(self) -> Iterator[None]:
+        """Widen the band several times for a while, to see where else g comes near to mattering."""
+        band, self.band = self.band, 4 * self.band
+        try:
+            yield
+        finally:
+            self.band = band
 
     def margin(self, x: Array, lean: float = 0) -> Array:
         """A number with the sign of g: its mean, or the upper (1) or lower (−1) end of its band."""
@@ -129,6 +143,21 @@ class Surrogate:
         """The rows that lie furthest from the calls so far and from the rows of `beside`."""
         taken = self._placed(np.vstack([self._tried, beside]))
         return x[most_remote(self._placed(x), taken, count)]
+
+    def _fitted(self, x: Array, g: Array) -> Process | Pieces:
+        """One process, or pieces where they explain the values better."""
+        whole = Process(self._likelihood.fit(x, g), x, g)
+        models = [self._pieces] if self._pieces else []
+        if len(g) >= max(1.25 * self._partitioned, 4 * len(self.used) + 16):
+            self._partitioned = len(g)
+            y = g / (g.std() or 1.0)
+            if guess := partition(self._scaling(x), y, self.run.rng):
+                models.append(Pieces(guess, self._scaling))
+        for model in models:
+            model.fit(whole, x, g)
+        better = [model for model in models if model.cost < self._likelihood.last_cost]
+        self._pieces = min(better, key=lambda model: model.cost, default=None)
+        return self._pieces or whole
 
     def _out_of_holes(self, x: Array) -> Array:
         """Points that are nearest to a hole, moved towards the nearest value until they are not."""
