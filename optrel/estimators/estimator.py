@@ -76,6 +76,7 @@ class Estimator:
         if isinstance(sampler, ImportanceSampler) and goal.cov and is_open:
             for _ in range(3):
                 promised = 1 / (max(sampler.efficiency, 0.01) * goal.cov**2)
+                promised = min(promised, 1e7 / sampler.event.size)
                 trial = replace(goal, max_samples=int(2 * promised) + 2 * sampler.least)
                 estimate = self._tallied(sampler, trial, keep=True)
                 if estimate.samples < (trial.max_samples or 0) or not estimate.shortfall:

@@ -7,12 +7,13 @@ from scipy.special import log_ndtr, ndtri
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event, Sample, effective_size
-from optrel.estimators.mixture import Gaussian, Mixture, refitted
+from optrel.estimators.gaussian import FEWEST, Gaussian
+from optrel.estimators.mixture import Mixture, refitted
 from optrel.estimators.regions import Regions
 from optrel.estimators.subset import Subset
 from optrel.estimators.tally import Batch, Sampler, batch_of
 
-_GOOD = 0.06  # effective points in the event for each one drawn, at which a mixture will do
+_KIN = 6  # points of a Markov chain that are worth one independent point
 _PLAIN = 0.03
 
 
@@ -44,7 +45,7 @@ class ImportanceSampler(Sampler):
         return Sample(event.theta, event.sign, u, event.g(u), self.density.weights(u))
 
     def adapt(self, calls: float = math.inf, cov: float | None = None) -> None:
-        """Fit the mixture to pilot samples of at most `calls`. A small `cov` repays a closer fit."""
+        """Fit the mixture to pilots of at most `calls`. A small `cov` repays a closer fit."""
         evaluator, size = self.event.run.evaluator, self.event.size
         count = 1000 + 10 * min(size, 300) if evaluator.is_vectorized else 120 + 3 * size
         end = evaluator.budget.calls_left - calls if calls < math.inf else -math.inf
@@ -54,23 +55,17 @@ class ImportanceSampler(Sampler):
             count = int(min(max(count, 12 * len(self.centres)), spare))
             if count < 30:
                 break
-            before, sample = self.efficiency, self.sample(count)
-            if self.learn(sample):
+            if self.learn(self.sample(count)):
                 continue
-            needed = 1 / (max(self.efficiency, _GOOD) * cov**2) if cov and size > 4 else 0.0
-            if self.efficiency > _GOOD and needed > 25 * count:
-                count = int(min(needed / 15, 30_000, 1e6 / size))
-                cov = None
-                continue
-            if self.efficiency > _GOOD or (step > 2 and 0.01 < self.efficiency < 1.3 * before):
-                break
-            if self.efficiency * count < 8 and not has_split and (step or not self.efficiency):
+            effective = self.efficiency * count
+            if effective < 8 and not has_split and (step or not effective):
                 has_split, each = True, 1000 if evaluator.is_vectorized else 150
                 if spare - count > 3 * each:
                     self.include(Subset(self.event, each, spare - count).cloud)
-            elif has_split and not self.efficiency:
+            elif not effective or self._will_do(count, cov or 0.1):
                 break
-            count += count // 2
+            else:
+                count = min(2 * count, max(count, 3_000_000 // size))
         self.is_hopeful = self.rough > 0
 
     def learn(self, sample: Sample) -> bool:
@@ -92,13 +87,21 @@ class ImportanceSampler(Sampler):
         """Cover points that follow the inputs' density inside the event."""
         if len(cloud):
             self._extend(cloud)
-            whole = Gaussian(np.zeros(self.event.size))
-            self._clouds.append(whole.fitted(cloud, np.ones(len(cloud))))
+            whole = Gaussian.round(np.zeros(self.event.size))
+            self._clouds.append(
+                whole.fitted(cloud, np.ones(len(cloud)), max(len(cloud) / _KIN, FEWEST))
+            )
             self._restart()
 
     def misses(self, cloud: Array) -> float:
-        """The share of such points that the mixture draws a hundred times too seldom."""
-        return float((self.density.weights(cloud) > 100 * self.rough).mean()) if len(cloud) else 0.0
+        """The share of such points that the mixture draws fifty times too seldom."""
+        return float((self.density.weights(cloud) > 50 * self.rough).mean()) if len(cloud) else 0.0
+
+    def _will_do(self, count: int, cov: float) -> bool:
+        """Whether another pilot would cost more than it could save."""
+        if self.efficiency > (0.1 if self.event.size <= 4 else 0.3):
+            return True
+        return self.efficiency * count > min(max(0.06 / cov**2, 10), 3000)
 
     def _extend(self, inside: Array) -> bool:
         known, self.centres = self.centres, self.regions.extended(self.event, self.centres, inside)
@@ -106,11 +109,11 @@ class ImportanceSampler(Sampler):
 
     def _restart(self) -> None:
         size, radii = self.event.size, np.linalg.norm(self.centres, axis=1)
-        origin = np.zeros(size)
+        origin, self.leading = np.zeros(size), self.centres  # those that have a Gaussian
         reach = radii[0] if len(radii) else max(-ndtri(self.rough or 1e-9), 0.0)
         # The first of these suits an event that surrounds the origin.
         broad = [
-            Gaussian(origin, max(1.0, math.hypot(reach, 1.2) / math.sqrt(size))),
+            Gaussian.round(origin, max(1.0, math.hypot(reach, 1.2) / math.sqrt(size))),
             *self._clouds,
         ]
         self._guard = Mixture(broad[:1], [1.0])
@@ -121,10 +124,11 @@ class ImportanceSampler(Sampler):
             level = min(logs[0], math.log(self.rough) if self.rough else 0.0)
             kept = logs > level - 12
             shares = np.exp(0.6 * np.minimum(logs[kept] - level, 0))
-            units = Mixture([Gaussian(centre) for centre in self.centres[kept]], shares)
+            units = Mixture([Gaussian.round(centre) for centre in self.centres[kept]], shares)
+            self.leading = self.centres[kept]
             self._first = Mixture.of((1.0, units), (1.0 if self._clouds else 0.05, self._first))
             self.regions.forget_beyond(self.event, radii[kept][-1] + 3)
-        self._plain = Mixture([Gaussian(origin)], [1.0])
+        self._plain = Mixture([Gaussian.round(origin)], [1.0])
         self._fitted = self._first
         self.density = Mixture.of((0.92, self._first), (0.05, self._guard), (_PLAIN, self._plain))
 

@@ -1,4 +1,4 @@
-"""The grounds on which a failure probability is zero, once no search has found a failure point."""
+"""The grounds on which a failure probability is zero. Each function gives a clause, or None."""
 
 import math
 
@@ -7,33 +7,31 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.estimators.finder import HORIZON, Finder
 from optrel.evidence.intervals import enclosures
+from optrel.programs.run import Run
 
 
-def why_impossible(finder: Finder, theta: Array, searched_twice: bool) -> str | None:
-    """A clause that says why failure at θ is out of the question, if it is."""
-    run = finder.run
+def ruled_out(run: Run, theta: Array) -> str | None:
+    """By the algebra of g alone, for every u out to where Φ underflows."""
     transform, evaluator = run.transform, run.evaluator
-    supports = {
-        name: family.support(transform.parameters(name, theta))
-        for name, family in transform.distributions.items()
-    }
-    used = [supports[name] for i, name in enumerate(transform.random) if i in evaluator.used]
-    if evaluator.is_algebraic:
-        ranges = {key: (np.float64(-HORIZON), np.float64(HORIZON)) for key in transform.u_keys}
-        ranges |= {
-            key: (value, value) for key, value in zip(transform.theta_keys, theta, strict=True)
-        }
-        inputs = enclosures(list(transform.graphs.values()), ranges)
-        if (
-            enclosures([evaluator.graph], dict(zip(transform.graphs, inputs, strict=True)))[0][0]
-            > 0
-        ):
-            return "interval arithmetic shows that g stays above zero, up to a chance of 1e-297"
-    if not searched_twice:
+    if not evaluator.is_algebraic:
         return None
-    point = finder.nearest(theta)
+    ranges = dict.fromkeys(transform.u_keys, (np.float64(-HORIZON), np.float64(HORIZON)))
+    ranges |= {key: (value, value) for key, value in zip(transform.theta_keys, theta, strict=True)}
+    inputs = enclosures(list(transform.graphs.values()), ranges)
+    low, _ = enclosures([evaluator.graph], dict(zip(transform.graphs, inputs, strict=True)))[0]
+    return "interval arithmetic shows that g stays above zero" if low > 0 else None
+
+
+def out_of_reach(finder: Finder, theta: Array) -> str | None:
+    """By the search for design points, once no sampler has met a failure point either."""
+    transform, point = finder.run.transform, finder.nearest(theta)
     if HORIZON <= point.radius < math.inf and point.converged:
         return f"the nearest failure point that was found lies beyond beta = {HORIZON:g}"
-    if point.radius == math.inf and all(np.isfinite(ends).any() for ends in used):
+    supports = [
+        family.support(transform.parameters(name, theta))
+        for i, (name, family) in enumerate(transform.distributions.items())
+        if i in finder.run.evaluator.used
+    ]
+    if point.radius == math.inf and all(np.isfinite(ends).any() for ends in supports):
         return "a search of the inputs' bounded support found no failure point"
     return None

@@ -4,62 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.event import effective_size
-
-_SHAPED = 300  # coordinates up to which principal axes are looked for
-_FEWEST = 12  # effective points that a fit needs
-
-
-@dataclass(frozen=True, eq=False)
-class Gaussian:
-    """A deviation of `spreads` along the orthonormal columns of `axes`, and `spread` across."""
-
-    mean: Array
-    spread: float = 1.0
-    axes: Array | None = None
-    spreads: Array | None = None
-
-    def widened(self) -> Gaussian:
-        """No narrower than the inputs themselves, so that the weights have a finite variance."""
-        spreads = None if self.spreads is None else np.maximum(1.1 * self.spreads, 1.0)
-        return replace(self, spread=max(self.spread, 1.0), spreads=spreads)
-
-    def fitted(self, u: Array, weights: Array) -> Gaussian:
-        """Moved to the points' moments, as far as those stand out from their own noise.
-
-        In many dimensions a plain fit is mostly noise, which costs a factor of e in variance for
-        each unit of squared error.
-        """
-        count, size = effective_size(weights), len(self.mean)
-        if count < _FEWEST:
-            return self
-        weights = weights / weights.sum()
-        move = weights @ u - self.mean
-        centred = u - (self.mean + move)
-        variances = weights @ centred**2
-        faint = move**2 * count < 9 * variances
-        if faint.sum() > 2 and (energy := move[faint] @ move[faint]) > 0:
-            move[faint] *= max(0.0, 1 - variances[faint].sum() / count / energy)
-        mean, level = self.mean + move, float(variances.mean())
-        axes = spreads = None
-        if size <= min(count / 2, _SHAPED):
-            values, vectors = np.linalg.eigh((centred.T * weights) @ centred)
-            # Noise alone spreads the eigenvalues this far (Marchenko and Pastur, 1967).
-            blur = 1.3 * math.sqrt(size / count)
-            ratios = np.sqrt(np.maximum(values, 0) / max(np.median(values), 1e-300))
-            distinct = (np.abs(ratios - 1) > blur) | (size <= 2)
-            level = float(values[~distinct].mean()) if not distinct.all() else 1.0
-            if distinct.any():
-                spreads = np.sqrt(np.maximum(values[distinct], 1e-14))
-                axes, spreads = vectors[:, distinct], spreads * np.where(spreads < 1, 1.2, 1.05)
-        if abs(level - 1) < 4 * math.sqrt(2 / (count * size)):
-            level = 1.0
-        return Gaussian(mean, math.sqrt(max(level, 1e-14)) * (1 + 0.1 / size), axes, spreads)
+from optrel.estimators.gaussian import Gaussian
 
 
 class Mixture:
@@ -68,15 +18,13 @@ class Mixture:
     def __init__(self, parts: Sequence[Gaussian], shares: Array | Sequence[float]) -> None:
         self.parts, self.shares = list(parts), np.asarray(shares, float) / np.sum(shares)
         self._means = np.array([part.mean for part in parts])
-        self._spreads = np.array([part.spread for part in parts])
-        self._shaped = [
-            (k, part.axes, part.spreads)
-            for k, part in enumerate(parts)
-            if part.axes is not None and part.spreads is not None
-        ]
-        self._offsets = np.log(self.shares) - self._means.shape[1] * np.log(self._spreads)
-        for k, _, spreads in self._shaped:
-            self._offsets[k] -= np.log(spreads / self._spreads[k]).sum()
+        self._scales = np.array([part.scales for part in parts])
+        self._shaped = [(k, part) for k, part in enumerate(parts) if part.spreads.size]
+        self._pulls = self._means / self._scales**2
+        self._offsets = np.log(self.shares) - np.log(self._scales).sum(axis=1)
+        self._offsets -= 0.5 * (self._pulls * self._means).sum(axis=1)
+        for k, part in self._shaped:
+            self._offsets[k] -= np.log(part.spreads).sum()
 
     @staticmethod
     def of(*layers: tuple[float, Mixture]) -> Mixture:
@@ -89,12 +37,13 @@ class Mixture:
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         labels = np.searchsorted(np.cumsum(self.shares)[:-1], rng.random(count))
         z = rng.standard_normal((count, self._means.shape[1]))
-        u = z * self._spreads[labels, None]
-        u += self._means.take(labels, axis=0)
-        for k, axes, spreads in self._shaped:
+        for k, part in self._shaped:
             rows = np.flatnonzero(labels == k)
-            u[rows] += (z.take(rows, axis=0) @ axes) @ (axes * (spreads - self._spreads[k])).T
-        return u
+            own = z.take(rows, axis=0)
+            z[rows] = own + (own @ part.axes) @ (part.axes * (part.spreads - 1)).T
+        z *= self._scales.take(labels, axis=0)
+        z += self._means.take(labels, axis=0)
+        return z
 
     def weights(self, u: Array) -> Array:
         """φ(u) / q(u) at each row."""
@@ -116,14 +65,15 @@ class Mixture:
 
     def _log_ratios(self, u: Array) -> Array:
         """log(share · density / φ) of each part at each point."""
-        squares, means = np.einsum("ij,ij->i", u, u), self._means
-        precisions = self._spreads[:, None] ** -2
-        logs = (means * precisions) @ u.T
-        logs += (0.5 - 0.5 * precisions) * squares
-        logs += self._offsets[:, None] - 0.5 * precisions * (means * means).sum(axis=1)[:, None]
-        for k, axes, spreads in self._shaped:
-            along = axes.T @ u.T - (means[k] @ axes)[:, None]
-            logs[k] -= 0.5 * (spreads**-2 - precisions[k]) @ along**2
+        logs = self._pulls @ u.T
+        logs += self._offsets[:, None]
+        scaled = np.flatnonzero((self._scales != 1).any(axis=1))
+        if scaled.size:
+            logs[scaled] += (0.5 - 0.5 * self._scales[scaled] ** -2) @ (u * u).T
+        for k, part in self._shaped:
+            axes = part.axes.T / part.scales
+            along = axes @ u.T - (axes @ part.mean)[:, None]
+            logs[k] -= 0.5 * (part.spreads**-2 - 1) @ along**2
         return logs
 
 
@@ -136,8 +86,8 @@ def refitted(mixture: Mixture, u: Array, weights: Array) -> Mixture:
     parts = []
     for part, own in zip(mixture.parts, memberships, strict=True):
         rows = np.flatnonzero(own > 1e-3)
-        enough = len(rows) >= _FEWEST and own.sum() >= _FEWEST
-        parts.append(part.fitted(u[rows], own[rows] * clipped[rows]) if enough else part)
+        mine = own[rows] * clipped[rows]
+        parts.append(part.fitted(u[rows], mine, min(effective_size(mine), own.sum())))
     masses = memberships @ (weights / weights.sum() + clipped / clipped.sum()) / 2
     trust = min(0.9, effective_size(clipped) / (effective_size(clipped) + 5 * len(parts)))
     return Mixture(parts, trust * masses + (1 - trust) * mixture.shares)

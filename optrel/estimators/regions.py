@@ -1,14 +1,17 @@
 """The likeliest point of each separate region of an event."""
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 from optrel.estimators.descent import descend
 from optrel.estimators.event import Event
 from optrel.estimators.finder import HORIZON, Finder
+from optrel.inputs.transform import standard_log_density
 from optrel.programs.run import Run
 
 _MOST = 400
+_FEW = 8
 
 
 class Regions:
@@ -38,8 +41,10 @@ class Regions:
         known = np.array([p.q for p in points if p.radius < HORIZON]).reshape(-1, event.size)
         if len(others := self._others[event.sign]):
             followed, converged = self._descended(event, others)
-            others = np.where(converged[:, None], followed, others)
-            self._others[event.sign] = others = _distinct(others, known)
+            others = _distinct(np.where(converged[:, None], followed, others), known)
+        # The finder follows only a few points, and drops those that fall behind.
+        is_crowded = len(known) >= (_FEW if finder.is_lavish else 4)
+        self._others[event.sign] = np.vstack([known, others]) if is_crowded else others
         centres = _by_radius(np.vstack([known, others]))
         return (
             self.extended(event, centres, self._scattered(event, centres)) if thorough else centres
@@ -52,7 +57,7 @@ class Regions:
         at_once = 24 if self.run.evaluator.is_vectorized else 3
         inside = _by_radius(inside)
         for _ in range(8):
-            inside = inside[~_beyond(inside, centres)]
+            inside = inside[~beyond(inside, centres)]
             if not len(inside) or len(centres) >= _MOST:
                 break
             # Half are the nearest, and half come from all over.
@@ -63,17 +68,40 @@ class Regions:
             found = _distinct(ends[converged], centres)
             # A search may fail at a jump, or slide out of the region in which it began.
             astray = ~converged | ((ends * starts).sum(axis=1) < 0)
-            lost = starts[astray & ~_beyond(starts, np.vstack([centres, found]))]
+            lost = starts[astray & ~beyond(starts, np.vstack([centres, found]))]
             for point in _by_radius(_drawn_in(event, lost)):
-                if not _beyond(point[None], np.vstack([centres, found]))[0]:
+                if not beyond(point[None], np.vstack([centres, found]))[0]:
                     found = np.vstack([found, point])
             found = found[np.linalg.norm(found, axis=1) < HORIZON]
+            if len(centres) + len(found) > _FEW:
+                found = _isolated(event, found, centres)
             if not len(found):
                 break
             self._others[event.sign] = np.vstack([self._others[event.sign], found])
             centres = _by_radius(np.vstack([centres, found]))
             at_once = min(2 * at_once, 200)
         return centres
+
+    def first_order_slopes(self, event: Event) -> Array | None:
+        """The derivatives in θ of log Σ Φ(−radius) over the centres. It may hold NaN."""
+        theta, finder = event.theta, self.finder
+        points = [nearest := finder.nearest(theta), *finder.beside(nearest)]
+        known = [(p.radius, p.gradient()) for p in points if p.radius < HORIZON]
+        radii = [radius for radius, gradient in known if gradient is not None]
+        moves = [event.sign * gradient for _, gradient in known if gradient is not None]
+        if nearest.sign == event.sign and len(others := self._others[event.sign]):
+            q, converged = self._descended(event, others)
+            q = _distinct(q[converged], np.array([p.q for p in points]))
+            whole, thetas = finder.landscape.whole(event.sign), np.tile(theta, (len(q), 1))
+            if len(q):
+                steepness = np.linalg.norm(whole.slopes(q, thetas), axis=1, keepdims=True)
+                moves += list(whole.theta_slopes(q, thetas) / steepness)
+                radii += np.linalg.norm(q, axis=1).tolist()
+        if not moves:
+            return None
+        signed = np.array(radii) * (1 if nearest.sign == event.sign else -1)
+        logs = standard_log_density(signed[:, None]) - np.logaddexp.reduce(log_ndtr(-signed))
+        return -np.exp(logs) @ np.array(moves)
 
     def forget_beyond(self, event: Event, radius: float) -> None:
         others = self._others[event.sign]
@@ -103,7 +131,7 @@ def _by_radius(points: Array) -> Array:
     return points[np.argsort((points * points).sum(axis=1), kind="stable")]
 
 
-def _beyond(points: Array, centres: Array) -> Array:
+def beyond(points: Array, centres: Array) -> Array:
     """Which points lie past the tangent plane of some centre, or just short of it."""
     radii = np.linalg.norm(centres, axis=1)
     return (points @ centres.T >= radii * (radii - 0.3)).any(axis=1)
@@ -116,6 +144,23 @@ def _distinct(points: Array, known: Array) -> Array:
         if not (((kept - point) ** 2).sum(axis=1) < 0.25).any():
             kept = np.vstack([kept, point])
     return kept[len(known) :]
+
+
+def _isolated(event: Event, points: Array, known: Array) -> Array:
+    """The points that no ridge of the event joins to a centre before them.
+
+    Around a sphere every point is a design point, and one wide Gaussian serves better than all.
+    """
+    every = np.vstack([known, points])
+    radii = np.linalg.norm(every, axis=1, keepdims=True)
+    ways = every / np.maximum(radii, 1e-12)
+    rows = np.arange(max(len(known), 1), len(every))
+    gaps = np.abs(radii[rows] - radii.T) + 0.1 * (1 - ways[rows] @ ways.T)
+    mates = np.argmin(np.where(np.arange(len(every)) < rows[:, None], gaps, np.inf), axis=1)
+    middles = ways[rows] + ways[mates]
+    middles /= np.maximum(np.linalg.norm(middles, axis=1, keepdims=True), 1e-12)
+    joined = event.heights(middles * (0.5 * (radii[rows] + radii[mates]) + 0.1)) <= 0
+    return np.delete(every, rows[joined], axis=0)[len(known) :]
 
 
 def _drawn_in(event: Event, points: Array) -> Array:

@@ -71,7 +71,7 @@ class Anchors:
         for known in self.pool:
             if np.array_equal(known.theta, theta) and (rough or self.is_fine(known)):
                 return known
-        sampler = self.estimator.importance(theta, calls / 3, thorough=not self.pool)
+        sampler = self.estimator.importance(theta, calls / 3, thorough=not self.pool, cov=cov)
         sampler.least //= 4 if rough else 2
         most = int((8 if self.run.evaluator.is_vectorized else 5) / cov**2)
         goal = Goal(cov, max_samples=max(most, sampler.least), calls=calls / 2, of_rarer=True)

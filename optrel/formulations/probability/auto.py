@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from optrel.arrays import Array
+from optrel.errors import UnsupportedError
+from optrel.estimators.annealing import remainder
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.estimator import PILOT_SHARE
 from optrel.estimators.event import Event
 from optrel.estimators.importance import ImportanceSampler
-from optrel.estimators.impossible import why_impossible
+from optrel.estimators.impossible import out_of_reach, ruled_out
 from optrel.estimators.monte_carlo import MonteCarlo
 from optrel.estimators.subset import Subset
 from optrel.estimators.tally import Sampler
@@ -27,9 +31,8 @@ if TYPE_CHECKING:
 
 __all__ = ["Options", "analyse"]
 
-_CALLS_A_BOUND = 2_500  # what sampling a black box needs, and what it needs in all at least
+_CALLS_A_BOUND = 3_000  # what sampling a black box needs, and what it needs in all at least
 _CALLS = 5_000
-_SURROGATE_INPUTS = 50
 
 
 def analyse(run: Run, formulation: FailureProbability) -> Analysis:
@@ -48,15 +51,19 @@ class Auto(Analysis):
         run, most = self.run, self.run.budget.max_calls
         needed = max(_CALLS, _CALLS_A_BOUND * distinct_bounds(run, alphas))
         is_short = most is not None and most < needed and not run.evaluator.is_algebraic
-        fits = len(run.evaluator.used) <= _SURROGATE_INPUTS and self._formulation.samples is None
-        if is_short and fits:
-            from optrel.formulations.probability.adaptive import Adaptive
+        if is_short and self._formulation.samples is None:
+            from optrel.formulations.probability import adaptive
 
-            self._chosen = Adaptive(run, self._formulation)
-            run.explain(
-                f"auto chose adaptive: sampling this black box at all the levels takes some "
-                f"{needed:,} calls or more, and max_calls is {most:,}."
+            formulation = copy.copy(self._formulation)
+            formulation._options = adaptive.Options()
+            why = (
+                f"sampling this black box takes {needed:,} calls or more, and max_calls is {most:,}"
             )
+            try:
+                self._chosen = adaptive.analyse(run, formulation)
+                run.explain(f"auto chose adaptive: {why}.")
+            except UnsupportedError as refusal:
+                run.warn(f"The values are rough: {why}. A surrogate is no way out: {refusal}.")
         self.method = self._chosen.method
         self._chosen.prepare(alphas)
 
@@ -80,7 +87,7 @@ class Checked(Sampled):
     """Importance sampling around the design points, checked by subset simulation.
 
     The two find failure regions in unrelated ways: by rays and gradients, and by following the
-    level sets of g with a population.
+    level sets of g with a population. In many dimensions, annealing looks for what both missed.
     """
 
     def __init__(self, run: Run, formulation: FailureProbability) -> None:
@@ -92,12 +99,14 @@ class Checked(Sampled):
         run, estimator = self.run, self.estimator
         left = run.budget.calls_left
         calls = PILOT_SHARE * min(goal.calls, left)
-        sampler = estimator.importance(theta, calls / 2, cov=goal.cov)
-        check = self._check(sampler, calls / 2)
-        if not sampler.is_hopeful and sampler.event.sign > 0:
-            if reason := why_impossible(estimator.regions.finder, theta, check is not None):
-                self._impossible[theta.tobytes()] = reason
-                return Estimate(0.0, 1, 0.0, (0.0, 0.0), 0)
+        if not (reason := ruled_out(run, theta)):
+            sampler = estimator.importance(theta, calls / 2, cov=goal.cov)
+            check = self._check(sampler, calls / 2)
+            if check and not (sampler.is_hopeful or check.rough) and sampler.event.sign > 0:
+                reason = out_of_reach(estimator.regions.finder, theta)
+        if reason:
+            self._impossible[theta.tobytes()] = reason
+            return Estimate(0.0, 1, 0.0, (0.0, 0.0), 0)
         if left < math.inf:
             goal = replace(goal, calls=goal.calls - (left - run.budget.calls_left))
         estimate = estimator.pursue(self._choice(sampler, check), goal, keep=len(theta) > 0)
@@ -129,13 +138,22 @@ class Checked(Sampled):
             check = Subset(event, count, calls)
             if sampler.misses(check.cloud) < 0.03 and check.rough <= 10 * sampler.rough:
                 break
-            run.explain("Subset simulation found failure points that the mixture was widened to.")
-            sampler.include(check.cloud)
-            sampler.adapt(calls / 3)
+            self._widen(sampler, check.cloud, calls / 3)
             if calls < math.inf:
                 break
             count *= 2
+        # In few dimensions, the scan's own wide samples have looked everywhere.
+        if sampler.rough and event.size > 4 and calls > 40 * count:
+            faint = 0.003 * sampler.rough
+            rest = remainder(event, sampler.leading, min(count, 800), faint)
+            if rest and rest.mass * sampler.misses(rest.cloud) > faint:
+                self._widen(sampler, rest.cloud, calls / 3)
         return check
+
+    def _widen(self, sampler: ImportanceSampler, cloud: Array, calls: float) -> None:
+        self.run.explain("The second search met failure points that the mixture was widened to.")
+        sampler.include(cloud)
+        sampler.adapt(calls, self.goal.cov)
 
     def _choice(self, sampler: ImportanceSampler, check: Subset | None) -> Sampler:
         chosen: Sampler = sampler
@@ -150,10 +168,13 @@ class Checked(Sampled):
             if not self.run.evaluator.is_vectorized:
                 chosen.least = 3 * sampler.least
             name, why = "monte-carlo", "no search found a failure point to sample around"
-        elif check and check.rough and sampler.efficiency * 30 * check.cost**2 < 1:
-            if check.rough > 0.3 * sampler.rough:
-                chosen = check
-                name, why = "subset", "no mixture of Gaussians fits the failure domain"
+        elif (
+            check
+            and check.rough > 0.3 * sampler.rough
+            and sampler.efficiency * 20 * check.cost**2 < 1
+        ):
+            chosen = check
+            name, why = "subset", "no mixture of Gaussians fits the failure domain"
         self.run.explain(f"auto chose {name}: {why}.")
         self._used[name] = None
         self.method = ", ".join(self._used)

@@ -86,6 +86,8 @@ class Climb:
         solver, limits = self.run.solver, self._widths.copy()
         if not self.anchors.is_fine(anchor):
             anchor = self._draw(anchor.theta)
+        # A faint slope may belong to a failure mode that grows tenfold on the way.
+        worthwhile = 0.01 if self.run.evaluator.is_vectorized else 0.15
         for _ in range(_ROUNDS):
             here = Summit(anchor.theta, anchor.index, anchor)
             if anchor.is_flat:
@@ -97,7 +99,7 @@ class Climb:
             if model.holds_at(there.theta):
                 return there
             gain = self.sense * (anchor.index - there.index) / abs(anchor.rate)
-            if gain < 0.15 * self.anchors.cov:
+            if gain < worthwhile * self.anchors.cov:
                 return replace(here, trouble=there.trouble)
             trial, move = self._draw(there.theta), np.abs(there.theta - anchor.theta)
             if self.sense * self.anchors.rise(anchor, trial) < 0:
@@ -107,6 +109,7 @@ class Climb:
                 return here  # shorter moves would be a local search that the user did not ask for
             else:
                 limits = np.where(move > 0, np.maximum(move, 0.1 * limits) / 2.5, limits)
+                worthwhile = 0.15
                 self._models.pop(anchor)
         trouble = f"the search over theta did not settle in {_ROUNDS} rounds"
         return Summit(anchor.theta, anchor.index, anchor, trouble)
@@ -158,8 +161,8 @@ class Climb:
 
     def _model(self, anchor: Anchor, limits: Array) -> LocalModel:
         if anchor not in self._models:
-            finder = self.anchors.estimator.regions.finder
-            self._models[anchor] = LocalModel(anchor, finder, self.box, limits)
+            regions = self.anchors.estimator.regions
+            self._models[anchor] = LocalModel(anchor, regions, self.box, limits)
         return self._models[anchor]
 
     def _covers(self, anchor: Anchor, theta: Array) -> bool:

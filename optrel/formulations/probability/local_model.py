@@ -11,7 +11,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event, effective_size, occurs
-from optrel.estimators.finder import Finder
+from optrel.estimators.regions import Regions
 from optrel.estimators.slopes import reweighs, scores
 from optrel.formulations.probability.anchors import Anchor
 from optrel.programs.objective import Objective
@@ -28,8 +28,8 @@ class LocalModel(Objective):
     cost = "moderate"
     tolerance = 1e-7
 
-    def __init__(self, anchor: Anchor, finder: Finder, box: Box, limits: Array) -> None:
-        self.anchor, self.run, self._box = anchor, finder.run, box
+    def __init__(self, anchor: Anchor, regions: Regions, box: Box, limits: Array) -> None:
+        self.anchor, self.run, self._box = anchor, regions.run, box
         sample, transform, theta = anchor.sample, self.run.transform, anchor.theta
         self.slopes, self.bends = np.zeros((2, len(theta)))  # of the logarithm of the probability
         self._steps = np.full(len(theta), np.inf)
@@ -52,7 +52,7 @@ class LocalModel(Objective):
         kept = np.ones(len(scored), bool)
         kept[worst[at_stake[worst] > bar]] = False
         if (vague := unclear & kept).any():
-            self._lean_on_design_point(finder, scored[vague], errors[vague])
+            self._lean_on_design_points(regions, scored[vague], errors[vague])
         for k in sorted({*free} - {*scored[kept].tolist()}):
             self._difference(k, limits[k])
 
@@ -122,11 +122,12 @@ class LocalModel(Objective):
         tangent = self._tangent @ (theta - self.anchor.theta)[self._scored]
         return math.log(total) + ratios.max() - tangent, weights / total
 
-    def _lean_on_design_point(self, finder: Finder, columns: Array, errors: Array) -> None:
-        """Take the slopes of β where the scores are too noisy to contradict them."""
-        gradient = finder.nearest(self.anchor.theta).gradient()
+    def _lean_on_design_points(self, regions: Regions, columns: Array, errors: Array) -> None:
+        """Take the first-order slopes where the scores are too noisy to contradict them."""
+        sample = self.anchor.sample
+        gradient = regions.first_order_slopes(Event(self.run, sample.theta, sample.sign))
         if gradient is not None:
-            guess = -gradient[columns] / self.anchor.rate
+            guess = gradient[columns]
             fits = np.abs(guess - self.slopes[columns]) < 3.5 * errors
             self.slopes[columns[fits]] = guess[fits]
 
