@@ -109,8 +109,11 @@ def _decades(axis: Axis) -> None:
     """Plain labels and no minor ticks: a report has many small panels, and both are slow."""
 
     def label(x: float, _: Any) -> str:
-        return f"{x:g}" if 0.1 <= x <= 1000 else "10" + f"{math.log10(x):.0f}".translate(_RAISED)
+        is_plain = is_short or 0.1 <= x <= 1000
+        return f"{x:g}" if is_plain else "10" + f"{math.log10(x):.0f}".translate(_RAISED)
 
-    axis.set_major_locator(LogLocator(numticks=7))
+    low, high = axis.get_view_interval()
+    is_short = high < 300 * low and high < 1e5
+    axis.set_major_locator(LogLocator(subs=(1, 3) if is_short else (1,), numticks=7))
     axis.set_major_formatter(label)
     axis.set_minor_locator(NullLocator())

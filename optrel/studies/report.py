@@ -126,8 +126,8 @@ def _matrix(groups: Mapping[str, Sequence[Scored]], contenders: list[str], error
         own = by_contender(runs)
         cells = "".join(_cell(own.get(name, []), errors) for name in contenders)
         rows.append(f"<tr><th>{_text(label)}</th>{cells}</tr>")
-    body = "\n".join(rows)
-    return f'<div><table class="matrix"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    table = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
+    return f'<div><table class="matrix">{table}</table></div>'
 
 
 def _cell(runs: Sequence[Scored], errors: bool) -> str:
@@ -146,7 +146,8 @@ def _cell(runs: Sequence[Scored], errors: bool) -> str:
 
 def _key(name: str, style: Mapping) -> str:
     dashes = " ".join(str(2 * length) for length in style["dashes"]) or "none"
-    line = f'<path d="M0 5h34" stroke="{style["color"]}" stroke-width="2" stroke-dasharray="{dashes}"/>'
+    stroke = f'stroke="{style["color"]}" stroke-width="2" stroke-dasharray="{dashes}"'
+    line = f'<path d="M0 5h34" {stroke}/>'
     return f'<span><svg width="34" height="10">{line}</svg> {_text(name)}</span>'
 
 

@@ -216,4 +216,5 @@ def test_each_of_our_own_problems_has_its_derivation():
 def test_the_stored_reference_is_the_derived_one(case):
     for alpha, stored in case.reference.items():
         derived = DERIVED[case.name, case.quantity](alpha)
-        assert stored == pytest.approx(derived, rel=1e-7, abs=1e-12 * np.abs(derived).max())
+        rounding = 1e-12 * derived[1] if case.quantity == "g" else 0
+        assert stored == pytest.approx(tuple(derived), rel=1e-7, abs=rounding)
