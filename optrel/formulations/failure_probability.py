@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from optrel.formulations.evidence.comparison import Comparison
     from optrel.formulations.evidence.envelopes import Envelopes
     from optrel.formulations.probability.surrogate import Surrogate
+    from optrel.surrogates.hdmr.surrogate import HdmrSurrogate
 
 # Each method's module in `formulations.probability`. It has a dataclass `Options`, and a function
 # `analyse(run, formulation)` that gives its Analysis. It may have `check(formulation)`, which
@@ -91,8 +92,8 @@ class FailureProbability(Formulation):
         time_limit: float | None = None,
         workers: Any = None,
         cache: Any = None,
-    ) -> "Surrogate":
-        """The surrogate of the method `intervening` or `linear`, to call, solve or plot.
+    ) -> "Surrogate | HdmrSurrogate":
+        """The surrogate of the method `intervening`, `linear` or `hdmr`, to keep and to call.
 
         The keywords are those of `solve`. It raises an OptrelError where the run gives none.
         """
@@ -100,7 +101,7 @@ class FailureProbability(Formulation):
         if not hasattr(module, "surrogate"):
             raise UnsupportedError(
                 f"method {self.method} has no surrogate of pf to hand over; the methods "
-                "intervening and linear have one, where the problem holds no random set"
+                "intervening, linear and hdmr have one, where the problem holds no random set"
             )
         limited = {"max_calls": max_calls, "time_limit": time_limit}
         run = Run(self.problem, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]

@@ -14,11 +14,12 @@ from optrel.surrogates.hdmr.integration import Integration
 from optrel.surrogates.hdmr.model import Model
 from optrel.surrogates.hdmr.options import Options
 from optrel.surrogates.hdmr.program import HdmrProgram
+from optrel.surrogates.hdmr.surrogate import HdmrSurrogate
 
 if TYPE_CHECKING:
     from optrel.formulations.failure_probability import FailureProbability
 
-__all__ = ["Options", "analyse", "check"]
+__all__ = ["Options", "analyse", "check", "surrogate"]
 
 
 def check(formulation: FailureProbability) -> None:
@@ -37,6 +38,10 @@ def analyse(run: Run, formulation: FailureProbability) -> Analysis:
     return Hdmr(run, formulation)
 
 
+def surrogate(run: Run, formulation: FailureProbability) -> HdmrSurrogate:
+    return HdmrSurrogate(Fitter(run, formulation._options))
+
+
 class Hdmr(Analysis):
     fit: Model  # what a new program starts from
 
@@ -50,12 +55,8 @@ class Hdmr(Analysis):
 
     def prepare(self, alphas: Sequence[float]) -> None:
         self._widest, self.fit = min(alphas), self.fitter.first()
-        if references := self.fitter.references:
-            inputs = self.run.evaluator.inputs
-            self.run.details["references"] = [
-                {"point": dict(zip(inputs, point.tolist(), strict=True)), "weight": float(weight)}
-                for point, weight in zip(references.points, references.weights, strict=True)
-            ]
+        if references := self.fitter.listed_references():
+            self.run.details["references"] = references
 
     def program(self, side: Side) -> HdmrProgram:
         return HdmrProgram(self.fitter, self.fit, self._integration, side, self._widest)

@@ -4,6 +4,7 @@ A misfit is the relative error of the probability that an error of g would cause
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -16,6 +17,15 @@ from optrel.surrogates.hdmr.model import Function, Piece
 from optrel.surrogates.hdmr.region import Region
 
 _RADIUS = 3.5  # of the fresh points in u, and so also the usual change of log p with β
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """The misfit at the fresh points x, and its `central` part at the design points themselves."""
+
+    misfit: float
+    central: float
+    points: Array
 
 
 def scattered(region: Region, count: int, rng: np.random.Generator, *, on_nodes: bool) -> Array:
@@ -65,13 +75,17 @@ def offsets(function: Function, piece: Piece, x: Array, calls: Calls) -> Array:
     return (calls(x) - function(x)) / piece.frame.slope
 
 
-def local(pieces: list[Piece], points: Array, calls: Calls) -> float:
-    """The misfit at each design point and at two points beside it, given as x in that order."""
-    calls(points.reshape(-1, points.shape[-1]))
-    total = 0.0
-    for piece, x, share in zip(pieces, points, shares(pieces), strict=True):
-        middle, ahead, behind = hazard(piece.frame.beta) * offsets(piece.function, piece, x, calls)
-        # An error that is odd in the step tilts the limit state, which counts only squared.
-        misfit = max(abs(middle), abs(ahead + behind) / 2, (ahead - behind) ** 2 / 8)
-        total += share * (math.inf if np.isnan(middle + ahead + behind) else misfit)
-    return float(total)
+def local(pieces: list[Piece], points: Array, calls: Calls) -> Check:
+    """The check at each design point and at two points beside it, given as x in that order."""
+    rows = points.reshape(-1, points.shape[-1])
+    calls(rows)
+    middle, ahead, behind = np.transpose(
+        [
+            hazard(piece.frame.beta) * offsets(piece.function, piece, x, calls)
+            for piece, x in zip(pieces, points, strict=True)
+        ]
+    )
+    # An error that is odd in the step tilts the limit state, which counts only squared.
+    worst = np.max(np.abs([middle, (ahead + behind) / 2, (ahead - behind) ** 2 / 8]), axis=0)
+    misfit, central = np.array([worst, np.abs(middle)]) @ shares(pieces)
+    return Check(math.inf if np.isnan(misfit) else float(misfit), float(central), rows)

@@ -56,13 +56,13 @@ def _lower_tail(tables: Array, v: Array) -> float:
     variances = np.minimum(_variances(lifted, masses), _variances(lifted, plain))
     lead = int(variances.argmax())
     rest = [i for i in range(len(tables)) if i != lead]
-    kept = {i: masses[i] > 1e-18 for i in rest}
+    kept = {i: masses[i] > 1e-16 for i in rest}
     reach = sum(np.ptp(lifted[i, kept[i]]) for i in rest)
     if not reach:
         offset = sum(lifted[i, kept[i]][0] for i in rest)
         return float(_distribution(tables[lead], v, np.array([-offset]))[0])
 
-    step = max(math.sqrt(variances.sum() / len(tables)) / 24, reach / _CELLS)
+    step = max(math.sqrt(variances.sum() / len(tables)) / 12, reach / _CELLS)
     size = fft.next_fast_len(int(reach / step) + 2 * len(tables), real=True)
     spectrum, first = np.ones(size // 2 + 1, complex), 0.0
     for i in rest:

@@ -1,6 +1,6 @@
 """Design points of a surrogate, whose values are free and whose curvature is smooth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -34,10 +34,15 @@ class Frame:
         return float(self.u @ self.axes[:, -1])
 
 
-def descend(surface: Surface, u: Array) -> Frame | None:
-    """The design point that Newton's method reaches from u, or None if it meets no g = 0."""
+def descend(surface: Surface, u: Array, known: Sequence[Array] = ()) -> Frame | None:
+    """The design point that Newton's method reaches from u.
+
+    None if it meets no g = 0, or comes to one of the points that are `known`.
+    """
     unit = np.eye(len(u))
     for _ in range(40):
+        if any(np.linalg.norm(u - other) < _APART for other in known):
+            return None
         value, gradient, hessian = _taylor(surface, u)
         slope = float(np.linalg.norm(gradient))
         if not (slope > 0 and np.isfinite(hessian).all()) or np.linalg.norm(u) > BEYOND:
@@ -70,8 +75,9 @@ def starts(surface: Surface, size: int) -> list[Array]:
     crossed = surface(rays[:, None] * radii[:, None]) * np.sign(value) <= 0
     rays, first = rays[crossed.any(axis=1)], crossed.argmax(axis=1)[crossed.any(axis=1)]
     chosen: list[int] = []
+    # In many variables rays cross far from any design point, and each descent costs more.
     for i in np.argsort(first, kind="stable"):
-        if len(chosen) < _MOST + 4 and (rays[chosen] @ rays[i] < 0.9).all():
+        if len(chosen) < (12 if size <= 6 else 5) and (rays[chosen] @ rays[i] < 0.9).all():
             chosen.append(int(i))
     return [rays[i] * radii[first[i]] for i in chosen] or [origin]
 

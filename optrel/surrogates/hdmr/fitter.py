@@ -1,7 +1,9 @@
 """The first surrogate of a run, and better ones where a check finds it wanting."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +25,14 @@ _BISECTIONS = 3
 
 
 class Fitter:
-    """Builds the models of one run. `misfit` is that of the first, over the widest cut."""
+    """Builds the models of one run."""
 
     def __init__(self, run: Run, options: Options) -> None:
         self.run, self.options = run, options
         self.region = Region(run.transform, options.points)
         self.calls = Calls(run)
-        self.references: References | None = None
-        self.misfit: float | None = None
+        self._references: References | None = None
+        self._misfit = 0.0
 
     @cached_property
     def _finder(self) -> Finder:
@@ -44,10 +46,33 @@ class Fitter:
                 return model
             raise BoundFailed("no design point was found, so there are no axes to rotate")
         model = self._original()
-        if options.axes == "auto" and (self.misfit or 0) > options.tolerance:
+        if options.axes == "auto" and self._misfit > options.tolerance:
             if turned := self.turned(theta):
                 return turned
         return model.anchored(theta)
+
+    def listed_references(self) -> list[dict[str, Any]]:
+        """The reference points and their weights as plain data. Rotated axes need none."""
+        if (found := self._references) is None:
+            return []
+        inputs = self.run.evaluator.inputs
+        return [
+            {"point": dict(zip(inputs, point.tolist(), strict=True)), "weight": float(weight)}
+            for point, weight in zip(found.points, found.weights, strict=True)
+        ]
+
+    def checked(self, model: Model, pieces: list[Piece], theta: Array) -> checks.Check:
+        """The model against real calls around its design points at θ."""
+        if not pieces:
+            # There is nowhere to look, and only an additive g is known everywhere.
+            misfit = self._misfit if isinstance(model.whole, Cut) else math.inf
+            return checks.Check(misfit, misfit, np.zeros((0, self.region.size)))
+        u = np.array([piece.quadric.beside(self.run.rng) for piece in pieces])
+        return checks.local(pieces, self.run.transform.to_x(u, theta), self.calls)
+
+    def misfit_of(self, model: Model) -> float:
+        """The misfit over the widest cut, of a model that claims to hold everywhere."""
+        return self._misfit if model.whole else 0.0
 
     def warn_of_misfit(self) -> None:
         self.run.warn(
@@ -59,7 +84,7 @@ class Fitter:
     def _original(self) -> Model:
         region, calls, options = self.region, self.calls, self.options
         central = Cut.through(region.center, region, calls)
-        self.references = by_weight(region, calls, options.scheme, options.references)
+        self._references = by_weight(region, calls, options.scheme, options.references)
         spread = checks.spread_of(central, region)
         fresh = np.zeros((0, region.size))
         if options.check:
@@ -71,10 +96,10 @@ class Fitter:
                     "g is additive at the fresh points, so every cut is the same, and one serves."
                 )
                 return Model(region, options.components, self._resolved(central, spread))
-        cuts = [Cut.through(point, region, calls) for point in self.references.points]
+        cuts = [Cut.through(point, region, calls) for point in self._references.points]
         blend = Multicut(cuts, region.spreads)
         if options.check:
-            self.misfit = checks.overall(values - blend(fresh), values, spread)
+            self._misfit = checks.overall(values - blend(fresh), values, spread)
         return Model(region, options.components, blend)
 
     def _resolved(self, cut: Cut, spread: float) -> Cut:
@@ -93,7 +118,7 @@ class Fitter:
                 for i, x in rows.items()
                 if checks.overall(cut(x) - coarse(x), 0 * x[:, i], spread) > self.options.aim
             ]
-        self.misfit = checks.overall(values - cut(fresh), values, spread)
+        self._misfit = checks.overall(values - cut(fresh), values, spread)
         return cut
 
     def reaching(self, model: Model, index: float) -> Model:

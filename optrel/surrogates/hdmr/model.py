@@ -79,9 +79,11 @@ class Model:
         if not self.whole:
             moved = [(patch, self._frame(patch, theta)) for patch in self.patches]
             return replace(self, patches=[replace(p, u=f.u) if f else p for p, f in moved])
-        scanned = design.starts(partial(self.at, theta=theta), self.region.random)
-        tried = [*self.patches, *(Patch(self.whole, u) for u in scanned)]
-        found = [frame.u for patch in tried if (frame := self._frame(patch, theta))]
+        surface, found = partial(self.at, theta=theta), list[Array]()
+        scanned = design.starts(surface, self.region.random)
+        for u in [*(patch.u for patch in self.patches), *scanned]:
+            if frame := design.descend(surface, u, found):
+                found.append(frame.u)
         kept = [found[i] for i in design.distinct(found, margin=3)]
         return replace(self, patches=[Patch(self.whole, u) for u in kept or scanned[:1]])
 

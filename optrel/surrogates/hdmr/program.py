@@ -20,8 +20,8 @@ from optrel.surrogates.hdmr.integration import Integration
 from optrel.surrogates.hdmr.model import Model, Piece
 from optrel.surrogates.hdmr.objective import Index
 
-_ROUNDS = 8
 _RIVALS = 6
+_MANY = 8  # above this many free quantities, `auto` tries other starts only on the widest cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ class Optimum:
     """The extreme on one model. `misfit` is None where nothing was checked."""
 
     bound: Bound
+    index: float
     theta: Array
     fit: Model
     pieces: list[Piece]
@@ -57,16 +58,27 @@ class HdmrProgram(SearchProgram):
         self.fit, self._is_hopeless = self._first, False
 
     def optimise(self) -> Bound:
-        box = self.compiler.box()
-        theta, old = self._last or (self.space.center(), None)
-        start = self.space.inside(carry(theta, old, box))
-        self.fit = self.fit.anchored(start)
-        best = self._settled(self.space.inside(self.fit.extremes(start, *box, -self.sense)))
-        if self.options.check and self.alpha <= self.widest and (box[0] < box[1]).any():
+        low, high = self.compiler.box()
+        is_widest = self.alpha <= self.widest and (low < high).any()
+        follows = np.count_nonzero(low < high) > _MANY and self.run.solver is None
+        best = self._settled(self._start(), local=follows)
+        if is_widest and follows:
+            best = self._further(best, self._settled(best.theta, local=False))
+        if is_widest and self.options.check:
             best = self._challenged(best)
         self.fit = best.fit
         self.compiler.set_theta(best.theta)
         return self._concluded(best)
+
+    def _start(self) -> Array:
+        """The last optimum carried to this cut, with the fuzzy part at its exact extreme."""
+        box, downhill = self.compiler.box(), None
+        theta, old = self._last or (self.space.center(), None)
+        if old is None or ((old[0] == old[1]) & (box[0] < box[1])).any():
+            downhill = -self.sense * Index(self.run, self.fit, *box).gradient(np.clip(theta, *box))
+        start = self.space.inside(carry(theta, old, box, downhill))
+        self.fit = self.fit.anchored(start)
+        return self.space.inside(self.fit.extremes(start, *box, -self.sense))
 
     def _search(self, start: Array, *, local: bool) -> Optimum:
         """The optimum of the present fit, sought again if new design points appear there."""
@@ -79,35 +91,37 @@ class HdmrProgram(SearchProgram):
                 self.fit = self.fitter.reaching(searched, index)
             if abs(self.fit.index(start) - index) < 2e-3:
                 break
-        return Optimum(bound, start, self.fit, self.fit.pieces(start))
+        return Optimum(bound, index, start, self.fit, self.fit.pieces(start))
 
-    def _settled(self, start: Array, *, local: bool = False) -> Optimum:
+    def _settled(self, start: Array, *, local: bool) -> Optimum:
         """Search, check and refit, until the check passes or nothing more helps."""
+        options, rounds = self.options, list[Optimum]()
         remedies = ["refine", "refine", "correct", "turn", "correct", "scan", "correct"]
-        for _ in range(_ROUNDS):
+        while True:
             found = self._search(start, local=local)
-            if not self.options.check:
+            if not options.check:
+                return found
+            check = self.fitter.checked(found.fit, found.pieces, found.theta)
+            rounds.append(replace(found, misfit=check.misfit))
+            # What a fresh rotated cut misses beside its axes mostly averages out.
+            allowed = options.aim if found.fit.whole or len(rounds) == 1 else options.tolerance
+            if check.central <= options.aim and check.misfit <= allowed:
                 break
-            x = self._fresh_points(found)
-            found = replace(found, misfit=self._misfit(found, x))
-            if (found.misfit or 0) <= self.options.aim:
-                break
-            if (better := self._remedied(found, x, remedies)) is None:
-                self._is_hopeless |= (found.misfit or 0) > self.options.tolerance
+            if (better := self._remedied(found, check.points, remedies)) is None:
+                self._is_hopeless |= check.misfit > options.tolerance
                 break
             self.fit, start, local = better.anchored(found.theta), found.theta, True
-        return found
+        # A refit can lead the search astray, so an earlier round that is surely further stands.
+        elsewhere = [r for r in rounds if not self._same(r, rounds[-1])]
+        return min([rounds[-1], *elsewhere], key=self._assured)
 
-    def _fresh_points(self, found: Optimum) -> Array:
-        size = self.fitter.region.random
-        u = np.array([piece.quadric.beside(self.run.rng) for piece in found.pieces])
-        return self.run.transform.to_x(u.reshape(-1, 3, size), found.theta)
+    def _assured(self, found: Optimum) -> float:
+        """sense · Φ⁻¹(p), with twice the misfit counted against it."""
+        return self.sense * found.index + 2 * (found.misfit or 0) / checks.hazard(found.index)
 
-    def _misfit(self, found: Optimum, x: Array) -> float:
-        if found.pieces:
-            return checks.local(found.pieces, x, self.fitter.calls)
-        # With no design point there is nowhere to look. Only an additive g is known everywhere.
-        return (self.fitter.misfit or 0.0) if isinstance(found.fit.whole, Cut) else math.inf
+    def _same(self, one: Optimum, other: Optimum) -> bool:
+        low, high = self.compiler.box()
+        return bool((np.abs(one.theta - other.theta) <= 0.01 * (high - low)).all())
 
     def _remedied(self, found: Optimum, x: Array, remedies: list[str]) -> Model | None:
         """A better fit, by the first of the remedies left that applies. They rise in cost."""
@@ -116,7 +130,7 @@ class HdmrProgram(SearchProgram):
         while remedies:
             remedy = remedies.pop(0)
             if remedy == "refine" and isinstance(fit.whole, Cut) and found.pieces:
-                return fitter.refined(fit, x.reshape(-1, x.shape[-1]))
+                return fitter.refined(fit, x)
             if remedy == "correct" and not fit.whole and found.pieces:
                 return fitter.corrected(fit, found.pieces, found.theta)
             if remedy in ("turn", "scan") and may_turn:
@@ -155,14 +169,15 @@ class HdmrProgram(SearchProgram):
             return -math.inf
         x = self.run.transform.to_x(pieces[0].frame.u[None], theta)
         behind = checks.offsets(pieces[0].function, pieces[0], x, self.fitter.calls)[0]
-        held = best.fit.index(best.theta)
-        gain = self.sense * (held - best.fit.index(theta) + behind) * checks.hazard(held)
+        gain = (
+            self.sense * (best.index - best.fit.index(theta) + behind) * checks.hazard(best.index)
+        )
         return float(np.nan_to_num(gain, nan=-math.inf))
 
     def _further(self, best: Optimum, other: Optimum) -> Optimum:
         """The one that stands. At the same θ, that is the newer."""
         old, new = best.bound.value or 0.0, other.bound.value or 0.0
-        if self.sense * new > self.sense * old and not np.allclose(best.theta, other.theta, atol=0):
+        if self.sense * new > self.sense * old and not self._same(best, other):
             return best
         if abs(new - old) > self.options.tolerance * old and self.alpha < 1:
             self.run.warn(
@@ -180,10 +195,7 @@ class HdmrProgram(SearchProgram):
         messages = [best.bound.message]
         if best.misfit is not None:
             details["misfit"] = best.misfit
-            if (
-                max(best.misfit, (self.fitter.misfit or 0) * bool(best.fit.whole))
-                > self.options.tolerance
-            ):
+            if max(best.misfit, self.fitter.misfit_of(best.fit)) > self.options.tolerance:
                 messages.append("the surrogate failed its check")
                 self.fitter.warn_of_misfit()
         bound = replace(best.bound, details=details, message="; ".join(filter(None, messages)))

@@ -36,14 +36,17 @@ class Region:
         self._lattice = quantiles[0] + share * (envelope - quantiles[0])
         self._lattice[FARTHEST] = self.center[: self.random]
 
-        still = 1e-6 * self.spreads[: self.random]
-        self._ends = lowest[0], highest[-1]
-        self._bounded = (lowest[1] - lowest[0] < still) & (highest[-1] - highest[-2] < still)
-        positive = [getattr(f, "positive", False) for f in transform.distributions.values()]
-        self.positive = np.zeros(self.size, bool)
-        self.positive[: self.random] = (lowest[0] > 0) & (
-            np.array(positive) | (lowest[0] < 1e-3 * self.center[: self.random])
+        supports = np.array(
+            [
+                [family.support(transform.parameters(name, theta)) for theta in thetas]
+                for name, family in transform.distributions.items()
+            ],
+            float,
         )
+        self._ends = supports[..., 0].min(axis=1), supports[..., 1].max(axis=1)
+        self._bounded = np.isfinite(self._ends).all(axis=0)
+        self.positive = np.append(self._ends[0] >= 0, np.zeros(len(self.columns), bool))
+        self.positive[: self.random] &= ~self._bounded
 
     def _quantiles(self, scores: Array, thetas: Array) -> Array:
         """Each variable at each normal score, of shape (thetas, scores, variables)."""
@@ -81,7 +84,7 @@ class Region:
         for i in np.flatnonzero(self._bounded):
             low, high = self._ends[0][i], self._ends[1][i]
             w[..., i] = ndtri(np.clip((x[..., i] - low) / (high - low), 1e-15, 1 - 1e-15))
-        for i in np.flatnonzero(self.positive[: self.random] & ~self._bounded):
+        for i in np.flatnonzero(self.positive):
             w[..., i] = np.log(np.maximum(x[..., i], 1e-300))
         return w
 
@@ -91,7 +94,7 @@ class Region:
         for i in np.flatnonzero(self._bounded):
             low, high = self._ends[0][i], self._ends[1][i]
             x[..., i] = low + (high - low) * ndtr(w[..., i])
-        for i in np.flatnonzero(self.positive[: self.random] & ~self._bounded):
+        for i in np.flatnonzero(self.positive):
             x[..., i] = np.exp(w[..., i])
         x[..., self.random :] = np.clip(x[..., self.random :], self._low, self._high)
         return x

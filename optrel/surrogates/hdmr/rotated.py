@@ -13,6 +13,8 @@ from optrel.surrogates.hdmr.component import Component
 from optrel.surrogates.hdmr.region import Region
 
 _PAIRED = 20  # axes up to which each pair gets a call
+_BENT = 0.35  # the even part of g along the last axis, as a share of the odd part
+_SHRINKS = 3
 _GAUSS = 3**0.5  # with nodes at ±√3 a parabola has the mean of any quintic
 
 
@@ -50,20 +52,26 @@ class RotatedCut:
         ahead, behind = (region.unbounded(to_x(u + s * np.eye(random), theta)) for s in (1, -1))
         basis[:random, :random] = (ahead - behind)[:, :random].T / 2 @ rotation
 
-        def residuals(t: Array) -> Array:
-            rows = region.bounded(origin + t @ basis.T)
-            return calls(rows) - (base(rows) if base else 0.0)
+        def placed(t: Array) -> Array:
+            return region.bounded(origin + np.einsum("...j,ij->...i", t, basis))
 
         nodes = [_nodes(region, axis, x[axis], brief=bool(base)) for axis in range(region.size)]
         unit = np.eye(region.size)
+        for _ in range(_SHRINKS):
+            # Towards a pole g soon outgrows any spline, which would then swing across zero.
+            here, ahead, behind = calls(placed(nodes[random - 1][:3, None] * unit[random - 1]))
+            if abs(ahead + behind - 2 * here) <= _BENT * abs(ahead - behind):
+                break
+            nodes[random - 1] = nodes[random - 1] / 2
         lines = [line[:, None] * row for line, row in zip(nodes, unit, strict=True)]
         # Each pair moves by the first node of a rotated axis, and the farthest of an imprecise one.
         steps = np.array([n[1] if i < random else max(n, key=abs) for i, n in enumerate(nodes)])
         paired = np.flatnonzero(steps) if not base and region.size <= _PAIRED else []
         i, j = np.array(list(combinations(paired, 2)), int).reshape(-1, 2).T
         corners = (unit[i] + unit[j]) * steps
-        values = residuals(np.vstack([*lines, corners]))
-        calls.required(region.bounded(origin))
+        rows = placed(np.vstack([*lines, corners]))
+        values = calls(rows) - (base(rows) if base else 0.0)
+        calls.required(rows[0])
         *changes, at_corners = np.split(values - values[0], np.cumsum([len(n) for n in nodes]))
         components = list(map(Component, nodes, changes))
         alone = np.array([part(step) for part, step in zip(components, steps, strict=True)])
