@@ -42,7 +42,7 @@ elongation = elongation[:, 4:].reshape(len(bars), -1)
 
 
 def displacements(loads, areas):
-    """The displacements of the free nodes, a row each. A level's load acts along x at its corners."""
+    """A row for each free node. A level's load acts along x, shared among its corners."""
     axial = MODULUS * np.repeat(areas, len(bars) // STOREYS) / lengths
     stiffness = elongation.T @ (axial[:, None] * elongation)
     forces = np.zeros((4 * STOREYS, 3))

@@ -42,7 +42,7 @@ class Calls:
         return value
 
     def require_defined(self, theta: Array, radius: float, low: Array, high: Array) -> None:
-        """Fail if g was undefined where it matters: inside the cut, and about as near as failure."""
+        """Fail if g was undefined inside the cut, and about as near as the design point."""
         transform, space = self.run.transform, self.run.space
         columns = [space.index[name] for name in transform.imprecise_inputs]
         for x in self._undefined:

@@ -15,6 +15,7 @@ from scipy import fft
 from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
+from optrel.inputs.distributions import LOG_ROOT_2PI
 
 BEYOND = 40.0  # an index past which the probability is exactly 0 or 1
 _NEAR, _FAR = np.linspace(-12, 12, 321), np.linspace(-BEYOND, BEYOND, 1067)
@@ -44,7 +45,7 @@ def _index(tables: Array, v: Array) -> float:
 
 def _lower_tail(tables: Array, v: Array) -> float:
     """P(Σ yᵢ ≤ 0), where the sum's mean is not negative."""
-    log_masses = -0.5 * v**2 + math.log((v[1] - v[0]) / math.sqrt(2 * math.pi))
+    log_masses = _log_masses(v)
     # Below its floor a component fails whatever the others do. Lifting it there changes nothing,
     # and keeps a heavy tail from stretching the grid.
     usual = tables[:, np.abs(v) <= 4.5]
@@ -66,17 +67,32 @@ def _lower_tail(tables: Array, v: Array) -> float:
     size = fft.next_fast_len(int(reach / step) + 2 * len(tables), real=True)
     spectrum, first = np.ones(size // 2 + 1, complex), 0.0
     for i in rest:
-        y, weights = lifted[i, kept[i]], masses[i, kept[i]]
+        y, log_weights = _finer(lifted[i], v, kept[i], 6 * step)
+        weights = np.exp(log_weights - tilt * y - log_totals[i])
         first += y.min()
         share, cell = np.modf((y - y.min()) / step)
         cells = np.append(cell, cell + 1).astype(int)
-        spectrum *= fft.rfft(
-            np.bincount(cells, np.append(1 - share, share) * np.tile(weights, 2)), size
-        )
+        shared = np.append(1 - share, share) * np.tile(weights, 2)
+        spectrum *= fft.rfft(np.bincount(cells, shared), size)
     sums = first + step * np.arange(size)
     with np.errstate(divide="ignore"):
         logs = np.log(_distribution(tables[lead], v, -sums)) + tilt * sums + log_totals[rest].sum()
     return float(np.clip(fft.irfft(spectrum, size) @ np.exp(logs), 0, 1))
+
+
+def _log_masses(v: Array) -> Array:
+    return -0.5 * v**2 + math.log(v[1] - v[0]) - LOG_ROOT_2PI
+
+
+def _finer(y: Array, v: Array, kept: Array, gap: float) -> tuple[Array, Array]:
+    """The kept values and their log masses, on a grid so fine that they lie about `gap` apart.
+
+    In a heavy tail they would else lie further apart than the widest component can smooth.
+    """
+    widest = np.abs(np.diff(y))[kept[1:] & kept[:-1]].max(initial=0.0)
+    fine = np.linspace(v[0], v[-1], (len(v) - 1) * min(int(widest / gap) + 1, 64) + 1)
+    inside = np.interp(fine, v, kept) > 1 - 1e-9
+    return np.interp(fine[inside], v, y), _log_masses(fine)[inside]
 
 
 def _tilted(tables: Array, log_masses: Array, tilt: float) -> tuple[Array, Array]:

@@ -64,7 +64,7 @@ def descend(surface: Surface, u: Array, known: Sequence[Array] = ()) -> Frame | 
 
 
 def starts(surface: Surface, size: int) -> list[Array]:
-    """Where rays from the origin first cross g = 0: the nearest crossings, apart from each other."""
+    """The nearest points at which rays from the origin cross g = 0, apart from each other."""
     origin = np.zeros(size)
     value, gradient, _ = _taylor(surface, origin)
     scattered = np.random.default_rng(0).normal(size=(64, size))

@@ -15,13 +15,14 @@ from optrel.programs.run import Run
 from optrel.surrogates.hdmr import checks, design
 from optrel.surrogates.hdmr.calls import Calls
 from optrel.surrogates.hdmr.cuts import Cut, Multicut, moved
-from optrel.surrogates.hdmr.model import Model, Patch, Piece
+from optrel.surrogates.hdmr.model import Function, Model, Patch, Piece
 from optrel.surrogates.hdmr.options import Options
 from optrel.surrogates.hdmr.references import References, by_weight
 from optrel.surrogates.hdmr.region import FARTHEST, Region
 from optrel.surrogates.hdmr.rotated import RotatedCut
 
 _BISECTIONS = 3
+_HOPELESS = 4  # times the tolerance: a misfit that further cuts of the same kind will not mend
 
 
 class Fitter:
@@ -45,10 +46,9 @@ class Fitter:
             if model := self.turned(theta):
                 return model
             raise BoundFailed("no design point was found, so there are no axes to rotate")
-        model = self._original()
+        model = Model(self.region, options.components, self._along_original_axes())
         if options.axes == "auto" and self._misfit > options.tolerance:
-            if turned := self.turned(theta):
-                return turned
+            model = self.turned(theta) or model
         return model.anchored(theta)
 
     def listed_references(self) -> list[dict[str, Any]]:
@@ -81,26 +81,31 @@ class Fitter:
             "trusted. Use the method auto."
         )
 
-    def _original(self) -> Model:
+    def _along_original_axes(self) -> Function:
         region, calls, options = self.region, self.calls, self.options
         central = Cut.through(region.center, region, calls)
         self._references = by_weight(region, calls, options.scheme, options.references)
+        if not options.check:
+            return self._blend(self._references)
         spread = checks.spread_of(central, region)
-        fresh = np.zeros((0, region.size))
-        if options.check:
-            fresh = checks.scattered(region, 8, self.run.rng, on_nodes=True)
-            values = calls(fresh)
-            additive = checks.overall(values - central(fresh), values, spread) < options.aim / 4
-            if additive and options.references is None and options.scheme == "ff":
+        fresh = checks.scattered(region, 8, self.run.rng, on_nodes=True)
+        values = calls(fresh)
+        self._misfit = checks.overall(values - central(fresh), values, spread)
+        if options.references is None and options.scheme == "ff":
+            if self._misfit < options.aim / 4:
                 self.run.explain(
                     "g is additive at the fresh points, so every cut is the same, and one serves."
                 )
-                return Model(region, options.components, self._resolved(central, spread))
-        cuts = [Cut.through(point, region, calls) for point in self._references.points]
-        blend = Multicut(cuts, region.spreads)
-        if options.check:
-            self._misfit = checks.overall(values - blend(fresh), values, spread)
-        return Model(region, options.components, blend)
+                return self._resolved(central, spread)
+            if options.axes == "auto" and self._misfit > _HOPELESS * options.tolerance:
+                return Multicut([central], region.spreads)
+        blend = self._blend(self._references)
+        self._misfit = checks.overall(values - blend(fresh), values, spread)
+        return blend
+
+    def _blend(self, references: References) -> Multicut:
+        cuts = [Cut.through(point, self.region, self.calls) for point in references.points]
+        return Multicut(cuts, self.region.spreads)
 
     def _resolved(self, cut: Cut, spread: float) -> Cut:
         """An additive g's cut, with its steps halved on the axes where the splines miss."""

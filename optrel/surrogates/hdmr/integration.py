@@ -29,8 +29,8 @@ class Integration:
             return convolved
         cov = self.cov or _COV
         found = sample(model, pieces, theta, run.rng, run.budget, cov=cov, samples=self.samples)
-        gap = abs(found.value - (bound.value or 0.0)) - 2 * found.error
-        differs = gap > options.aim * found.value
+        gap = abs(found.value - (bound.value or 0.0))
+        differs = gap > max(options.aim * found.value, 2.5 * found.error)
         if differs and pieces and options.check and not self._is_real(found, pieces[0], theta):
             self.fitter.warn_of_misfit()
         elif differs and not asked and options.integration == options.components == "auto":
@@ -39,7 +39,7 @@ class Integration:
                 "on the surrogate gave the value. Those bounds have an interval."
             )
             return self._sampled(bound, found)
-        elif not asked and gap > options.tolerance * found.value:
+        elif differs and not asked and gap > options.tolerance * found.value:
             run.warn(
                 "The components in rotated Gaussian space miss the surrogate's own probability by "
                 f"more than {options.tolerance:.0%}. Set integration to monte-carlo."
