@@ -24,6 +24,13 @@ class Regions:
         self.run, self.finder = run, Finder(run)
         self._none = np.zeros((0, len(run.transform.random)))
         self._others = {1: self._none, -1: self._none}
+        self.is_crucial = True  # whether the θ at hand is the first, or bounds the widest cut
+        self.has_surprised = False
+
+    @property
+    def is_wary(self) -> bool:
+        """Whether a search should look hard. On a scalar black box, not every one does."""
+        return self.run.evaluator.is_vectorized or self.is_crucial or self.has_surprised
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
@@ -46,15 +53,19 @@ class Regions:
         is_crowded = len(known) >= (_FEW if finder.is_lavish else 4)
         self._others[event.sign] = np.vstack([known, others]) if is_crowded else others
         centres = _by_radius(np.vstack([known, others]))
-        return (
-            self.extended(event, centres, self._scattered(event, centres)) if thorough else centres
-        )
+        for _ in range(6 if thorough else 0):
+            before = len(centres)
+            centres = self.extended(event, centres, self._scattered(event, centres))
+            if len(centres) == before:
+                break
+            self.has_surprised = True
+        return centres
 
     def extended(self, event: Event, centres: Array, inside: Array) -> Array:
         """The centres, and those of the points `inside` the event that none of them explains."""
         if self.side(event.theta) != event.sign:
             return centres
-        at_once = 24 if self.run.evaluator.is_vectorized else 3
+        at_once = 24 if self.run.evaluator.is_vectorized else 4
         inside = _by_radius(inside)
         for _ in range(8):
             inside = inside[~beyond(inside, centres)]
@@ -110,7 +121,8 @@ class Regions:
     def _scattered(self, event: Event, centres: Array) -> Array:
         """Points of the event, from shells around the known radius and from widened inputs."""
         evaluator, rng, size = self.run.evaluator, self.run.rng, event.size
-        count = 3000 if evaluator.is_vectorized else 60 + 4 * min(size, 60)
+        count = min(40 * size**2, 1500) if self.is_wary else 60 + 4 * min(size, 60)
+        count = 3000 if evaluator.is_vectorized else count
         count = int(min(count, 1e6 / size + 100, self.run.budget.calls_left / 20))
         radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
         u = rng.standard_normal((count, size))
@@ -119,6 +131,7 @@ class Regions:
         scales = widest ** np.sqrt(rng.random(count))
         on_shell = rng.random(count) < (0.7 if size <= 5 else 0.25)
         u *= np.where(on_shell, shells / np.linalg.norm(u, axis=1), scales)[:, None]
+        u = u[~beyond(u, centres)]
         return u[event.heights(u) <= 0]
 
     def _descended(self, event: Event, starts: Array) -> tuple[Array, Array]:

@@ -43,7 +43,7 @@ class Subset(Sampler):
                 break  # g has levelled off above zero
             seeds = np.flatnonzero(heights <= height)
             length = max(2, round(count / len(seeds)))
-            spreads = np.maximum(u[seeds].std(axis=0), 1e-9) if len(seeds) > 9 else np.ones(1)
+            spreads = np.maximum(u[seeds].std(axis=0), 1e-9) if len(seeds) > 90 else np.ones(1)
             level = Level(height, length, np.minimum(scale * spreads, 1.0))
             u, heights = self._chains(level, u[seeds], heights[seeds])
             moved = (u[len(seeds) :] != u[: -len(seeds)]).any(axis=1).mean()

@@ -126,6 +126,8 @@ class Checked(Sampled):
         """Search again by subset simulation, and widen the mixture to whatever that finds."""
         run, event = self.run, sampler.event
         count = 500 + 5 * min(event.size, 200) if run.evaluator.is_vectorized else 60
+        if not (sampler.is_hopeful or run.evaluator.is_vectorized or calls < 10_000):
+            count = 400
         depth = 2 + math.log(max(sampler.rough, 1e-15)) / math.log(0.2)
         if calls < count * depth:
             run.warn(
@@ -142,15 +144,17 @@ class Checked(Sampled):
                 break
             count *= 2
         # In few dimensions, the scan's own wide samples have looked everywhere.
-        if sampler.rough and event.size > 4 and calls > 40 * count:
+        count = min(max(count, 250), 800)
+        if sampler.rough and event.size > 4 and calls > 40 * count and sampler.regions.is_wary:
             faint = 0.003 * sampler.rough
-            rest = remainder(event, sampler.leading, min(count, 800), faint)
+            rest = remainder(event, sampler.leading, count, faint)
             if rest and rest.mass * sampler.misses(rest.cloud) > faint:
                 self._widen(sampler, rest.cloud, calls / 3)
         return check
 
     def _widen(self, sampler: ImportanceSampler, cloud: Array, calls: float) -> None:
         self.run.explain("The second search met failure points that the mixture was widened to.")
+        sampler.regions.has_surprised = True
         sampler.include(cloud)
         sampler.adapt(calls, self.goal.cov)
 

@@ -19,6 +19,7 @@ from optrel.formulations.probability.local_model import LocalModel
 from optrel.inputs.space import scatter
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.program import Program
+from optrel.solvers.multistart import apart
 
 _ROUNDS = 30
 
@@ -182,11 +183,18 @@ class Climb:
         return anchor
 
     def _scout(self, count: int) -> list[Anchor]:
-        if not count:
+        if not count or not self._can_look():
             return []
-        thetas = scatter(*self.box, 3 * count, self.run.rng)
-        thetas = admissible(self.program.compiler, self.run.rng.permutation(thetas)[:count])
-        return [self._draw(theta, rough=True) for theta in thetas if self._can_look()]
+        thetas = self.run.rng.permutation(scatter(*self.box, 8 * count, self.run.rng))
+        thetas = admissible(self.program.compiler, thetas)
+        if self.run.solver is None and not self.run.evaluator.is_cheap and len(thetas):
+            # FORM has seen little of a black box's cut, and a β costs far less than a sample.
+            finder = self.anchors.estimator.regions.finder.fork()
+            indices = [finder.nearest(theta).index for theta in thetas if self._can_look()]
+            ranked = thetas[np.argsort(-self.sense * np.array(indices))]
+            unit = ranked / np.where(self._widths > 0, self._widths, 1.0)
+            thetas = np.vstack([ranked[apart(unit, count - count // 3, 0.15)], thetas])
+        return [self._draw(theta, rough=True) for theta in thetas[:count] if self._can_look()]
 
     def _can_look(self) -> bool:
         return self.spare > (15_000 if self.run.evaluator.is_vectorized else 1500)
@@ -206,7 +214,7 @@ class Climb:
         scale = np.where(self._widths > 0, self._widths, 1.0)
         for anchor in sorted(self.known(), key=lambda a: self.sense * a.index):
             distance = np.abs((np.array(taken) - anchor.theta) / scale).max(axis=1).min()
-            if distance > 0.3 and not anchor.is_flat:
+            if distance > 0.15 and not anchor.is_flat:
                 chosen.append(anchor)
                 taken.append(anchor.theta)
         return chosen

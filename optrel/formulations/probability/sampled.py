@@ -157,6 +157,8 @@ class SampledProgram(Program):
     def optimise(self) -> Bound:
         analysis, budget, box = self.analysis, self.run.budget, self.compiler.box()
         self.is_valuing = False
+        is_crucial = analysis.bounds_left <= 2 or analysis.bounds_left == analysis.bounds
+        analysis.estimator.regions.is_crucial = is_crucial
         task = self.compiler.search(_Unknown(), self.sense)
         if self.run.solver is not None:
             require_fit(self.run.solver, task)
@@ -197,13 +199,15 @@ class SampledProgram(Program):
             starts.append(admissible_start(self.compiler, carry(last, old, box)))
         effort = 0.0
         if run.solver is None:
-            effort = 16 if run.evaluator.is_cheap else 8 if run.evaluator.is_vectorized else 3
+            effort = 16 if run.evaluator.is_cheap else 12 if run.evaluator.is_vectorized else 6
         elif guess is None and run.solver.capabilities.is_global:
             effort = 4 * run.solver.capabilities.tests_optimality
         # The widest cut is scouted most, since it matters most and holds all the others.
-        share = 1.0 if self.alpha == 0 or analysis.bounds <= 2 else min(3 / analysis.bounds, 0.5)
+        share = 1.0 if analysis.bounds_left < 2 else min(3 / analysis.bounds, 0.5)
         scouts = round(effort * share / 2)
-        summit = climb.search(starts, scouts, math.ceil(scouts / 3), last)
+        summit = climb.search(
+            starts, scouts, math.ceil(scouts / (3 if run.evaluator.is_cheap else 2)), last
+        )
         self._require_defined(climb, summit)
         return summit
 
