@@ -8,7 +8,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped, UnsupportedError
 from optrel.formulations.adaptive.gauge import Subject
-from optrel.formulations.adaptive.site import Finding, Site
+from optrel.formulations.adaptive.site import Finding, Site, require_search
 from optrel.formulations.analysis import Analysis
 from optrel.programs.program import Program
 from optrel.results.bound import SIDES, Bound, Side
@@ -52,7 +52,7 @@ class Adaptive(Analysis):
             places = [(level, end) for level in self._alphas for end in SIDES]
             programs = {end: self.program(end) for end in SIDES}
             for program in programs.values():
-                program.move_to(program.alpha)
+                program.move_to(self._alphas[0])
             try:
                 bounds = self.settle([(level, programs[end]) for level, end in places])
             except BoundFailed as failure:
@@ -64,20 +64,19 @@ class Adaptive(Analysis):
         """The bound of each program at its level. The levels rise."""
         sites: list[Site] = []
         try:
+            require_search(places[0][1])
             surrogate = self._started(places[0][0])
             for alpha, program in places:
-                gauge = self.subject.gauge(surrogate, alpha)
-                sites.append(Site(program, alpha, gauge))
-            shortfall, cut_short = self._refine(surrogate, sites), False
+                sites.append(Site(program, alpha, self.subject.gauge(surrogate, alpha)))
+            shortfall, enough = self._refine(surrogate, sites), 1.0
         except (Stopped, KeyboardInterrupt) as stop:
-            shortfall, cut_short = str(stop) or "interrupted", True
+            shortfall, enough = str(stop) or "interrupted", -1.0
         bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
         for i, site in enumerate(sites):
             if found := site.finding:
-                bounds[i] = found.bound
-                if found.bound.value is not None and shortfall:
-                    if cut_short or found.excess > 1 or not self._is_audited:
-                        bounds[i] = replace(found.bound, status="stopped", message=shortfall)
+                is_short = found.excess > enough and found.bound.value is not None
+                stopped = replace(found.bound, status="stopped", message=shortfall)
+                bounds[i] = stopped if is_short else found.bound
         return bounds
 
     def _started(self, alpha: float) -> Surrogate:
@@ -101,26 +100,27 @@ class Adaptive(Analysis):
         chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
         watched = [site for site in sites if site.alpha in chosen]
         while (room := self._room(surrogate)) > 0:
-            findings = _review(watched, watched, final=False)
-            wanting = [found for found in findings if found.excess > _SAFE]
+            wanting = _review(watched, watched, final=False)
             if not wanting and not self._is_audited:
                 self._is_audited = surrogate.learn(self._audit(surrogate, watched, room))
                 continue
             if not wanting:
-                _review(sites, watched, final=True)
-                late = [site for site in sites if site.finding and site.finding.excess > 1]
-                if not late:
+                if not (wanting := _review(sites, watched, final=True)):
                     return ""
-                wanting = [site.finding for site in late if site.finding]
-                late.sort(key=lambda site: -site.finding.excess if site.finding else 0)
-                watched += [site for site in late if site not in watched][:3]
-            doubts = Doubts.joined([f.doubts.scaled(min(f.excess, 4) ** 2) for f in wanting])
+                watched += [site for site in wanting if site not in watched][:3]
+            doubts = [found.doubts.scaled(min(found.excess, 4) ** 2) for found in wanting.values()]
             count = min(room, max(self.options.batch, round(_GROWTH * surrogate.tried)))
-            if not len(x := surrogate.proposals(doubts, count)):
+            if not len(x := surrogate.proposals(Doubts.joined(doubts), count)):
                 _review(sites, watched, final=True)
                 return "further calls would not narrow the interval; the model may be noisy"
             surrogate.learn(x)
-        _review(sites, watched, final=True)
+        if not self._is_audited:
+            self.run.warn(
+                "No calls were left to test the surrogate far from its points: it may have missed "
+                "a region that matters, and the bounds may be too narrow."
+            )
+        if not _review(sites, watched, final=True):
+            return ""
         try:
             self.run.budget.require(1)
         except Stopped as stop:
@@ -135,7 +135,7 @@ class Adaptive(Analysis):
         return int(min(most - surrogate.tried, budget.calls_left))
 
     def _audit(self, surrogate: Surrogate, sites: list[Site], room: int) -> Array:
-        """Points that test the surrogate where it is sure: at the bounds, and far from all calls."""
+        """Points that test the surrogate where it is sure: at the bounds, and far from any call."""
         found = [(site, site.finding) for site in sites if site.finding]
         with surrogate.distrusted():
             readings = [site.gauge.read(site.theta, precisely=False) for site in sites]
@@ -145,19 +145,23 @@ class Adaptive(Analysis):
         return np.vstack([near, surrogate.remote(around, count, near)])[:room]
 
 
-def _review(sites: list[Site], watched: list[Site], *, final: bool) -> list[Finding]:
-    """The watched sites go first, since the others start from their optima."""
-    findings, single = [], dict[float, Site]()
+def _review(sites: list[Site], watched: list[Site], *, final: bool) -> dict[Site, Finding]:
+    """The sites whose intervals are too wide, the widest first.
+
+    The watched sites go first, since the others start from their optima.
+    """
+    wanting, single = dict[Site, Finding](), dict[float, Site]()
     for site in sorted(sites, key=lambda site: site not in watched):
         if twin := single.get(site.alpha):
             site.theta, site.finding = twin.theta, twin.finding
             continue
         peers = [peer for peer in watched if peer.program is site.program and peer is not site]
-        widely = site in watched and (final or site is watched[0] or site is watched[1])
-        findings.append(site.review(peers, widely=widely, final=final))
+        found = site.review(peers, widely=site in watched[: None if final else 2], final=final)
+        if found.excess > (1 if final else _SAFE):
+            wanting[site] = found
         if site.is_one_point:
             single[site.alpha] = site
-    return findings
+    return dict(sorted(wanting.items(), key=lambda pair: -pair[1].excess))
 
 
 class _Program(Program):

@@ -47,7 +47,7 @@ class Gauge(ABC):
 
     @abstractmethod
     def objective(self, theta: Array, lean: int, others: Array) -> Objective:
-        """What rises with the quantity (lean 0), or with the upper (1) or lower (−1) end of its band.
+        """What rises with the quantity (lean 0), or the upper (1) or lower (−1) end of its band.
 
         It is accurate near θ, and good enough to rank the rows of `others`.
         """

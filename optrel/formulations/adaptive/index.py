@@ -16,7 +16,7 @@ from optrel.formulations.non_probabilistic_index import BelowOne
 from optrel.inputs.transform import columns
 from optrel.programs.objective import Objective
 from optrel.programs.run import Run
-from optrel.surrogates.adaptive.rays import cross, with_slopes
+from optrel.surrogates.adaptive.rays import cross, ladder, with_slopes
 from optrel.surrogates.adaptive.selection import Doubts
 from optrel.surrogates.adaptive.surrogate import Surrogate
 
@@ -77,7 +77,7 @@ class _Gauge(Gauge):
 
     def radii(self, ways: Array, theta: Array, lean: int, furthest: float) -> Array:
         """Where each ray first changes its sign, and infinity if it does not."""
-        found = cross(partial(self.margin, theta=theta, lean=lean), ways, furthest, 10)
+        found = cross(partial(self.margin, theta=theta, lean=lean), ways, ladder(furthest))
         radii = np.full(len(ways), np.inf)
         np.minimum.at(radii, found.rays, found.radii)
         return radii
@@ -86,12 +86,14 @@ class _Gauge(Gauge):
         return 1.0 if self.margin(np.zeros((1, self.geometry.size)), theta, lean)[0] > 0 else -1.0
 
     def objective(self, theta: Array, lean: int, others: Array) -> Objective:
-        radius = abs(self._nearest(theta, lean)[0])
+        radius = abs(self._nearest(theta, lean, not lean)[0])
         ways = np.vstack([self._fixed, self._found, -self._found])
         return _Radius(self, ways, lean, min(max(3 * radius, 2), _FURTHEST))
 
     def read(self, theta: Array, *, precisely: bool) -> Reading:
-        (value, q), (low, before), (high, after) = (self._nearest(theta, k) for k in (0, -1, 1))
+        (value, q), (low, before), (high, after) = (
+            self._nearest(theta, k, precisely or not k) for k in (0, -1, 1)
+        )
         # What may be nearer is worth a call only if it lies somewhere else.
         rival = before if value > 0 else after
         apart = self.geometry.norm(rival - q) > 0.3 * self.geometry.norm(q)
@@ -110,7 +112,7 @@ class _Gauge(Gauge):
         radius = min(abs(reading.value), _FURTHEST)
         return self.subject.inputs(radius * self.subject.ways(40, 12), theta)
 
-    def _nearest(self, theta: Array, lean: int) -> tuple[float, Array]:
+    def _nearest(self, theta: Array, lean: int, precisely: bool = True) -> tuple[float, Array]:
         """The index and its point. The best rays turn towards where the field falls fastest."""
         self.run.budget.require()
         field, sign = partial(self.margin, theta=theta, lean=lean), self.sign(theta, lean)
@@ -124,7 +126,7 @@ class _Gauge(Gauge):
             return sign * math.inf, furthest * ways[self.run.rng.integers(len(ways))]
         best = np.argsort(radii)[: min(4, np.isfinite(radii).sum())]
         ways, radii, rows = ways[best], radii[best], np.arange(len(best))
-        for _ in range(12):
+        for _ in range(12 if precisely else 3):
             targets = geometry.outermost(-sign * with_slopes(field, ways * radii[:, None])[1])
             trials = ways + _STRIDES * (targets - ways)
             trials /= np.maximum(geometry.norm(trials), 1e-12)[..., None]
@@ -133,7 +135,7 @@ class _Gauge(Gauge):
             strides, gains = reached.argmin(axis=0), radii - reached.min(axis=0)
             ways = np.where(gains[:, None] > 0, trials[strides, rows], ways)
             radii = radii - np.maximum(gains, 0)
-            if (gains <= 2e-4 * radii).all():
+            if (gains <= 5e-4 * radii).all():
                 break
         way = ways[np.argmin(radii)]
         self._found = np.vstack([way, self._found[np.abs(self._found - way).max(axis=1) > 1e-3]])

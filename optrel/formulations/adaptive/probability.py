@@ -12,7 +12,7 @@ from optrel.formulations.adaptive.options import Options
 from optrel.programs.objective import Objective
 from optrel.programs.run import Run
 from optrel.surrogates.adaptive.directions import Aim, Fan
-from optrel.surrogates.adaptive.rays import Crossings, Field, cross, density, reach, scout
+from optrel.surrogates.adaptive.rays import Crossings, Field, cross, density, ladder, reach, scout
 from optrel.surrogates.adaptive.selection import Doubts, resample
 from optrel.surrogates.adaptive.surrogate import Z95, Surrogate
 
@@ -84,10 +84,10 @@ class _Gauge(Gauge):
 
     def read(self, theta: Array, *, precisely: bool) -> Reading:
         (aim, guess), (wide, _) = self._aimed(theta, 0), self._aimed(theta, 1)
-        fan = aim.mixed(wide, 0.5).fan(512 if precisely else 256, self.run.rng)
+        fan = aim.mixed(wide, 0.5).fan(256, self.run.rng)
         furthest = self._reach(1e-3 * guess)
         least, mean, most = (
-            cross(self._field(theta, lean), fan.ways, furthest, 10) for lean in (-1, 0, 1)
+            cross(self._field(theta, lean), fan.ways, ladder(furthest)) for lean in (-1, 0, 1)
         )
         value, error = _estimate(fan.weights * len(fan.ways), mean.masses)
         rough = float(fan.weights @ mean.masses)
@@ -97,7 +97,10 @@ class _Gauge(Gauge):
         cancelled = min(up, down) * (1 - max(0.5, self.surrogate.coherence(doubts)))
         up, down = up - cancelled, down - cancelled
         if precisely:
-            value, error = self._sampled(theta, aim, furthest, max(up, down))
+            first = 0.8 * most.radii.min(initial=furthest)
+            steps = max(4, math.ceil((furthest - first) / (0.3 if self.size == 2 else 0.7)))
+            radii = np.linspace(first, furthest, steps + 1)
+            value, error = self._sampled(theta, aim, radii, max(up, down))
         if min(value, rough) > 0:
             up, down = up * value / rough, down * value / rough
         noise = Z95 * error * precisely
@@ -137,7 +140,7 @@ class _Gauge(Gauge):
                 starts = np.vstack([np.zeros(self.size), starts, self._landings[lean]])
                 scouted = scout(field, starts, self._reach(FLOOR)) or Aim.anywhere(self.size)
                 fan = aim.mixed(scouted, 0.5).fan(160, rng)
-                found = cross(field, fan.ways, furthest, 10)
+                found = cross(field, fan.ways, ladder(furthest))
                 masses = fan.weights * found.masses
                 before, guess, aim = guess, float(masses.sum()), scouted
                 if guess > 0:
@@ -151,17 +154,20 @@ class _Gauge(Gauge):
             self._aimed_at[lean] = state
         return self._aims[lean], self._guesses[lean]
 
-    def _sampled(self, theta: Array, aim: Aim, furthest: float, doubt: float) -> tuple[float, float]:
-        """The probability and its standard error, which is small beside the tolerance or the doubt."""
+    def _sampled(self, theta: Array, aim: Aim, radii: Array, doubt: float) -> tuple[float, float]:
+        """The probability, with a standard error that is small beside the tolerance or doubt."""
+        field, fan = self._field(theta, 0), aim.fan(512, self.run.rng)
+        if (masses := fan.weights * cross(field, fan.ways, radii).masses).any():
+            aim = aim.fitted(fan.ways, masses).mixed(aim, 0.2)
         weights, masses, count = np.empty(0), np.empty(0), 1024
         while True:
             self.run.budget.require()
             fan = aim.fan(count, self.run.rng)
-            found = cross(self._field(theta, 0), fan.ways, furthest, 24 if self.size < 4 else 10)
+            found = cross(field, fan.ways, radii)
             weights = np.append(weights, fan.weights * len(fan.ways))
             masses = np.append(masses, found.masses)
             value, error = _estimate(weights, masses)
-            wanted = max(self.tolerance * value / 4.5, doubt / 4, FLOOR)
+            wanted = max(self.tolerance * value / 4, doubt / 4, FLOOR)
             if error <= wanted or len(masses) >= _MOST_RAYS:
                 return value, error
             count = int(np.clip(len(masses) * (1.2 * (error / wanted) ** 2 - 1), 512, 8192))
@@ -208,6 +214,7 @@ class _LogProbability(Objective):
         self._gauge, self._ways, self._lean = gauge, fan.ways, lean
         self._weights = fan.weights / fan.weights.sum()
         self._least = max(least, 1e-3 * FLOOR)
+        self._radii = ladder(reach(gauge.size, self._least))
         self._seen: dict[bytes, Crossings] = {}
 
     def values(self, thetas: Array) -> Array:
@@ -234,7 +241,7 @@ class _LogProbability(Objective):
                 self._seen.clear()
             self._gauge.run.budget.require()
             field = partial(self._gauge.margin, theta=theta, lean=self._lean)
-            self._seen[key] = cross(field, self._ways, reach(self._gauge.size, self._least), 10)
+            self._seen[key] = cross(field, self._ways, self._radii)
         return self._seen[key]
 
 

@@ -13,6 +13,7 @@ from optrel.programs.outcome import Outcome
 from optrel.programs.program import Program, carry
 from optrel.results.bound import Bound
 from optrel.solvers.multistart import apart
+from optrel.solvers.selection import require_fit
 from optrel.surrogates.adaptive.selection import Doubts
 
 _PASSES = 4
@@ -30,6 +31,18 @@ class Finding:
     doubts: Doubts
 
 
+class _Unknown(Objective):
+    def values(self, thetas: Array) -> Array:
+        return np.zeros(len(thetas))
+
+
+def require_search(program: Program) -> None:
+    """Refuse a back-end that cannot search, or constraints that cannot hold, before any call."""
+    task = program.compiler.search(_Unknown(), program.sense)
+    if program.run.solver is not None:
+        require_fit(program.run.solver, task)
+
+
 class Site:
     """The bound that a program states at one level. Searches keep to the program's constraints."""
 
@@ -44,9 +57,7 @@ class Site:
     def review(self, peers: list["Site"], *, widely: bool, final: bool) -> Finding:
         """Find the bound anew. Only a `final` review runs a named back-end, or samples in full."""
         self._enter()
-        hints = [
-            carry(p.theta, p.box, self.box) for p in peers if p.finding and not p.is_one_point
-        ]
+        hints = [carry(p.theta, p.box, self.box) for p in peers if p.finding and not p.is_one_point]
         count = self.gauge.screened if widely else self.gauge.screened // 8
         others = np.vstack([*hints, self.space.sample(self.alpha, count, self.run.rng)])
         is_named = final and self.run.solver is not None
@@ -62,6 +73,8 @@ class Site:
                 readings.append(self.gauge.read(rival, precisely=final))
                 self.finding = self._finding(readings, outcome)
         self.program.compiler.set_theta(self.theta)
+        if final:
+            self.program.offer(self.finding.bound)
         return self.finding
 
     def _enter(self) -> tuple[Array, Array]:

@@ -63,7 +63,9 @@ class Pieces:
         # A piece does not know that it lies beyond the others' points. The whole sees those too.
         rival = (mean - (means - _REACH * deviations).min(axis=0)) / _REACH
         if (rows := rival > 1.001 * own).any():
-            own[rows] = np.maximum(own[rows], np.minimum(rival[rows], self.whole.predict(x[rows])[1]))
+            own[rows] = np.maximum(
+                own[rows], np.minimum(rival[rows], self.whole.predict(x[rows])[1])
+            )
         return self._sign * mean, own
 
     def covariance(self, x: Array) -> Array:

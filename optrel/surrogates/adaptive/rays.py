@@ -34,11 +34,16 @@ def reach(size: int, mass: float) -> float:
     return math.sqrt(chdtri(size, mass))
 
 
-def cross(field: Field, ways: Array, furthest: float, nodes: int) -> Crossings:
-    """Look at `nodes` radii on each ray, and close in on each change of sign."""
+def ladder(furthest: float, count: int = 8) -> Array:
+    """Radii at even steps."""
+    return furthest * np.arange(1, count + 1) / count
+
+
+def cross(field: Field, ways: Array, radii: Array) -> Crossings:
+    """Look at the origin and the rising radii on each ray, and close in on each change of sign."""
     count, size = ways.shape
-    radii = np.linspace(0, furthest, nodes + 1)
-    values = np.empty((count, nodes + 1))
+    radii = np.append(0.0, radii)
+    values = np.empty((count, len(radii)))
     values[:, 0] = field(np.zeros((1, size)))
     values[:, 1:] = field((ways[:, None] * radii[1:, None]).reshape(-1, size)).reshape(count, -1)
     fails = values <= 0

@@ -51,7 +51,7 @@ class Surrogate:
         """At how many points g was asked for."""
         return len(self._tried)
 
-    def learn(self, x: Array, *, scored: bool = True) -> bool:
+    def learn(self, x: Array) -> bool:
         """Call g at the rows, all at once. True if it was where the band said, or on that side."""
         g = self._call(x)
         if (missing := np.isnan(g)).any():
@@ -64,10 +64,9 @@ class Surrogate:
             y = self.process.prior.y(g)
             misses = np.abs(y - mean) / deviation
             expected &= not ((misses > 2 * self.band) & (np.abs(y - mean) > 0.03 + np.abs(y))).any()
-            if scored:
-                self._misses += np.minimum(misses, _WORST_MISS).tolist()
-                recent = np.array(self._misses[-max(8, len(g), len(self.g) // 6) :])
-                self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
+            self._misses += np.minimum(misses, _WORST_MISS).tolist()
+            recent = np.array(self._misses[-max(8, len(g), len(self.g) // 6) :])
+            self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
         elif len(self.g):
             return expected
         x, g = np.vstack([self.x, x]), np.append(self.g, g)
@@ -123,7 +122,7 @@ class Surrogate:
         pool = doubts.thinned(100, self.run.rng)
         if not len(pool.x):
             return 1.0
-        matrix = self.process.covariance(pool.x[:, self.used])
+        matrix = self._covariance(pool.x)
         weights = pool.shares / np.sqrt(np.diag(matrix)) / pool.shares.sum()
         return math.sqrt(np.clip(weights @ matrix @ weights, 0, 1))
 
@@ -136,7 +135,7 @@ class Surrogate:
         pool_x, first, places = np.unique(pool.x, axis=0, return_index=True, return_inverse=True)
         if not first.size:
             return pool_x
-        matrix = self.process.covariance(pool_x[:, self.used])
+        matrix = self._covariance(pool_x)
         return pool_x[most_telling(matrix, np.bincount(places.ravel(), pool.shares), count)]
 
     def remote(self, x: Array, count: int, beside: Array) -> Array:
@@ -159,6 +158,17 @@ class Surrogate:
         self._pieces = min(better, key=lambda model: model.cost, default=None)
         return self._pieces or whole
 
+    def _covariance(self, x: Array) -> Array:
+        """That of the process. At the rim of a hole, a call tells only of its surroundings."""
+        matrix = self.process.covariance(x[:, self.used])
+        if len(self.holes):
+            rim, z = np.abs(self.definedness(x)) < 0.1, self._placed(x)
+            gaps = squared_distances(z[rim], self._placed(self._tried)).min(axis=1) + 1e-12
+            matrix[rim], matrix[:, rim] = 0, 0
+            apart = squared_distances(z[rim], z[rim]) / np.add.outer(gaps, gaps)
+            matrix[np.ix_(rim, rim)] = np.exp(-apart)
+        return matrix
+
     def _out_of_holes(self, x: Array) -> Array:
         """Points that are nearest to a hole, moved towards the nearest value until they are not."""
         nearest = self.x[squared_distances(self._placed(x), self._placed(self.x)).argmin(axis=1)]
@@ -178,7 +188,7 @@ class Surrogate:
         """Tell a call that failed by chance from a region without values, by calls beside it."""
         rows = np.flatnonzero(missing)
         if len(self.holes) and len(self.g):
-            rows = rows[self.definedness(x[rows]) > 0]
+            rows = rows[self.definedness(x[rows]) > 0.2]
         moved = x.copy()
         for _ in range(2):
             rows = rows[np.isnan(g[rows])][: int(min(len(rows), self.run.budget.calls_left))]
