@@ -61,13 +61,17 @@ class Fitter:
             for point, weight in zip(found.points, found.weights, strict=True)
         ]
 
-    def checked(self, model: Model, pieces: list[Piece], theta: Array) -> checks.Check:
-        """The model against real calls around its design points at θ."""
+    def checked(
+        self, model: Model, pieces: list[Piece], theta: Array, *, brief: bool = False
+    ) -> checks.Check:
+        """The model against real calls at its design points and, unless `brief`, beside them."""
         if not pieces:
             # There is nowhere to look, and only an additive g is known everywhere.
             misfit = self._misfit if isinstance(model.whole, Cut) else math.inf
             return checks.Check(misfit, misfit, np.zeros((0, self.region.size)))
         u = np.array([piece.quadric.beside(self.run.rng) for piece in pieces])
+        if brief:
+            u[:, 1:] = u[:, :1]
         return checks.local(pieces, self.run.transform.to_x(u, theta), self.calls)
 
     def misfit_of(self, model: Model) -> float:

@@ -1,6 +1,7 @@
 """Whether a bound's value is the convolution's or that of Monte Carlo on the surrogate."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from optrel.arrays import Array
 from optrel.results.bound import Bound
@@ -9,6 +10,7 @@ from optrel.surrogates.hdmr.model import Model, Piece
 from optrel.surrogates.hdmr.sampling import Sampled, sample
 
 _COV = 0.01
+_FAR_SAMPLES = 10_000
 _SLACK = 0.1  # in units of u
 
 
@@ -27,11 +29,10 @@ class Integration:
         asked = options.integration == "monte-carlo" or bool(self.cov or self.samples)
         if not asked and (model.is_sum or not options.check or not pieces):
             return convolved
-        cov = self.cov or _COV
-        found = sample(model, pieces, theta, run.rng, run.budget, cov=cov, samples=self.samples)
+        found = self._sample(model, pieces, theta)
         gap = abs(found.value - (bound.value or 0.0))
         differs = gap > max(options.aim * found.value, 2.5 * found.error)
-        if differs and pieces and options.check and not self._is_real(found, pieces[0], theta):
+        if differs and pieces and options.check and not self._real(found, pieces[0], theta).all():
             self.fitter.warn_of_misfit()
         elif differs and not asked and options.integration == options.components == "auto":
             run.explain(
@@ -46,10 +47,29 @@ class Integration:
             )
         return self._sampled(convolved, found) if asked else convolved
 
-    def _is_real(self, found: Sampled, piece: Piece, theta: Array) -> bool:
-        """Whether real calls agree that the typical samples lie beyond the limit state."""
+    def _sample(self, model: Model, pieces: list[Piece], theta: Array) -> Sampled:
+        """Far from its design point a rotated cut counts only where real calls bear it out."""
+        run, options = self.fitter.run, self.fitter.options
+        draw = partial(sample, model, pieces, theta, run.rng, run.budget, cov=self.cov or _COV)
+        if model.whole or not pieces:
+            return draw(samples=self.samples)
+        near = draw(samples=self.samples, where="near")
+        if not options.check:
+            return near
+        far = draw(samples=_FAR_SAMPLES, where="far")
+        if far.mass <= options.aim * near.mass:
+            return near
+        real = self._real(far, pieces[0], theta)
+        if real.all():
+            return draw(samples=self.samples)
+        if real.any() and real.mean() * far.mass > options.tolerance * near.mass:
+            self.fitter.warn_of_misfit()
+        return near
+
+    def _real(self, found: Sampled, piece: Piece, theta: Array) -> Array:
+        """For each typical sample, whether a real call finds it beyond the limit state too."""
         values = self.fitter.calls(self.fitter.run.transform.to_x(found.typical, theta))
-        return bool((found.sign * values <= _SLACK * piece.frame.slope).all())
+        return found.sign * values <= _SLACK * piece.frame.slope
 
     def _sampled(self, bound: Bound, found: Sampled) -> Bound:
         details = {**bound.details, "integration": "monte-carlo"}

@@ -14,7 +14,7 @@ class Index(Objective):
     """Φ⁻¹ of a model's failure probability. It makes no call of g."""
 
     cost = "moderate"
-    tolerance = 1e-4
+    tolerance = 1e-5
 
     def __init__(self, run: Run, model: Model, low: Array, high: Array) -> None:
         self.run, self.model, self.low, self.high = run, model, low, high

@@ -49,13 +49,14 @@ class HdmrProgram(SearchProgram):
         self.fit = self._first = fit
         self.widest = widest
         self._is_hopeless = False  # once no fit has passed, further calls are spared
+        self._is_exact = False  # while the checks find no error at all, they are brief
 
     def reported(self, value: float) -> float:
         return float(ndtr(value))
 
     def forget(self) -> None:
         super().forget()
-        self.fit, self._is_hopeless = self._first, False
+        self.fit, self._is_hopeless, self._is_exact = self._first, False, False
 
     def optimise(self) -> Bound:
         low, high = self.compiler.box()
@@ -101,7 +102,9 @@ class HdmrProgram(SearchProgram):
             found = self._search(start, local=local)
             if not options.check:
                 return found
-            check = self.fitter.checked(found.fit, found.pieces, found.theta)
+            brief = self._is_exact and self.alpha > self.widest
+            check = self.fitter.checked(found.fit, found.pieces, found.theta, brief=brief)
+            self._is_exact = check.misfit < options.aim / 100
             rounds.append(replace(found, misfit=check.misfit))
             # What a fresh rotated cut misses beside its axes mostly averages out.
             allowed = options.aim if found.fit.whole or len(rounds) == 1 else options.tolerance

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.special import logsumexp
@@ -31,6 +32,11 @@ class Sampled:
     typical: Array
 
     @property
+    def mass(self) -> float:
+        """The probability of the domain that was sampled."""
+        return self.value if self.sign > 0 else 1 - self.value
+
+    @property
     def cov(self) -> float:
         return self.error / self.value if self.value else math.inf
 
@@ -44,8 +50,12 @@ def sample(
     *,
     cov: float,
     samples: int | None = None,
+    where: Literal["anywhere", "near", "far"] = "anywhere",
 ) -> Sampled:
-    """The surrogate's failure probability at θ, to this `cov` or from this many `samples`."""
+    """The surrogate's failure probability at θ, to this `cov` or from this many `samples`.
+
+    `where` counts only the samples behind or just before a design point, or only the others.
+    """
     size = model.region.random
     is_safe = pieces[0].frame.beta > 0 if pieces else model.at(np.zeros(size), theta) > 0
     sign = 1.0 if is_safe else -1.0
@@ -54,8 +64,11 @@ def sample(
     widths = np.repeat([1.0, 1 + 1 / math.sqrt(size)], len(centers))
     nearness = np.exp(-0.25 * ((centers**2).sum(axis=1) - centers[0] @ centers[0]))
     shares, centers = np.append(3 * nearness, nearness), np.vstack([centers, centers])
-    if model.whole:  # only a surrogate that holds everywhere may be asked about other regions
-        centers, shares = np.vstack([centers, np.zeros(size)]), np.append(shares, 0.5)
+    if where != "near":
+        centers, shares = (
+            np.vstack([centers, np.zeros(size)]),
+            np.append(shares, 20 if where == "far" else 1),
+        )
         widths = np.append(widths, math.sqrt(1 + centers[0] @ centers[0] / size))
     shares /= shares.sum()
 
@@ -67,9 +80,9 @@ def sample(
         budget.require()
         drawn = rng.choice(len(shares), min(_BATCH, most - count), p=shares)
         u = centers[drawn] + widths[drawn, None] * rng.normal(size=(len(drawn), size))
-        if pieces and not model.whole:
+        if where != "anywhere":
             depths = [sign * (u - p.frame.u) @ p.frame.axes[:, -1] for p in pieces]
-            u = u[np.max(depths, axis=0) > -_TRUSTED]
+            u = u[(np.max(depths, axis=0) > -_TRUSTED) == (where == "near")]
         u = u[(model.at(u, theta) <= 0) == is_safe]
         parts = standard_log_density((u[:, None] - centers) / widths[:, None])
         mixture = logsumexp(parts + np.log(shares) - size * np.log(widths), axis=1)
@@ -79,7 +92,7 @@ def sample(
             total + weights.sum(),
             squares + weights @ weights,
         )
-        tail = min(1.0, total / count * math.exp(unit))
+        tail = min(1.0, float(total) / count * math.exp(unit))
         error = math.sqrt(max(squares - total**2 / count, 0.0)) / count * math.exp(unit)
         if weights.any():
             typical = rng.choice(u, _TYPICAL, p=weights / weights.sum())

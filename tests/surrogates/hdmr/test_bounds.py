@@ -146,6 +146,19 @@ def test_fuzzy_inputs_that_act_only_together():
     assert ends(solve(Problem("3 + a*b - x", variables))) == near(ndtr([-4, -2]), 0.01)
 
 
+def test_a_failure_region_all_around_the_origin():
+    problem = Problem("16 - x**2 - y**2 - z**2 - 0.2*x*y", dict.fromkeys("xyz", STANDARD))
+
+    def outside(t):
+        """The eigenvalues are 1.1, 0.9 and 1. Along a ray the squared radius is a chi-square."""
+        angles = np.linspace(0, np.pi, 64, endpoint=False)
+        return stats.chi2.sf(16 / (1 + 0.1 * (1 - t**2) * np.cos(2 * angles)), 3).mean()
+
+    bound = solve(problem).cut(0).upper
+    assert bound.value == near(integrate.quad(outside, 0, 1)[0], 0.04)
+    assert bound.details["integration"] == "monte-carlo"
+
+
 @pytest.mark.parametrize("name", ["rp25", "rp53"])
 def test_it_warns_where_nothing_fits(name):
     result = solve(load(EXAMPLES / "benchmarks" / f"{name}.toml"))
