@@ -18,8 +18,6 @@ from optrel.inputs.space import scatter
 # From the numbers of n boxes and points of shape (n, k, d) to values of shape (n, k).
 Function = Callable[[Array, Array], Array]
 
-_SMALLEST_STEP = 1e-7
-
 
 @dataclass(frozen=True)
 class Found:
@@ -27,6 +25,15 @@ class Found:
 
     values: Array
     points: Array
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What is known of a function, or wanted of it."""
+
+    is_kinked: bool = False  # on a ridge the axes all lead uphill, so other directions are tried
+    is_step: bool = False  # beside a jump its values never level out, however short the step
+    sign_only: bool = False  # it only matters whether the least value is below zero
 
 
 @cache
@@ -73,12 +80,11 @@ def minimise(
     *,
     start: Array | None = None,
     scan: bool = True,
-    kinked: bool = False,
+    shape: Shape | None = None,
 ) -> Found:
     """Search the boxes, which are the rows of `low` and `high`.
 
     `start` gives each a point to try as well; without `scan`, only its surroundings are searched.
-    For a `kinked` function, on whose ridges the axes all lead uphill, further directions are tried.
     """
     count, moving = len(low), np.flatnonzero((high > low).any(axis=0))
     rows, size = np.arange(count), len(moving)
@@ -93,29 +99,41 @@ def minimise(
     def at(boxes: Array, unit: Array) -> Array:
         return function(boxes, points(boxes, unit))
 
-    spacing = 0.5 / (effort.grid[min(size, 3) - 1] - 1)
-    starts = [_valleys(at, count, size, effort)] if scan else []
+    shape, spacing = shape or Shape(), 0.5 / (effort.grid[min(size, 3) - 1] - 1)
+    starts, settled = [], []
+    if scan:
+        grid, doubtful = design(size, effort.grid), rows
+        scanned = at(rows, np.broadcast_to(grid, (count, *grid.shape)))
+        if shape.sign_only:
+            best = scanned.argmin(axis=1)
+            least = scanned[rows, best]
+            may_fall = 4 * spacing * size * (scanned.max(axis=1) - least)
+            doubtful = np.flatnonzero((least >= 0) & (least <= may_fall))
+            settled.append((rows, grid[best], least))
+        i, k = _valleys(scanned[doubtful], size, effort)
+        starts.append((doubtful[i], grid[k], scanned[doubtful[i], k]))
     if start is not None:
         own = ((start - low) / np.where(high > low, high - low, 1))[:, moving].clip(0, 1)
         starts.append((rows, own, at(rows, own[:, None])[:, 0]))
     boxes, unit, values = map(np.concatenate, zip(*starts, strict=True))
-    _descend(at, boxes, unit, values, spacing, effort.tolerance, kinked and size > 1)
+    _descend(at, boxes, unit, values, spacing, effort.tolerance, shape)
+    boxes, unit, values = map(np.concatenate, zip((boxes, unit, values), *settled, strict=True))
     order = np.lexsort((values.imag, values.real, boxes))
     best = order[np.searchsorted(boxes[order], rows)]
     return Found(values[best], points(rows, unit[best, None])[:, 0])
 
 
-def _valleys(at: Function, count: int, size: int, effort: Effort) -> tuple[Array, Array, Array]:
-    """The best points of the design that no neighbour beats."""
-    unit = design(size, effort.grid)
-    values = at(np.arange(count), np.broadcast_to(unit, (count, *unit.shape)))
+def _valleys(values: Array, size: int, effort: Effort) -> tuple[Array, Array]:
+    """The rows and columns of the best points of the design that no neighbour beats."""
+    if effort.starts == 1:
+        return np.arange(len(values)), values.argmin(axis=1)
     ranked = values.copy()
     for other in _neighbours(size, effort.grid).T:
-        earlier = other < np.arange(len(unit))
+        earlier = other < np.arange(len(other))
         ranked[np.where(earlier, values[:, other] <= values, values[:, other] < values)] = np.inf
     best = np.argsort(ranked, axis=1, kind="stable")[:, : effort.starts]
-    boxes, rank = np.nonzero(np.isfinite(np.take_along_axis(ranked, best, axis=1)))
-    return boxes, unit[best[boxes, rank]], values[boxes, best[boxes, rank]]
+    rows, rank = np.nonzero(np.isfinite(np.take_along_axis(ranked, best, axis=1)))
+    return rows, best[rows, rank]
 
 
 def close(a: Array, b: Array, tolerance: float) -> Array:
@@ -130,10 +148,11 @@ def _descend(
     values: Array,
     spacing: float,
     tolerance: float,
-    kinked: bool,
+    shape: Shape,
 ) -> None:
     """Improve `unit` and `values` in place."""
     size, rng = unit.shape[1], np.random.default_rng(0)
+    kinked, smallest = shape.is_kinked and size > 1, 5 * tolerance if shape.is_step else 1e-7
     axes = np.vstack([np.eye(size), -np.eye(size)])
     short = min(spacing, 10 * tolerance)
     step = np.where(_is_vertex(unit), short, spacing)
@@ -153,6 +172,8 @@ def _descend(
         return found
 
     for _ in range(40 + 20 * size + 60 * kinked):
+        if not live.size:
+            return
         before, origin = values[live], unit[live]
         directions = axes
         if kinked:
@@ -170,13 +191,11 @@ def _descend(
         gain = ~close(values[live], before, 0.1 * tolerance)
         level = close(found, before[:, None], tolerance).all(axis=1)
         cornered = _is_vertex(unit[live])
-        done = ~gain & (level | (step[live] < _SMALLEST_STEP) | cornered & (step[live] <= short))
+        done = ~gain & (level | (step[live] < smallest) | cornered & (step[live] <= short))
         grown = np.where(gained[live] | (step[live] <= short), 2.5, 1.0) * step[live]
         shrunk = np.where(cornered, short, step[live] * (0.55 if kinked else 0.35))
         step[live], gained[live] = np.where(gain, np.minimum(grown, 0.5), shrunk), gain
-        live = live[~done]
-        if not live.size:
-            return
+        live = live[~(done | (values[live].real < 0) if shape.sign_only else done)]
 
 
 def _is_vertex(unit: Array) -> Array:

@@ -116,7 +116,10 @@ class Nest:
     def _best(self, rows: Array, inner: Layer) -> Layer:
         goal = self.goal
         sign = -goal.sense if inner.is_margin else goal.sense
-        return Best(self.margin, rows, inner, sign, goal.pins, goal.effort) if rows.size else inner
+        if not rows.size:
+            return inner
+        sign_only = not self._integrals  # an integral needs the margin's value, to find its roots
+        return Best(self.margin, rows, inner, sign, goal.pins, goal.effort, sign_only)
 
     def _integral(self, rows: Array, inner: Layer) -> Layer:
         if not rows.size:

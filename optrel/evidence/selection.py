@@ -80,7 +80,7 @@ class Selection(Layer):
         self._carried = np.r_[carried, carried + margin.size].astype(int)
         self._boxes = np.hstack(cells.boxes(goal.low, goal.high, carried))
         self.is_step = inner.is_step
-        self.kinked = inner.is_step and not margin.evaluator.is_smooth
+        self.shape = boxes.Shape(inner.is_step and not margin.evaluator.is_smooth, inner.is_step)
         each = sum(boxes.evaluations(block.size, goal.effort) for block in self.moving)
         if len(self.moving) > 1:
             each = table.size(self.moving, goal.effort) + each * goal.effort.starts
@@ -183,7 +183,7 @@ class Selection(Layer):
             low, high = pinned(block.low[choices], block.high[choices], block.pins)
             start = None if fresh else vectors[at]
             found = boxes.minimise(
-                function, low, high, effort, start=start, scan=scan, kinked=self.kinked
+                function, low, high, effort, start=start, scan=scan, shape=self.shape
             )
             vectors[at] = block.space.inside(found.points)
             np.add.at(totals, rows, sense * found.values)

@@ -25,11 +25,20 @@ class Best(Layer):
     """The least of `sign` · inner, times `sign`, over the box that each state holds in `rows`."""
 
     def __init__(
-        self, margin: Margin, rows: Array, inner: Layer, sign: float, pins: Array, effort: Effort
+        self,
+        margin: Margin,
+        rows: Array,
+        inner: Layer,
+        sign: float,
+        pins: Array,
+        effort: Effort,
+        sign_only: bool = False,
     ) -> None:
         self.margin, self.rows, self.inner, self.sign = margin, rows, inner, sign
         self.pins, self.effort, self.space = pins[rows], effort, margin.space(rows)
         self.is_margin, self.is_step = inner.is_margin, inner.is_step
+        is_kinked = inner.is_margin and not margin.evaluator.is_smooth
+        self.shape = boxes.Shape(is_kinked, inner.is_step, sign_only)
         self.width = boxes.evaluations(int((self.pins == 0).sum()), effort)
         self.cost = self.width * inner.cost
 
@@ -40,9 +49,7 @@ class Best(Layer):
             inside = self.space.inside(points) if self.space.ellipsoids else points
             return self.sign * self.inner.along(states[:, which], self.rows, inside)
 
-        kinked = self.is_margin and self.margin.slopes is not None
-        kinked = kinked and not self.margin.evaluator.is_smooth
-        found = boxes.minimise(function, *pinned(*ends, self.pins), self.effort, kinked=kinked)
+        found = boxes.minimise(function, *pinned(*ends, self.pins), self.effort, shape=self.shape)
         return self.sign * found.values
 
 

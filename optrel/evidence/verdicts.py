@@ -1,13 +1,14 @@
 """Whether g can fail in each of many boxes, or be safe, by branch and bound on intervals."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from optrel.algebra.graph import ZERO, node, symbol
 from optrel.arrays import Array
 from optrel.evidence import boxes
-from optrel.evidence.intervals import enclosures
+from optrel.evidence.intervals import Range, enclosures
 from optrel.evidence.layer import batches
 from optrel.evidence.margin import Margin
 
@@ -17,11 +18,15 @@ _BOXES = 200_000  # that may be examined, besides eight for each that was given
 
 @dataclass(frozen=True)
 class Verdicts:
-    """For each box: whether a point was found, which one, and whether none can exist."""
+    """For each box: whether a point was found, which one, and whether none can exist.
+
+    `is_defined` marks the boxes in which g surely has a value everywhere.
+    """
 
     found: Array
     points: Array
     excluded: Array
+    is_defined: Array
 
 
 def verdicts(margin: Margin, low: Array, high: Array, sense: float) -> Verdicts:
@@ -30,6 +35,10 @@ def verdicts(margin: Margin, low: Array, high: Array, sense: float) -> Verdicts:
     found, points, owner = np.zeros(count, bool), low.copy(), np.arange(count)
     open_, spans = np.zeros(count, bool), np.where(high > low, high - low, 1.0)
     left = (_BOXES + 8 * count) / max(1, margin.cost_of_graph / 20)
+    is_defined = np.ones(count, bool)
+    for part in batches(count, 4 * margin.cost_of_graph):
+        ends = enclosures([margin.g], ranges_of(margin, low[part], high[part]))[0]
+        is_defined[part] = ~np.isnan(ends[0])
     space = margin.space(np.arange(margin.size))
     for _ in range(150):
         if not len(owner):
@@ -60,7 +69,12 @@ def verdicts(margin: Margin, low: Array, high: Array, sense: float) -> Verdicts:
         if children:
             owner, low, high = map(np.concatenate, zip(*children, strict=True))
     open_[owner] = True
-    return Verdicts(found, points, ~found & ~open_)
+    return Verdicts(found, points, ~found & ~open_, is_defined)
+
+
+def ranges_of(margin: Margin, low: Array, high: Array) -> dict[Any, Range]:
+    """Boxes of θ, a row each, as the ranges of g's symbols."""
+    return dict(zip(margin.keys, zip(low.T, high.T, strict=True), strict=False))
 
 
 def _prune(margin: Margin, low: Array, high: Array, sense: float) -> tuple[Array, Array]:
@@ -71,7 +85,7 @@ def _prune(margin: Margin, low: Array, high: Array, sense: float) -> tuple[Array
         node(e.squared_norm({n: symbol(("theta", n)) for n in e.variables})) for e in ellipsoids
     ]
     rising = [slopes.get(key, ZERO) for key in keys] if slopes is not None else []
-    ranges = dict(zip(keys, zip(low.T, high.T, strict=True), strict=True))
+    ranges = ranges_of(margin, low, high)
     ends = [
         [np.broadcast_to(e, count) for e in r]
         for r in enclosures([margin.g, *rising, *norms], ranges)
@@ -86,9 +100,7 @@ def _prune(margin: Margin, low: Array, high: Array, sense: float) -> tuple[Array
         low[...], high[...] = np.where(trend > 0, high, low), np.where(trend < 0, low, high)
         with np.errstate(invalid="ignore"):
             smear = np.where(high > low, np.maximum(-least_slope, most_slope) * (high - low), 0)
-            middle = dict(
-                zip(keys, zip(*[(low + (high - low) / 2).T] * 2, strict=True), strict=True)
-            )
+            middle = ranges_of(margin, *[low + (high - low) / 2] * 2)
             mean_value = enclosures([margin.g], middle)[0][0] + sense * smear.sum(axis=1) / 2
         tighter = (np.fmin if sense > 0 else np.fmax)(extreme, mean_value)
         extreme = np.where(np.isnan(extreme), np.nan, tighter)

@@ -38,7 +38,8 @@ def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Boun
     for rung in range(request.rung + 1, len(LADDER)):
         nest = plan.nest(replace(request, rung=rung))
         allowed = 3 * allowance.most if change > ACCURACY else allowance.ample
-        if excess * nest.top.cost_of_value > allowed:
+        is_settled = change <= ACCURACY / 10 and rung == len(LADDER) - 1
+        if is_settled or excess * nest.top.cost_of_value > allowed:
             break
         before, calls, value = value, budget.spent, value_of(nest)
         excess = max(1.0, (budget.spent - calls) / nest.top.cost_of_value)

@@ -9,13 +9,16 @@ from pyomo import core
 from optrel.algebra.modes import Modes
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
+from optrel.evidence import boxes
+from optrel.evidence.layer import batches
 from optrel.evidence.margin import Margin
 from optrel.evidence.nest import Nest
+from optrel.evidence.suprema import pinned
 from optrel.evidence.verdicts import verdicts
 from optrel.formulations.evidence.focal import FocalProgram
 from optrel.formulations.evidence.pieces import gaining_modes
 from optrel.formulations.evidence.plan import Plan
-from optrel.formulations.evidence.program import Choice
+from optrel.formulations.evidence.program import BATCHED, Choice
 from optrel.programs.objective import Objective
 from optrel.programs.outcome import Outcome
 from optrel.programs.task import Task
@@ -110,15 +113,31 @@ class ExtremesProgram(FocalProgram):
         return self._limited(nest, choice, ~won & ~excluded) if is_proof else choice
 
     def batched(self, nest: Nest) -> Choice:
-        choice = super().batched(nest)
+        """Branch and bound settles most sets of a formula at once, and a search tries the rest."""
         if not self.run.evaluator.is_algebraic or not nest.top.blocks:
-            return choice
-        block, vector = nest.top.blocks[0], choice.vector.copy()
-        undecided = ~self._won(nest, vector)
-        own = block.of_cell[undecided]
-        judged = verdicts(nest.margin, block.low[own], block.high[own], self.sense)
-        vector[block.slots[own[judged.found]]] = judged.points[judged.found]
-        undecided[undecided] = ~judged.found & ~judged.excluded
+            return super().batched(nest)
+        self.run.solvers["interval branch and bound"] = None
+        margin, block = nest.margin, nest.top.blocks[0]
+        low, high = pinned(block.low, block.high, block.pins)
+        judged = verdicts(margin, low, high, self.sense)
+        points = nest.top.centre().reshape(low.shape)
+        points[judged.found] = judged.points[judged.found]
+        # The search also meets the points at which g has no value, which the bounds only suspect.
+        rest = np.flatnonzero(~(judged.found | judged.excluded) | ~judged.is_defined)
+
+        def function(which: Array, thetas: Array) -> Array:
+            inside = block.space.inside(thetas)
+            return -self.sense * margin.along(margin.blank(len(which)), block.rows, inside)
+
+        effort, shape = nest.goal.effort, boxes.Shape(not self.run.evaluator.is_smooth)
+        for part in batches(len(rest), boxes.evaluations(block.size, effort) * margin.size):
+            self.run.solvers[BATCHED], own = None, rest[part]
+            found = boxes.minimise(
+                function, low[own], high[own], effort, start=points[own], shape=shape
+            )
+            points[own] = block.space.inside(found.points)
+        vector = points.ravel()
+        undecided = ~self._won(nest, vector) & ~judged.excluded[block.of_cell]
         return self._limited(nest, Choice(vector, self.probability(nest, vector)), undecided)
 
     def _won(self, nest: Nest, vector: Array) -> Array:

@@ -47,13 +47,15 @@ class IntegerProgram(PointsProgram):
         if self.has_model:
             self._state(self._flat(self.plan.nest(Request(*self.cut(), self.sense))))
 
+    def hints(self, nest: Nest) -> Array | None:
+        """From the points of strong independence, irrelevance cannot end up the narrower."""
+        if not (self.inner and len(nest.top.moving) > 1 and self.fits):
+            return None
+        found = self._flat(nest, strong=True).search(nest.margin.blank())
+        return found.points[:, : len(self.labels)]
+
     def batched(self, nest: Nest) -> Choice:
-        blank, hints = nest.margin.blank(), None
-        if self.inner and len(nest.top.moving) > 1 and self.fits:
-            # From the points of strong independence, the search cannot end up narrower than that.
-            hints = self._flat(nest, strong=True).search(blank).points[:, : len(self.labels)]
-        found = nest.top.search(blank, hints)
-        choice = Choice(found.points[0], self.probability(nest, found.points[0], found.values[0]))
+        choice = super().batched(nest)
         if not self.is_stated:
             return choice
         flat, margin = self._flat(nest), nest.margin

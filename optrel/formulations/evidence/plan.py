@@ -105,7 +105,9 @@ class Plan:
     ) -> Nest:
         """A nest with its own fixed sample, or with these `draws` and this many `cells`."""
         draws = draws or Draws(LADDER[request.rung].samples, self.seed)
-        drawn = partial(Cells.drawn, count=cells or _SEARCHED_CELLS, seed=draws.seed)
+        inner = 1 if self.separate else count_cells(self.parts[1].sources)
+        cells = cells or max(_SEARCHED_CELLS // inner, _SEARCHED_CELLS // 5)
+        drawn = partial(Cells.drawn, count=cells, seed=draws.seed)
         chosen = drawn if self.samples_cells else Cells.every
         goal = self.goal(request)
         return Nest(self.margin, self.parts, self.separate, goal, rule or self.rule, draws, chosen)

@@ -74,8 +74,14 @@ class NestedProgram(Program):
 
     def batched(self, nest: Nest) -> Choice:
         """The outer points, where the back-end is left to optrel."""
-        found = nest.top.search(nest.margin.blank())
+        if nest.top.moving:
+            self.run.solvers[BATCHED] = None
+        found = nest.top.search(nest.margin.blank(), self.hints(nest))
         return Choice(found.points[0], self.probability(nest, found.points[0], found.values[0]))
+
+    def hints(self, nest: Nest) -> Array | None:
+        """A vector, as one row, from which the batched search should start too."""
+        return None
 
     def optimise(self) -> Bound:
         plan, uses_back_end = self.plan, self._uses_back_end()
@@ -113,8 +119,6 @@ class NestedProgram(Program):
         def choose(nest: Nest) -> Choice:
             if uses_back_end and top.blocks:
                 return self.by_back_end(nest)
-            if top.moving:
-                self.run.solvers[BATCHED] = None
             return self.batched(nest)
 
         choice = Choice(top.centre(), math.nan)

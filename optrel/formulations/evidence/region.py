@@ -74,7 +74,9 @@ class FailureRegion:
         model: dict[str, Any] = {_SCORE: Normal(0, 1)}
         model |= {} if self.lower is None else {_SIDE: Interval(0, 1)}
         limit_state = BlackBox(margin, vectorized=True)
-        return Problem(limit_state, {**basic.variables, **model}, model_variables=model, **others)
+        return Problem(
+            limit_state, {**basic.variables, **model}, model_variables=list(model), **others
+        )
 
     def _compiled(self, curve: Curve, known: list[str]) -> Callable[[Mapping[str, Array]], Array]:
         if not isinstance(curve, str):

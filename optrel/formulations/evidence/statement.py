@@ -10,7 +10,7 @@ from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
 from optrel.evidence.intervals import enclosures
 from optrel.evidence.selection import Selection
-from optrel.evidence.verdicts import SLABS, shaved
+from optrel.evidence.verdicts import SLABS, ranges_of, shaved
 
 CONSTRAINTS = ("limit_state", "some_mode", "z_ellipsoid", "hull")
 CLEARANCE = 1e-6  # as a share of g's size: how far above zero a safe point is held
@@ -58,7 +58,7 @@ def state(
     margin, clearance = flat.margin, clearance + CLEARANCE * (not is_upper)
     keys = margin.keys[: margin.size]
     lows, highs = flat.cells.boxes(flat.goal.low, flat.goal.high, np.arange(margin.size))
-    ranges = dict(zip(keys, zip(lows.T, highs.T, strict=True), strict=True))
+    ranges = ranges_of(margin, lows, highs)
     owners, pieces = (
         [m for m, mode in enumerate(modes) for _ in mode],
         [p for m in modes for p in m],
