@@ -114,6 +114,10 @@ class Gumbel(ByMoments):
 
 def _inverse_shape(cov: Any) -> Any:
     """t = 1/k of a Weibull variable, from log Γ(1 + 2t) − 2 log Γ(1 + t) = log(1 + cov²)."""
+    if np.size(cov) > 16:  # a batch holds many points of few θ
+        distinct, places = np.unique(cov, return_inverse=True)
+        if 2 * len(distinct) < np.size(cov):
+            return _inverse_shape(distinct)[places].reshape(np.shape(cov))
     wanted = np.log1p(np.square(cov))
     t = np.sqrt(wanted) * _GUMBEL_SCALE
     for _ in range(9):

@@ -4,6 +4,7 @@ Everything is a graph in the distributions' parameters, so the correlation follo
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,17 @@ def normal_correlation(first: Marginal, second: Marginal, rho: float) -> Node:
 def _by_series(kernel: Kernel, rho: float, values: tuple[Any, ...]) -> Array:
     """Solve Mehler's series ρ = Σ aₖ bₖ ρ₀ᵏ, in the marginals' Hermite coefficients."""
     shape = np.broadcast_shapes(*map(np.shape, values))
-    grid = np.broadcast_arrays(_SCORES[_KEPT], *(np.asarray(v)[..., None] for v in values))
+    # A batch holds many points of few θ.
+    table = np.array([np.broadcast_to(v, shape).ravel() for v in values], float)
+    table, places = np.unique(table, axis=1, return_inverse=True) if shape else (table, [0])
+    roots = _roots(kernel, rho, len(values), table.tobytes())
+    return roots[np.ravel(places)].reshape(shape)
+
+
+@lru_cache(maxsize=64)  # a search for the design point asks at one θ again and again
+def _roots(kernel: Kernel, rho: float, rows: int, table: bytes) -> Array:
+    columns = np.frombuffer(table).reshape(rows, -1, 1) if rows else ()
+    grid = np.broadcast_arrays(_SCORES[_KEPT], *columns)
     x = kernel.batch(np.array(grid).reshape(len(grid), -1)).reshape(2, -1, _KEPT.sum())
     coefficients = (x - np.median(x, axis=-1, keepdims=True)) @ _PROJECTION
     a, b = coefficients / np.linalg.norm(coefficients, axis=-1, keepdims=True)
@@ -60,7 +71,7 @@ def _by_series(kernel: Kernel, rho: float, values: tuple[Any, ...]) -> Array:
         terms = a * b * root[:, None] ** (powers - 1)
         excess = terms.sum(axis=1) * root - rho
         root = np.clip(root - excess / (terms @ powers), -1, 1)
-    return np.where(np.abs(excess) < 1e-9, root, np.nan).reshape(shape)
+    return np.where(np.abs(excess) < 1e-9, root, np.nan)
 
 
 def cholesky(below: Triangle) -> Triangle:

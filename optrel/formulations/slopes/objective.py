@@ -21,6 +21,14 @@ class Measured(Objective):
             values[np.isinf(found.index)] = np.nan
         return values
 
+    def noise(self, theta: Array) -> float:
+        """The error of the value that the error of β's slopes causes."""
+        found = self.source.at(self.transform.lifted(theta[None]))
+        partials = self.measure.at(found.index, found.gradient[:, self.columns])[0, 2:]
+        return self.source.error * float(
+            np.abs(partials / self.transform.units[self.columns]).sum()
+        )
+
     def gradient(self, theta: Array) -> Array:
         return sum(self.parts(theta))
 

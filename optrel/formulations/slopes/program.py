@@ -106,6 +106,11 @@ class SlopeProgram(SingleProgram):
             self.objective.is_smooth = False
             best = min(self.search(best[1]), best, key=self._rank)
             self.objective.is_smooth = True
+        elif self.source.has_rivals:
+            self.run.warn(
+                "The limit state has several design points, and the quantity jumps where one takes "
+                "over from another. A local search may miss that; the solver de looks further."
+            )
         return best
 
     def _has_calls_to_spare(self) -> bool:
@@ -131,6 +136,12 @@ class SlopeProgram(SingleProgram):
             fits = 0.01 < max(abs(value), self.objective.measure.least_scale) / scale < 100
             if fits or not value or (solver and not solver.capabilities.tests_optimality):
                 break
+        if (
+            bound.status == "stopped"
+            and not self._statement
+            and abs(value) < self.objective.noise(start)
+        ):
+            bound = replace(bound, status="converged", message="it is zero within the noise of g")
         return bound, start
 
     def _rescale(self, value: float) -> float:

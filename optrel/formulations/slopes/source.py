@@ -63,6 +63,7 @@ class Following(Source):
             self.finder.landscape.strictness = 1e-3
         self._points: dict[bytes, tuple[DesignPoint, Array]] = {}
         self._confirmed: set[bytes] = set()
+        self._most: dict[int, list[DesignPoint]] = {1: [], -1: []}  # tracks seen at one time
         self._blur = 0.0  # the error of β that the model's noise causes
 
     @property
@@ -80,6 +81,7 @@ class Following(Source):
         index, gradient = np.zeros(len(psis)), np.zeros(psis.shape)
         rest = np.arange(len(psis))
         if len(psis) >= 4 and self.is_cheap and self._points:
+            self._recall()
             survey, g = self.finder.many(psis), self.finder.landscape.whole(1)
             with np.errstate(all="ignore"):
                 slopes = g.slopes(survey.q, psis)
@@ -87,7 +89,8 @@ class Following(Source):
                 index, gradient = survey.index, g.theta_slopes(survey.q, psis) / steepness
                 misfit = np.linalg.norm(survey.q + index[:, None] * slopes / steepness, axis=1)
             # At a corner of the limit state, the slopes of g alone do not give those of β.
-            rest = np.flatnonzero(~(misfit <= 1e-4 * np.abs(index)) | np.isinf(index))
+            rest = np.flatnonzero(~(misfit <= 1e-4 * np.abs(index)) & np.isfinite(index))
+            gradient[np.isinf(index)] = 0
         for row in rest:
             point, gradient[row] = self._known(psis[row])
             index[row] = point.index
@@ -125,8 +128,17 @@ class Following(Source):
             if len(self._points) > 50_000:
                 self._points.clear()
                 self._confirmed.clear()
+            self._recall()
             self._note(self.finder.nearest(psi.copy()))
         return self._points[psi.tobytes()]
+
+    def _recall(self) -> None:
+        """A design point that vanished in one part of the cut may be the nearest in another."""
+        for sign, tracks in self.finder.tracks.items():
+            if len(tracks) >= len(self._most[sign]):
+                self._most[sign] = tracks
+            else:
+                self.finder.tracks[sign] = self._most[sign]
 
     def _note(self, point: DesignPoint) -> None:
         gradient = point.gradient() if point.radius < np.inf else np.zeros(len(point.theta))
