@@ -18,9 +18,8 @@ def case_of(entry: Any, folder: Path) -> Case:
     table = keyed(entry, _KEYS, ["file"])
     path = beside(folder, table.pop("file"))
     file = problem_file.read(path)
-    asked = {
-        key: file.settings[key] for key in ("quantity", "independence") if key in file.settings
-    }
+    given: dict[str, Any] = {"name": path.stem}
+    given |= {k: v for k, v in file.settings.items() if k in ("quantity", "independence")}
     reference: dict[float, Any] = {}
     for row in numeric(listed("reference", table.pop("reference", []))):
         if not isinstance(row, list) or len(row) != 3:
@@ -28,4 +27,4 @@ def case_of(entry: Any, folder: Path) -> Case:
         if (alpha := finite("the level of a reference", row[0])) in reference:
             raise InputError(f"the reference has two rows for alpha {alpha:g}")
         reference[alpha] = row[1:]
-    return Case(file.problem, **{"name": path.stem, **asked, **table}, reference=reference)
+    return Case(file.problem, **given | table, reference=reference)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import optrel
 from optrel.errors import InputError
@@ -61,19 +62,14 @@ class Journal:
             raise InputError(f"cannot write '{self.path}': {error.strerror}") from None
 
 
-def _record(stored: dict) -> Record:
-    traces = [
-        Trace(
-            **trace
-            | {
-                "value": None if trace["value"] is None else float(trace["value"]),
-                "ci": trace["ci"] and [float(edge) for edge in trace["ci"]],
-                "values": [float(value) for value in trace["values"]],
-            }
-        )
-        for trace in stored["traces"]
-    ]
-    return Record(**stored | {"traces": traces})
+def _record(stored: dict[str, Any]) -> Record:
+    """An infinity is stored as text."""
+    for trace in stored["traces"]:
+        trace["value"] = None if trace["value"] is None else float(trace["value"])
+        trace["ci"] = trace["ci"] and [float(edge) for edge in trace["ci"]]
+        trace["values"] = [float(value) for value in trace["values"]]
+    stored["traces"] = [Trace(**trace) for trace in stored["traces"]]
+    return Record(**stored)
 
 
 def _keys(trials: Sequence[Trial]) -> list[str]:

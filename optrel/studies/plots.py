@@ -69,7 +69,7 @@ def convergence(ax: Axes, runs: Sequence[Scored], side: str, styles: Styles) -> 
         median[np.isinf(errors[1])] = np.nan
         style, most = styles[name], max(most, calls[-1])
         ax.fill_between(calls, least, worst, step="post", color=style["color"], alpha=0.15, lw=0)
-        end = {"marker": "o", "markersize": 4, "markevery": [-1]}
+        end: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": [-1]}
         ax.plot(calls, median, drawstyle="steps-post", label=literal(name), **end, **style)
         tolerance = marks[0].tolerance
     if ax.lines:

@@ -103,7 +103,7 @@ def _sections(runs: Sequence[Scored]) -> Iterator[tuple[str, str]]:
 def _setting(runs: Sequence[Scored]) -> str:
     trials = [run.trial for run in runs]
     tolerances = {run.trial.case.quantity: m.tolerance for run in runs for m in run.marks}
-    facts = {
+    facts: dict[str, Sequence[object]] = {
         "Runs": [f"{len(runs):,}"],
         "Cases": [len(tables.by_case(runs))],
         "Methods": [trial.method.label for trial in trials],

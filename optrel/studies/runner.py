@@ -3,7 +3,7 @@
 import queue
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -42,7 +42,7 @@ class _Work:
 
 def perform_all(
     trials: Sequence[Trial], places: Sequence[int], workers: int
-) -> Iterator[tuple[int, Record]]:
+) -> Generator[tuple[int, Record], None, None]:
     """Each of `places` with its record, as they end. With no workers, in this process."""
     work = _Work(trials)
     if not workers:

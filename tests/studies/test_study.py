@@ -12,7 +12,6 @@ from optrel import (
     Normal,
     Problem,
     ReliabilityIndex,
-    Response,
 )
 from optrel.solvers import GA, SLSQP, Multistart, Solution, Solver
 from optrel.studies import Case, Method, Study, collection
@@ -169,10 +168,8 @@ def test_the_collection_has_references_and_sources_of_every_kind():
 
 
 def test_the_formulas_of_the_collection_are_those_of_its_references():
-    for case in collection("hard"):
-        if case.quantity == "g":
-            core = Response(case.problem).solve(alpha=1).cut(1).lower.value
-            assert core == pytest.approx(case.reference[1][0], rel=1e-7), case.name
+    rows = rows_of("hard", quantities=["g", "beta", "eta"], alpha=1, tolerance=1e-5)
+    assert [row["problem"] for row in rows if not row["right"]] == []
 
 
 def test_names_stay_text_in_the_csv(square, tmp_path):
