@@ -6,7 +6,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from optrel.errors import InputError
+from optrel.errors import InputError, UnsupportedError
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
 from optrel.formulations.importance import Importance
@@ -19,7 +19,7 @@ from optrel.formulations.sweep import sweep
 from optrel.problem import Problem
 from optrel.programs.run import Run
 from optrel.results.result import Result
-from optrel.results.sensitivity_table import SensitivityTable
+from optrel.results.sensitivity_table import Narrowing, SensitivityTable
 from optrel.solvers.base import Solver
 
 
@@ -48,6 +48,8 @@ class Sensitivities:
         if not isinstance(problem, Problem):
             raise InputError(f"Sensitivities needs a Problem, not {problem!r}")
         self.problem, transform = problem, problem._transform
+        if not transform.random:
+            raise UnsupportedError("sensitivities need a random variable, and the problem has none")
         # A shared parameter stands once, for all the variables that it shapes.
         own = [
             source if isinstance(source, str) else f"{name}.{key}"
@@ -56,7 +58,7 @@ class Sensitivities:
         ]
         self._sensitivities = [
             Sensitivity(problem, name, method, cov, samples, frozen=frozen)
-            for name in dict.fromkeys([*own, *problem.imprecise]) or [""]
+            for name in dict.fromkeys([*own, *problem.imprecise])
         ]
         self._factors = [Importance(problem, name, frozen=frozen) for name in transform.random]
 
@@ -113,7 +115,7 @@ class Sensitivities:
             results.append(replace(result, calls=run.budget.calls - calls))
             if is_interrupted := "interrupted" in (cuts[0].lower.message, cuts[0].upper.message):
                 break
-        whole, narrowing = None, []
+        whole, narrowing = None, list[Narrowing]()
         if not is_interrupted:
             whole, narrowing = pinching.rank(
                 lambda done: report(each * len(work) + 2 * done, total)

@@ -69,7 +69,7 @@ class Shifted(Transform):
             for key, value in self.parameters(name, center).items():
                 if f"{name}.{key}" in self.shifts:
                     sizes[self.space.index[f"{name}.{key}"]] = abs(value)
-        u = np.ones(len(self.random))
+        u: Array = np.ones(len(self.random))
         u = np.linalg.solve(self.cholesky_at(center), u) if self.correlations else u
         u = np.array([[-u], [u]])
         steps = 1e-6 * np.where(sizes > 0, sizes, 1.0)

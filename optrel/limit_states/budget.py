@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from optrel.errors import Stopped
 
@@ -35,6 +37,16 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
+
+    @contextmanager
+    def sharing_time(self, share: float) -> Iterator[None]:
+        """Let a step take only this share of the time that is left, as others must follow it."""
+        deadline = self._deadline
+        self._deadline = min(deadline, time.monotonic() + share * self.seconds_left)
+        try:
+            yield
+        finally:
+            self._deadline = deadline
 
     def require(self, count: int = 0) -> None:
         """Raise Stopped unless there is time left, and room for `count` more calls."""

@@ -30,7 +30,7 @@ class Measured(Objective):
         )
 
     def gradient(self, theta: Array) -> Array:
-        return sum(self.parts(theta))
+        return self.parts(theta).sum(axis=0)
 
     def parts(self, theta: Array) -> Array:
         """The gradient's share through β, and its share through the slopes of β.

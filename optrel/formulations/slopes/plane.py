@@ -5,20 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.graph import (
-    ZERO,
-    Node,
-    apply,
-    fold,
-    is_smooth,
-    rebuilt,
-    scaled,
-    substitute,
-    symbol,
-    symbols,
-    total,
-)
+from optrel.algebra.graph import ZERO, Node, apply, is_smooth, substitute, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
+from optrel.algebra.pruning import pruned
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.formulations.slopes.source import Following, Slopes, Source
@@ -39,7 +28,7 @@ class Plane(Source):
         composed = substitute(g, transform.graphs)
         slopes = {k: substitute(a, place) for k, a in derivatives.gradient(composed, place).items()}
         shifts = (-place[key] * a for key, a in slopes.items() if place[key])
-        self.mean = _tidied(total([substitute(composed, place), *shifts]))
+        self.mean = pruned(total([substitute(composed, place), *shifts]))
         self.variance = total(a**2 for a in slopes.values())
         self.copies = copies  # the calls of g that one value stands for
 
@@ -53,15 +42,6 @@ class Plane(Source):
         self.run.evaluator.count(self.copies * len(psis))
         values = self._kernel.batch(psis.T)
         return Slopes(values[0], values[1:].T)
-
-
-def _tidied(graph: Node) -> Node:
-    """The graph without the terms 0·σ that u = 0 leaves."""
-
-    def visit(current: Node, args: list[Node]) -> Node:
-        return scaled(*args) if current.op == "mul" else rebuilt(current, args)
-
-    return fold([graph], visit)[0]
 
 
 def exact_plane(run: Run, transform: Shifted) -> Plane | None:

@@ -123,7 +123,7 @@ class SlopeProgram(SingleProgram):
     def _rank(self, found: tuple[Bound, Array]) -> float:
         """The lower the better. Among searches that tie, one that converged."""
         value = found[0].value or 0.0
-        doubt = 100 * self.objective.tolerance * abs(value) * (found[0].status == "stopped")
+        doubt = max(1e-4, self.source.error) * abs(value) * (found[0].status == "stopped")
         return self.sense * value + doubt
 
     def _scaled_search(self, start: Array, value: float) -> tuple[Bound, Array]:

@@ -77,7 +77,7 @@ class SlopeSampler:
         cells = 2e7 / max(len(self.run.transform.random), 4)
         patience = int(cells) if evaluator.is_vectorized else 50_000
         most = max(2, int(min(goal.samples or patience, (1 - PILOT_SHARE) * goal.calls / cost)))
-        counts, values, errors, hits = [], [], [], 0
+        counts, values, errors, hits = list[int](), list[float](), list[float](), 0
         wanted, limit = goal.samples or 2 * sampler.least, f"{most:,} samples"
         try:
             while (count := min(wanted, most) - sum(counts)) > 0:

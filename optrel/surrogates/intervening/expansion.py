@@ -8,6 +8,7 @@ import numpy as np
 from optrel.algebra import derivatives
 from optrel.algebra.graph import ZERO, Node, apply, ordered, substitute, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
+from optrel.algebra.pruning import pruned
 from optrel.arrays import Array
 from optrel.inputs.shifts import Shifted
 from optrel.inputs.transform import Transform
@@ -78,7 +79,7 @@ def _variables(
     That of the last is h⁰. The fit departs from these only as far as the gradient demands.
     """
     origin = dict.fromkeys(transform.u_keys, 0.0)
-    medians = [substitute(graph, origin) for graph in transform.graphs.values()]
+    medians = [pruned(substitute(graph, origin)) for graph in transform.graphs.values()]
     rises: list[list[Node]] = [[] for _ in transform.random]
     for i, name in enumerate(transform.random):
         if powers.slopes[i]:

@@ -19,6 +19,7 @@ from optrel.inputs.shifts import Shifted
 from optrel.programs.run import Run
 
 _REACHED = 0.006  # the standard error of h at the far corners that a formula is sampled to
+_FEWEST_HITS = 20
 _CELLS = 2_000_000  # the most coordinates that are drawn for that
 
 
@@ -47,14 +48,17 @@ def by_sampling(estimator: Estimator, theta: Array, goal: Goal, sharpen: bool) -
     run = estimator.run
     if estimator.name == "importance" and goal.samples and not run.evaluator.is_cheap:
         # As in the paper: a sample size fixed for a costly model leaves no room for pilot runs.
-        inner: Sampler = ImportanceSampler(estimator.event(theta), estimator.regions, False)
+        event = estimator.event(theta)
+        inner: Sampler = ImportanceSampler(event, estimator.regions, thorough=False, calls=0)
     else:
         inner = estimator.sampler(theta.copy(), PILOT_SHARE * run.budget.calls_left, goal.cov)
     sampler = _Differentiating(inner, estimator.name)
     tally = Tally(sampler, keep=bool(sampler.others))
     if sampler.others:  # the differences that follow need calls of their own
         goal = replace(goal, calls=run.budget.calls_left / (1 + 3 * len(sampler.others)))
-    estimate = estimator.judged(tally.pursue(goal))
+    time_share = 0.8 / (1 + 3 * len(sampler.others))
+    with run.budget.sharing_time(time_share):
+        estimate = estimator.judged(tally.pursue(goal))
     if not 0 < estimate.mass < 1:
         raise BoundFailed(
             f"{'no' if estimate.is_blank else 'every'} sample failed at the expansion point, so "
@@ -66,7 +70,10 @@ def by_sampling(estimator: Estimator, theta: Array, goal: Goal, sharpen: bool) -
         growth = np.sum((errors * np.maximum(high - theta, theta - low)) ** 2) / _REACHED**2
         most = min(_CELLS / max(sampler.event.size, 4), 0.5 * goal.calls) / sampler.cost
         if (count := int(min(growth * tally.count, most))) > tally.count:
-            estimator.judged(tally.pursue(Goal(samples=count)))
+            with run.budget.sharing_time(time_share / 2):
+                estimator.judged(tally.pursue(Goal(samples=count)))
+    if tally.hits < _FEWEST_HITS:
+        run.warn(f"The expansion rests on only {tally.hits} samples; even its intervals are rough.")
     return replace(sampler.tangent(tally), shortfall=estimate.shortfall)
 
 
