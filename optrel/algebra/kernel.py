@@ -107,7 +107,7 @@ def _source(
     distinct: dict[tuple[Any, ...], int] = {}
     uses: Counter[int] = Counter()
     for current in ordered(outputs):
-        key = (current.op, current.value, *[number[arg] for arg in current.args])
+        key: tuple[Any, ...] = (current.op, current.value, *[number[arg] for arg in current.args])
         if key not in distinct:
             distinct[key] = len(distinct)
             uses.update(key[2:])

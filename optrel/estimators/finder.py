@@ -134,7 +134,7 @@ class Finder:
         ways = self._sphere[::every]
         q = (0.9999 * radii[:, None, None] * ways).reshape(-1, self.geometry.size)
         heights = self.landscape.whole(sign).values(q, np.repeat(thetas, len(ways), axis=0))
-        return (heights.reshape(len(radii), -1) <= 0).any(axis=1)
+        return (heights.reshape(len(radii), -1) <= 0).sum(axis=1) > 0
 
     def _nearest_of(self, sign: int, theta: Array, found: list[DesignPoint]) -> DesignPoint:
         if any(point.converged for point in found):
@@ -217,4 +217,4 @@ def _same(a: DesignPoint, b: DesignPoint) -> bool:
 
 
 def _aligned(a: DesignPoint, b: DesignPoint) -> bool:
-    return a.mode == b.mode and a.q @ b.q > 0.98 * math.hypot(*a.q) * math.hypot(*b.q)
+    return a.mode == b.mode and float(a.q @ b.q) > 0.98 * math.hypot(*a.q) * math.hypot(*b.q)

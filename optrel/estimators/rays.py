@@ -63,7 +63,7 @@ def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
         np.where(crosses, at, np.inf),
         ways * reached[:, None],
         order,
-        np.isnan(h).any(axis=1),
+        np.isnan(h).sum(axis=1) > 0,
     )
 
 

@@ -25,7 +25,7 @@ def scan(
 ) -> list[DesignPoint]:
     """The known points, and those that searches from the centre and from along rays reach.
 
-    Unless it is `lavish`, it takes a few calls for each coordinate, and follows up only on surprises.
+    Unless it is `lavish`, it takes a few calls a coordinate, and follows up only on surprises.
     """
     geometry, whole, modes = landscape.geometry, landscape.whole(sign), landscape.modes(sign)
     found = list(known)

@@ -34,6 +34,8 @@ def recheck(task: Task, solver: Solver, solution: Solution) -> Outcome:
         x, converged = task.best, False
     elif task.record.value < task.objective(x) - max(GAP, 100 * task.tolerance):
         x = task.best
+        if solver.capabilities.gradients:
+            converged, message = False, "it ended behind a point that it had passed"
     limit = solution.limit if solver.capabilities.proves else None
     if x is None:
         message = f"{solver.name} found no feasible point" + f" ({message})" * bool(message)

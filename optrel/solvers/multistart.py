@@ -77,12 +77,12 @@ class Relay(Solver):
     def solve(self, task: Task) -> Solution:
         found = self.first.solve(task)
         start = task.start if task.best is None else task.best
-        self.then.solve(task.starting_at(start))
-        return replace(found, x=task.best)
+        after = self.then.solve(task.starting_at(start))
+        return Solution(task.best, found.converged or after.converged, message=found.message)
 
 
 def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[int]:
-    """The places of the first `count` rows that keep their distance from each other and from those taken."""
+    """The places of the first `count` rows that lie apart, and away from those taken."""
     free = np.ones(len(ranked), bool)
     chosen: list[int] = []
     for point in taken:

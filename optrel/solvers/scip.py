@@ -47,15 +47,19 @@ class SCIP(Solver):
         scip = ScipModel(task, self.seconds)
         for term, row in zip(task.terms, rows, strict=True):
             scip.require(row, 0.0 if term.is_equality else -math.inf)
-        scip.minimise(goal)
-        scip.model.setParam("limits/gap", 1e-6)
-        scip.model.setParam("limits/absgap", 1e-6)
+        # The start's value cuts off most of the tree at once, and leaves the start feasible.
+        known = task.objective(task.start) if task.is_feasible(task.start) else math.nan
+        scip.minimise(goal, known + 1e-4 * max(1.0, abs(known)))
+        scip.model.setParam("limits/gap", 3e-6)
+        scip.model.setParam("limits/absgap", 3e-6)
         try:
             status = scip.run()
         except Exception as error:  # PySCIPOpt raises nothing more specific
             return Solution(None, False, message=str(error))
         point = scip.point()
         x = None if point is None else np.array(point)
+        if status == "infeasible" and math.isfinite(known):
+            return Solution(None, False, message="it lost a point that is known to be feasible")
         limit = math.inf if status == "infeasible" else scip.model.getDualbound()
         if limit <= -1e19:
             return Solution(x, False, message=f"no limit was proved ({status})")

@@ -30,6 +30,18 @@ _KNOWN = {
     *_REWRITTEN,
 }
 _LARGEST_TREE = 300
+_SETTINGS = {
+    "numerics/feastol": 1e-7,
+    # Tightening it makes the LP solver complain on the terminal, past any setting of ours.
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # Our models have few variables in deep expressions. Their gaps close far sooner if SCIP keeps
+    # squares whole, branches on subexpressions, and tightens the box at every node.
+    "expr/pow/expandmaxexponent": 1,
+    "constraints/nonlinear/branching/aux": 0,
+    "propagating/obbt/freq": 1,
+    "heuristics/multistart/freq": -1,
+    "heuristics/mpec/freq": -1,
+}
 
 
 def unsupported(task: Task) -> str | None:
@@ -82,9 +94,7 @@ class ScipModel:
         model.hideOutput()
         model.setParam("display/verblevel", 0)
         model.setParam("limits/time", max(0.0, min(seconds, task.seconds_left, 1e20)))
-        model.setParam("numerics/feastol", 1e-7)
-        # Tightening it makes the LP solver complain on the terminal, past any setting of ours.
-        model.setParam("constraints/nonlinear/tightenlpfeastol", False)
+        model.setParams(_SETTINGS)
         ends = zip(task.lower.tolist(), task.upper.tolist(), task.integers.tolist(), strict=True)
         self.variables = [
             model.addVar(
@@ -102,8 +112,8 @@ class ScipModel:
         ends = (None if low == -math.inf else low, None if high == math.inf else high)
         self.model.addCons(self._library.scip.ExprCons(self.expression(graph), *ends))
 
-    def minimise(self, graph: Node) -> None:
-        top = self.model.addVar(lb=None)
+    def minimise(self, graph: Node, ceiling: float) -> None:
+        top = self.model.addVar(lb=None, ub=ceiling if math.isfinite(ceiling) else None)
         self.model.addCons(self.expression(graph) - top <= 0)
         self.model.setObjective(top)
 
@@ -118,7 +128,7 @@ class ScipModel:
     def point(self) -> list[float] | None:
         if not self.model.getNSols():
             return None
-        best = self.model.getBestSol()
+        best: Any = self.model.getBestSol()
         return [best[variable] for variable in self.variables]
 
     def _general(self, expression: Any) -> Any:

@@ -14,6 +14,7 @@ from optrel.solvers.multistart import Multistart, Relay
 from optrel.solvers.random_search import RandomSearch
 from optrel.solvers.scip import SCIP
 from optrel.solvers.slsqp import SLSQP
+from optrel.solvers.sweeps import Sweeps
 from optrel.solvers.vertex import Vertex
 
 BACK_ENDS: dict[str, type[Solver]] = {
@@ -116,8 +117,11 @@ def _choice(task: Task, local: bool) -> tuple[Solver, str]:
     if local:
         return descent, f"the program is {kind}, and its starts come from a scan of the cut"
     if task.cost == "expensive":
-        return Multistart(descent, 2, screen=4 + 2 * task.size), "each value costs real calls"
+        starts = Multistart(descent, 3, screen=12 + 4 * task.size)
+        return Relay(starts, Sweeps(descent, steps=3)), "each value costs real calls"
     if not task.is_smooth and task.size <= DENSE:
-        return Relay(DE(), descent), "the objective has kinks, and is cheap"
-    starts = 6 if task.cost == "cheap" and task.size <= DENSE else 3
-    return Multistart(descent, starts), f"the program is {kind}, and may have several optima"
+        return Relay(DE(), Sweeps(descent)), "the objective has kinks, and is cheap"
+    why = f"the program is {kind}, and may have several optima"
+    if task.cost == "cheap" and task.size <= DENSE:
+        return Relay(Multistart(descent, 5, screen=1200), Sweeps(descent)), why
+    return Multistart(descent, 3), why

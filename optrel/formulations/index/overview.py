@@ -28,6 +28,15 @@ class Overview:
         if survey.is_lone and np.isfinite(effects).all() and not space.ellipsoids:
             # A deviation acts the other way round where the index is negative.
             sides = [effects[np.sign(self.index) == sign] for sign in (1, -1)]
+            if len(space) <= 100:
+                # At one fixed point, thousands of slopes cost little, and show a narrow notch.
+                row = np.argmin(np.abs(self.index - np.median(self.index)))
+                thetas = rng.uniform(low, high, (1500, len(low)))
+                q = np.tile(survey.q[row], (len(thetas), 1))
+                slopes = np.nan_to_num(self.landscape.whole(1).theta_slopes(q, thetas)) * (
+                    high - low
+                )
+                sides.append(slopes / (np.abs(slopes).max() or 1.0))
             self.is_plain = not any(((e > 1e-7).any(0) & (e < -1e-7).any(0)).any() for e in sides)
 
     def bears_out(self, point: DesignPoint, aim: int, box: Box) -> bool:

@@ -12,6 +12,7 @@ from optrel.estimators import rays
 from optrel.estimators.design_point import DesignPoint
 from optrel.inputs.space import scatter
 from optrel.solvers.multistart import apart
+from optrel.solvers.sweeps import all_gains, along_axes
 
 if TYPE_CHECKING:
     from optrel.formulations.index.program import IndexProgram
@@ -25,8 +26,12 @@ def scout(program: IndexProgram, best: DesignPoint) -> list[DesignPoint]:
     low, high = program.compiler.box()
     free = int((low < high).sum())
     if not finder.is_lavish:
-        return _screened(program, best, _spread(program, best, min(4 + 2 * free, 12)))
+        rivals = _rivals(program, best)
+        thetas = _promising(program, best, _spread(program, best, min(4 + 2 * free, 12)), 2)
+        return [finder.nearest(theta) for theta in (*rivals, *thetas)]
     thetas = _spread(program, best, min(20 + 6 * free, 60) if free <= 100 else 6)
+    if free <= 100:
+        thetas = np.vstack([thetas, _sifted(program, best)])
     survey = finder.fork().many(thetas, explore=True)
     with np.errstate(invalid="ignore"):
         loss = aim * (survey.index - best.index)
@@ -77,16 +82,41 @@ def _spread(program: IndexProgram, best: DesignPoint, count: int) -> Array:
     return program.admissible(np.vstack([flips, far, scatter(low, high, count, rng)]))
 
 
-def _screened(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[DesignPoint]:
+def _sifted(program: IndexProgram, best: DesignPoint) -> Array:
+    """The most promising of thousands of θ: all over the cut, and along each axis from the best."""
+    low, high = program.compiler.box()
+    scattered = program.run.rng.uniform(low, high, (1500, len(low)))
+    lines = along_axes(best.theta, low, high)
+    losses = _losses(program, best, lines.reshape(-1, len(low))).reshape(lines.shape[:2])
+    together = all_gains(best.theta, lines, losses)
+    thetas = program.admissible(np.vstack([scattered, *lines, together]))
+    return _promising(program, best, thetas, 8)
+
+
+def _rivals(program: IndexProgram, best: DesignPoint) -> list[Array]:
+    """The vertices at which, by their slopes, the other design points would be the nearer."""
+    low, high = program.compiler.box()
+    found = []
+    for point in program.finder.beside(best) if program.shrinks(best) else []:
+        if (slopes := point.gradient()) is not None:
+            vertex = np.where(program.aim * slopes > 0, low, high)
+            if point.radius + program.aim * slopes @ (vertex - point.theta) < 1.1 * best.radius:
+                found += list(program.admissible(vertex[None]))
+    return [theta for theta in found if not np.array_equal(theta, best.theta)]
+
+
+def _losses(program: IndexProgram, best: DesignPoint, thetas: Array) -> Array:
     """One call for each θ: g at the best point's own q tells, to first order, the index there."""
-    whole = program.finder.landscape.whole(1)
-    loss = program.aim * whole.values(np.tile(best.q, (len(thetas), 1)), thetas)
-    loss *= sum(support.weight for support in best.supports) or 1.0
-    slopes = best.gradient()
+    heights = program.finder.landscape.whole(1).values(np.tile(best.q, (len(thetas), 1)), thetas)
+    return program.aim * heights * (sum(support.weight for support in best.supports) or 1.0)
+
+
+def _promising(program: IndexProgram, best: DesignPoint, thetas: Array, count: int) -> Array:
+    """A loss far short of what the slopes foretold hints at another optimum beyond it."""
+    loss, slopes = _losses(program, best, thetas), best.gradient()
     foreseen = 0 * loss if slopes is None else program.aim * (thetas - best.theta) @ slopes
-    # A loss far short of what the slopes foretold hints at another optimum beyond it.
     rows = np.flatnonzero(loss < 0.4 * foreseen - 1e-4 * (1 + best.radius))
     rows = rows[np.argsort(loss[rows])]
     low, high = program.compiler.box()
-    chosen = rows[apart(thetas[rows] / np.where(low < high, high - low, 1.0), 2, 0.3)]
-    return [program.finder.nearest(thetas[row]) for row in chosen]
+    spacing = 0.15 if program.finder.is_lavish else 0.3
+    return thetas[rows[apart(thetas[rows] / np.where(low < high, high - low, 1.0), count, spacing)]]

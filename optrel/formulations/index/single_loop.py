@@ -83,7 +83,7 @@ class SingleLoop:
         return Found(point, status, outcome.limit, outcome.message)
 
     def constrained(self, start: DesignPoint) -> Found:
-        """The one-level program as the user has changed it, with constraints on the point itself."""
+        """The one-level program, with the user's constraints on the point itself."""
         if not self.program.shrinks(start) and not self.program.is_one_point:
             raise UnsupportedError(
                 "this bound is a max-min, whose inner point is not a variable of one model; "
