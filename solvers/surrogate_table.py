@@ -89,32 +89,22 @@ def row(name: str, method: str, problem: optrel.Problem, cuts: list[dict]) -> li
     errors = found / wanted - 1
     return [
         name,
-        f"`{method}`",
+        f"`{method}`" + ("" if result.is_complete else " (incomplete)"),
         f"{result.calls:,}",
-        *(f"{error:+.1%}" for error in (errors[0, 0], errors[-1, 0], errors[0, 1])),
+        *(f"{error:+z.1%}" for error in (errors[0, 0], errors[-1, 0], errors[0, 1])),
         f"{np.abs(ndtri(found) - ndtri(wanted)).max():.3f}",
-        "stopped" if not result.is_complete else "yes" if result.warnings else "no",
     ]
 
 
 def main(words: list[str]) -> None:
     if unknown := set(words) - {*PROBLEMS, *METHODS}:
         sys.exit(f"unknown: {', '.join(unknown)}. Choose from {', '.join([*PROBLEMS, *METHODS])}.")
-    head = [
-        "Problem",
-        "Method",
-        "Calls",
-        "Lower, α = 0",
-        "Core",
-        "Upper, α = 0",
-        "Worst Δβ",
-        "Warns",
-    ]
+    head = ["Problem", "Method", "Calls", "Lower, α = 0", "Core", "Upper, α = 0", "Worst Δβ"]
     print(f"| {' | '.join(head)} |\n|{'---|' * len(head)}")
     for name in [name for name in PROBLEMS if name in words] or PROBLEMS:
         problem, cuts = case(name)
         ends = cuts[0]["lower"], cuts[-1]["lower"], cuts[0]["upper"]
-        print(f"| {name} | reference | | {' | '.join(f'{end:.3e}' for end in ends)} | | |")
+        print(f"| {name} | reference | | {' | '.join(f'{end:.3e}' for end in ends)} | |")
         for method in [method for method in METHODS if method in words] or METHODS:
             print(f"| {' | '.join(row(name, method, problem, cuts))} |", flush=True)
 

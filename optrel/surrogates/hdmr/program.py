@@ -61,7 +61,7 @@ class HdmrProgram(SearchProgram):
     def optimise(self) -> Bound:
         low, high = self.compiler.box()
         is_widest = self.alpha <= self.widest and (low < high).any()
-        follows = np.count_nonzero(low < high) > _MANY and self.run.solver is None
+        follows = int((low < high).sum()) > _MANY and self.run.solver is None
         best = self._settled(self._start(), local=follows)
         if is_widest and follows:
             best = self._further(best, self._settled(best.theta, local=False))

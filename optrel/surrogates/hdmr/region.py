@@ -50,7 +50,7 @@ class Region:
 
     def _quantiles(self, scores: Array, thetas: Array) -> Array:
         """Each variable at each normal score, of shape (thetas, scores, variables)."""
-        ones = np.ones((len(thetas), self.random))
+        ones: Array = np.ones((len(thetas), self.random))
         if self.transform.correlations:
             ones = np.linalg.solve(self.transform.cholesky_at(thetas), ones[..., None])[..., 0]
         u = scores[:, None] * ones[:, None]

@@ -66,7 +66,7 @@ class RotatedCut:
         lines = [line[:, None] * row for line, row in zip(nodes, unit, strict=True)]
         # Each pair moves by the first node of a rotated axis, and the farthest of an imprecise one.
         steps = np.array([n[1] if i < random else max(n, key=abs) for i, n in enumerate(nodes)])
-        paired = np.flatnonzero(steps) if not base and region.size <= _PAIRED else []
+        paired = np.flatnonzero(steps * (not base and region.size <= _PAIRED))
         i, j = np.array(list(combinations(paired, 2)), int).reshape(-1, 2).T
         corners = (unit[i] + unit[j]) * steps
         rows = placed(np.vstack([*lines, corners]))
