@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from optrel.arrays import Array
 from optrel.estimators.event import Sample
@@ -30,6 +30,11 @@ class Goal:
         if cov is None and samples is None:
             cov = 0.01 if run.evaluator.is_cheap else 0.05
         return Goal(cov, samples, most)
+
+    def after(self, had: float, has: float) -> Goal:
+        """The goal once pilots have taken the budget from `had` to `has`. Half its calls remain."""
+        spent = had - has if had < math.inf else 0.0
+        return replace(self, calls=max(self.calls - spent, self.calls / 2))
 
 
 @dataclass(frozen=True)

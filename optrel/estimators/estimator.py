@@ -1,6 +1,5 @@
 """p_F at one θ after another, by the sampling estimator of a given name."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -39,8 +38,7 @@ class Estimator:
         budget = self.run.budget
         left = budget.calls_left
         sampler = self.sampler(theta, PILOT_SHARE * min(goal.calls, left), goal.cov)
-        spent = left - budget.calls_left if left < math.inf else 0
-        return self.judged(self.pursue(sampler, replace(goal, calls=goal.calls - spent), keep))
+        return self.judged(self.pursue(sampler, goal.after(left, budget.calls_left), keep))
 
     def sampler(self, theta: Array, calls: float, cov: float | None = None) -> Sampler:
         """The sampler at θ, after pilot runs of about so many calls at most."""
@@ -50,14 +48,14 @@ class Estimator:
             return self.importance(theta, calls, cov=cov)
         event = self.event(theta)
         if self.name == "line":
-            return LineSampler(event, self.regions.centres(event, thorough=True))
+            return LineSampler(event, self.regions.centres(event, True, calls))
         count = 2000 if self.run.evaluator.is_vectorized else 300
         return Subset(event, int(max(min(count, calls / 10), 20)), calls)
 
     def importance(
         self, theta: Array, calls: float, *, thorough: bool = True, cov: float | None = None
     ) -> ImportanceSampler:
-        sampler = ImportanceSampler(self.event(theta), self.regions, thorough)
+        sampler = ImportanceSampler(self.event(theta), self.regions, thorough, calls / 2)
         sampler.adapt(calls, cov)
         return sampler
 

@@ -24,14 +24,12 @@ class ImportanceSampler(Sampler):
     inputs' own density. A fit that is too narrow then costs samples, and loses no probability.
     """
 
-    plain_share = _PLAIN
-
-    def __init__(self, event: Event, regions: Regions, thorough: bool) -> None:
+    def __init__(self, event: Event, regions: Regions, thorough: bool, calls: float) -> None:
         super().__init__(event)
-        self.regions, self.thorough = regions, thorough
+        self.regions = regions
         evaluator = event.run.evaluator
         self.least = 4000 if evaluator.is_cheap else 2000 if evaluator.is_vectorized else 300
-        self.centres = regions.centres(event, thorough)
+        self.centres = regions.centres(event, thorough, calls)
         self.efficiency = self.rough = 0.0  # of the latest pilot sample, and its estimate
         self._clouds: list[Gaussian] = []
         self._restart()
@@ -130,10 +128,14 @@ class ImportanceSampler(Sampler):
             self.regions.forget_beyond(self.event, radii[kept][-1] + 3)
         self._plain = Mixture([Gaussian.round(origin)], [1.0])
         self._fitted = self._first
-        self.density = Mixture.of((0.92, self._first), (0.05, self._guard), (_PLAIN, self._plain))
+        # With nothing to aim at, plain draws at least put a limit on the probability.
+        self.plain_share = plain = _PLAIN if len(radii) or self._clouds else 0.6
+        self.density = Mixture.of(
+            (0.95 - plain, self._first), (0.05, self._guard), (plain, self._plain)
+        )
 
     def _mix(self, fitted: Mixture) -> None:
-        self._fitted = fitted
+        self._fitted, self.plain_share = fitted, _PLAIN
         self.density = Mixture.of(
             (0.52, fitted),
             (0.25, fitted.widened()),

@@ -1,10 +1,13 @@
 """The likeliest point of each separate region of an event."""
 
+import math
+
 import numpy as np
 from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 from optrel.estimators.descent import descend
+from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.event import Event
 from optrel.estimators.finder import HORIZON, Finder
 from optrel.inputs.transform import standard_log_density
@@ -25,7 +28,7 @@ class Regions:
         self._none = np.zeros((0, len(run.transform.random)))
         self._others = {1: self._none, -1: self._none}
         self.is_crucial = True  # whether the θ at hand is the first, or bounds the widest cut
-        self.has_surprised = False
+        self.has_surprised = self._is_barren = False
 
     @property
     def is_wary(self) -> bool:
@@ -36,15 +39,12 @@ class Regions:
         """The sign of the event that does not hold at the origin."""
         return 1 if self.finder.landscape.centre(theta[None])[0] > 0 else -1
 
-    def centres(self, event: Event, thorough: bool) -> Array:
-        """A row for each region, the nearest first. `thorough` searches anew, and widely."""
+    def centres(self, event: Event, thorough: bool, calls: float = math.inf) -> Array:
+        """A row for each region, the nearest first. `thorough` looks anew, at `calls` points."""
         theta, finder = event.theta, self.finder
         if self.side(theta) != event.sign:
             return np.zeros((1, event.size))
-        if thorough:
-            points = finder.all(theta)
-        else:
-            points = [nearest := finder.nearest(theta), *finder.beside(nearest)]
+        points = self._design_points(theta, thorough)
         known = np.array([p.q for p in points if p.radius < HORIZON]).reshape(-1, event.size)
         if len(others := self._others[event.sign]):
             followed, converged = self._descended(event, others)
@@ -55,7 +55,7 @@ class Regions:
         centres = _by_radius(np.vstack([known, others]))
         for _ in range(6 if thorough else 0):
             before = len(centres)
-            centres = self.extended(event, centres, self._scattered(event, centres))
+            centres = self.extended(event, centres, self._scattered(event, centres, calls))
             if len(centres) == before:
                 break
             self.has_surprised = True
@@ -96,13 +96,13 @@ class Regions:
     def first_order_slopes(self, event: Event) -> Array | None:
         """The derivatives in θ of log Σ Φ(−radius) over the centres. It may hold NaN."""
         theta, finder = event.theta, self.finder
-        points = [nearest := finder.nearest(theta), *finder.beside(nearest)]
+        points, side = self._design_points(theta, False), self.side(theta)
         known = [(p.radius, p.gradient()) for p in points if p.radius < HORIZON]
         radii = [radius for radius, gradient in known if gradient is not None]
         moves = [event.sign * gradient for _, gradient in known if gradient is not None]
-        if nearest.sign == event.sign and len(others := self._others[event.sign]):
+        if side == event.sign and len(others := self._others[event.sign]):
             q, converged = self._descended(event, others)
-            q = _distinct(q[converged], np.array([p.q for p in points]))
+            q = _distinct(q[converged], np.array([p.q for p in points]).reshape(-1, event.size))
             whole, thetas = finder.landscape.whole(event.sign), np.tile(theta, (len(q), 1))
             if len(q):
                 steepness = np.linalg.norm(whole.slopes(q, thetas), axis=1, keepdims=True)
@@ -110,7 +110,7 @@ class Regions:
                 radii += np.linalg.norm(q, axis=1).tolist()
         if not moves:
             return None
-        signed = np.array(radii) * (1 if nearest.sign == event.sign else -1)
+        signed = np.array(radii) * side * event.sign
         logs = standard_log_density(signed[:, None]) - np.logaddexp.reduce(log_ndtr(-signed))
         return -np.exp(logs) @ np.array(moves)
 
@@ -118,12 +118,23 @@ class Regions:
         others = self._others[event.sign]
         self._others[event.sign] = others[np.linalg.norm(others, axis=1) <= radius]
 
-    def _scattered(self, event: Event, centres: Array) -> Array:
+    def _design_points(self, theta: Array, thorough: bool) -> list[DesignPoint]:
+        """A scan that finds nothing is slow, so after one only a thorough search scans again."""
+        if thorough:
+            points = self.finder.all(theta)
+        elif self._is_barren:
+            return []
+        else:
+            points = [nearest := self.finder.nearest(theta), *self.finder.beside(nearest)]
+        self._is_barren = points[0].radius == math.inf
+        return points
+
+    def _scattered(self, event: Event, centres: Array, calls: float) -> Array:
         """Points of the event, from shells around the known radius and from widened inputs."""
         evaluator, rng, size = self.run.evaluator, self.run.rng, event.size
         count = min(40 * size**2, 1500) if self.is_wary else 60 + 4 * min(size, 60)
         count = 3000 if evaluator.is_vectorized else count
-        count = int(min(count, 1e6 / size + 100, self.run.budget.calls_left / 20))
+        count = int(min(count, 1e6 / size + 100, calls, self.run.budget.calls_left / 20))
         radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
         u = rng.standard_normal((count, size))
         shells = rng.uniform(0.9 * radius if len(centres) else 1.0, radius + 2.5, count)

@@ -107,6 +107,7 @@ class Tally:
         variance = max(self._squares / count - mean**2, 0.0) / max(count - 1, 1)
         mass, error = min(mean * self.largest, 1.0), math.sqrt(variance) * self.largest
         low, high = self._interval(mass, error)
+        error = error if self.hits else high / _Z
         undefined = None
         if self._culprit is not None:
             x = event.run.transform.to_x(self._culprit, event.theta)

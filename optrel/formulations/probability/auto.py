@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from optrel.arrays import Array
@@ -106,8 +105,7 @@ class Checked(Sampled):
         if reason:
             self._impossible[theta.tobytes()] = reason
             return Estimate(0.0, 1, 0.0, (0.0, 0.0), 0)
-        if left < math.inf:
-            goal = replace(goal, calls=goal.calls - (left - run.budget.calls_left))
+        goal = goal.after(left, run.budget.calls_left)
         estimate = estimator.pursue(self._choice(sampler, check), goal, keep=len(theta) > 0)
         if check and sampler.misses(check.cloud) > 0.1 and check.rough > 3 * estimate.mass:
             run.warn(

@@ -98,7 +98,11 @@ class Climb:
             model = self._model(anchor, limits)
             there = self._optimum(model, limits)
             if model.holds_at(there.theta):
-                return there
+                if not (wrong := model.overstates(there.theta, self.sense)).any():
+                    return there
+                limits = np.where(wrong, np.abs(there.theta - anchor.theta) / 2.5, limits)
+                self._models.pop(anchor)
+                continue
             gain = self.sense * (anchor.index - there.index) / abs(anchor.rate)
             if gain < worthwhile * self.anchors.cov:
                 return replace(here, trouble=there.trouble)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.event import Event, effective_size, occurs
+from optrel.estimators.event import Event, Sample, effective_size, occurs
 from optrel.estimators.regions import Regions
 from optrel.estimators.slopes import reweighs, scores
 from optrel.formulations.probability.anchors import Anchor
@@ -93,6 +93,26 @@ class LocalModel(Objective):
             return True
         return effective_size(self._departure(theta)[1]) > 0.4 * effective_size(self._weights)
 
+    def overstates(self, theta: Array, sense: float) -> Array:
+        """The coordinates whose parabolas promise a gain at θ that real calls do not bear out.
+
+        A parabola rounds off a kink, and its lowest point may lie well beside it.
+        """
+        anchor = self.anchor
+        move = np.where(np.isfinite(self._steps), theta - anchor.theta, 0.0)
+        if not move.any():
+            return move != 0
+        promised = move @ self.slopes + 0.5 * move**2 @ self.bends
+        sample = self._stepped_sample()
+        hits = occurs(Event(self.run, anchor.theta + move).g(sample.u), sample.sign)
+        real = math.log(max(np.mean(sample.weights * hits) / sample.mass, 0.01))
+        way = -sense * sample.sign
+        return (move != 0) & (way * real < 0.5 * way * promised - 0.002)
+
+    def _stepped_sample(self) -> Sample:
+        sample = self.anchor.sample.head(6000 if self.run.evaluator.is_vectorized else 250)
+        return sample if sample.mass > 0 else self.anchor.sample
+
     def corner(self, low: Array, high: Array, sense: float) -> Array:
         """The point of a box at which sense · index is least, by the parabolas alone."""
         theta, factor = self.anchor.theta, sense * self.anchor.rate
@@ -134,8 +154,7 @@ class LocalModel(Objective):
     def _difference(self, k: int, limit: float) -> None:
         theta, low, high = self.anchor.theta, self._box[0][k], self._box[1][k]
         is_cheap = self.run.evaluator.is_vectorized
-        sample = self.anchor.sample.head(6000 if is_cheap else 250)
-        sample = sample if sample.mass > 0 else self.anchor.sample
+        sample = self._stepped_sample()
         way = 1.0 if high - theta[k] >= theta[k] - low else -1.0
         total = sample.mass * len(sample.g)
 

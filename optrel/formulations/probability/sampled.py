@@ -163,7 +163,8 @@ class SampledProgram(Program):
         if self.run.solver is not None:
             require_fit(self.run.solver, task)
         is_one_point = not (box[0] < box[1]).any()
-        left, calls = budget.calls_left, budget.calls_left / max(analysis.bounds_left, 1)
+        left = budget.calls_left
+        calls = left / (max(analysis.bounds_left, 1) + 0.1)  # searches may overrun a little
         analysis.bounds_left -= not (is_one_point and self.side == "upper")
         theta, trouble = box[0], ""
         if not is_one_point:
@@ -171,8 +172,7 @@ class SampledProgram(Program):
             theta, trouble = summit.theta, summit.trouble
         self._last = theta, box
         self.compiler.set_theta(theta)
-        if left < math.inf:
-            calls = max(calls - (left - budget.calls_left), 0.4 * calls)
+        calls = Goal(calls=calls).after(left, budget.calls_left).calls
         self.is_valuing, analysis.estimator.tally = True, None
         bound = analysis.bound_at(theta, self.side, calls)
         self.is_valuing = False
@@ -192,7 +192,11 @@ class SampledProgram(Program):
             "effective size falls. Each value comes from a fresh sample at the optimum."
         )
         starts = starts or []
-        if (guess := analysis.guide.optimum(self.alpha, self.side)) is not None:
+        can_afford = climb.spare > (
+            1000 if run.evaluator.is_cheap else 30 * len(run.transform.inputs)
+        )
+        guess = analysis.guide.optimum(self.alpha, self.side) if can_afford else None
+        if guess is not None:
             starts.append(guess)
         last, old = self._last or (self.space.center(), None)
         if not starts or (old is not None and (old[0] < old[1]).any()):
