@@ -119,8 +119,9 @@ class Adaptive(Analysis):
                 "No calls were left to test the surrogate far from its points: it may have missed "
                 "a region that matters, and the bounds may be too narrow."
             )
-        if not _review(sites, watched, final=True):
-            return ""
+        with surrogate.distrusted(1 if self._is_audited else 2):
+            if not _review(sites, watched, final=True):
+                return ""
         try:
             self.run.budget.require(1)
         except Stopped as stop:
@@ -137,7 +138,7 @@ class Adaptive(Analysis):
     def _audit(self, surrogate: Surrogate, sites: list[Site], room: int) -> Array:
         """Points that test the surrogate where it is sure: at the bounds, and far from any call."""
         found = [(site, site.finding) for site in sites if site.finding]
-        with surrogate.distrusted():
+        with surrogate.distrusted(4):  # to see where else g comes near to mattering
             readings = [site.gauge.read(site.theta, precisely=False) for site in sites]
         near = surrogate.proposals(Doubts.joined([r.doubts.scaled(1) for r in readings]), 5)
         around = np.vstack([site.gauge.outskirts(site.theta, f.reading) for site, f in found])

@@ -6,6 +6,7 @@ That is the form of a series or a parallel system, whose kinks one process learn
 import math
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 from optrel.surrogates.adaptive.likelihood import Likelihood
@@ -14,6 +15,8 @@ from optrel.surrogates.adaptive.process import Process
 from optrel.surrogates.adaptive.warps import Scaling
 
 _FEWEST = 3  # points in a piece
+_BOUNDS = 12  # that a piece is told of
+_SLACK, _CONTRADICTION = 0.003, 0.03  # in y, whose size is one
 _REACH = 2.5  # deviations within which a piece may still be the one that counts
 
 
@@ -47,9 +50,10 @@ class Pieces:
             if np.array_equal(labels := self._assigned(x, g), self._labels):
                 break
         self.cost = sum(likelihood.last_cost + 5 for likelihood in self._likelihoods)
-        # The pieces must also explain the values together, which their own fits do not test.
-        mean, deviation = self.predict(x)
-        self.cost += 3 * float(np.log1p(((mean - self.prior.y(g)) / deviation) ** 2 / 9).sum())
+        self._processes = [self._held_back(k, x, g) for k in range(len(kept))]
+        # The pieces must also give the values together, which their own fits do not test.
+        if (np.abs(self.mean(x) - self.prior.y(g)) > _CONTRADICTION).sum() > _FEWEST - 1:
+            self.cost = math.inf
         self.cost += 0.5 * len(g) * math.log(len(kept)) if len(kept) > 1 else math.inf
 
     def mean(self, x: Array) -> Array:
@@ -60,7 +64,7 @@ class Pieces:
         means, deviations = self._each(x)
         counting, columns = means.argmin(axis=0), np.arange(len(x))
         mean, own = means[counting, columns], deviations[counting, columns]
-        # A piece does not know that it lies beyond the others' points. The whole sees those too.
+        # A piece knows little of the others' points. The whole has seen them all.
         rival = (mean - (means - _REACH * deviations).min(axis=0)) / _REACH
         if (rows := rival > 1.001 * own).any():
             own[rows] = np.maximum(
@@ -77,6 +81,28 @@ class Pieces:
         factors = self.predict(x)[1] / np.sqrt(np.diag(matrix))
         return matrix * np.outer(factors, factors)
 
+    def _held_back(self, k: int, x: Array, g: Array) -> Process:
+        """The piece, told that it lies beyond the values of the others.
+
+        Each bound that it may break becomes a blurred value with the same effect on its mean and
+        variance, as in assumed-density filtering (Minka, 2001). Its improbability adds to the cost.
+        """
+        process, own = self._processes[k], self._labels == k
+        prior, rows, others = process.prior, np.flatnonzero(own), np.flatnonzero(~own)
+        values, blur = g[own], np.zeros(len(rows))
+        for _ in range(min(_BOUNDS, len(others))):
+            mean, deviation = process.predict(x[others])
+            room = (self._sign * (mean - prior.y(g[others])) + _SLACK) / deviation
+            if (z := max(room[worst := np.argmin(room)], -30)) > 1.5:
+                break
+            pull = math.exp(-(z**2) / 2 - log_ndtr(z)) / math.sqrt(2 * math.pi)
+            value = mean[worst] + self._sign * deviation[worst] / (pull + z)
+            values, rows = np.append(values, prior.g(value)), np.append(rows, others[worst])
+            blur = np.append(blur, deviation[worst] ** 2 * (1 / (pull * (pull + z)) - 1))
+            process, others = Process(prior, x[rows], values, blur), np.delete(others, worst)
+            self.cost -= log_ndtr(max(z, -5))
+        return process
+
     def _each(self, x: Array) -> tuple[Array, Array]:
         """Each piece's mean times the sign, and its deviation, in the units of the whole."""
         ends = np.empty((3, len(self._processes), len(x)))
@@ -91,7 +117,7 @@ class Pieces:
             mean, deviation = process.predict(x)
             own, prior = np.flatnonzero(self._labels == k), process.prior
             misses = prior.y(g) - mean
-            misses[own], deviation[own] = process.left_out()
+            misses[own], deviation[own] = (part[: len(own)] for part in process.left_out())
             spread = np.log(deviation * prior.unit) - prior.squeeze.log_slope(g)
             costs.append(spread + 3 * np.log1p((misses / deviation) ** 2 / 5))
         return np.argmin(costs, axis=0)

@@ -32,12 +32,12 @@ class Prior:
     def g(self, y: Array) -> Array:
         return self.squeeze.inverse(y * self.unit)
 
-    def factor(self, z: Array) -> Array:
+    def factor(self, z: Array, blur: Array | float = 0.0) -> Array:
         """The lower Cholesky factor of the covariance of values at z."""
         matrix = self.covariance.between(z, z)
         jitter = _JITTER * np.diag(matrix)
         while True:
-            lower, failed = lapack.dpotrf(matrix + np.diag(self.noise + jitter), lower=True)
+            lower, failed = lapack.dpotrf(matrix + np.diag(self.noise + blur + jitter), lower=True)
             if not failed:
                 return lower
             if not np.isfinite(jitter).all():
@@ -46,11 +46,14 @@ class Prior:
 
 
 class Process:
-    """The posterior of y, which has the sign of g. Points x are rows, in the user's units."""
+    """The posterior of y, which has the sign of g. Points x are rows, in the user's units.
 
-    def __init__(self, prior: Prior, x: Array, g: Array) -> None:
+    `blur` is a further variance of y at each point.
+    """
+
+    def __init__(self, prior: Prior, x: Array, g: Array, blur: Array | float = 0.0) -> None:
         self.prior, self.z = prior, prior.z(x)
-        lower = prior.factor(self.z)
+        lower = prior.factor(self.z, blur)
         self._weights = cho_solve((lower, True), prior.y(g), check_finite=False)
         self._whiten = lapack.dtrtri(lower, lower=True)[0]
 

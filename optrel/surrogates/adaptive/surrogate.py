@@ -44,7 +44,7 @@ class Surrogate:
         self._pieces: Pieces | None = None
         self._partitioned = 0  # the number of points when pieces were last looked for
         self._misses = [3.0, 3.0]
-        self.band = Z95  # deviations on each side of the mean
+        self.band = 3 * Z95  # deviations on each side of the mean
 
     @property
     def tried(self) -> int:
@@ -77,9 +77,9 @@ class Surrogate:
         return expected
 
     @contextmanager
-    def distrusted(self) -> Iterator[None]:
-        """Widen the band several times for a while, to see where else g comes near to mattering."""
-        band, self.band = self.band, 4 * self.band
+    def distrusted(self, factor: float) -> Iterator[None]:
+        """Widen the band for a while."""
+        band, self.band = self.band, factor * self.band
         try:
             yield
         finally:
