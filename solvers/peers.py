@@ -88,7 +88,9 @@ def pystra_cuts(problem: optrel.Problem, levels: int, g: Callable[..., float]) -
 
     def form(theta, u):
         model = pystra.StochasticModel()
-        for name, (mean, std), score in zip(problem.variables, theta.reshape(-1, 2), u, strict=True):
+        for name, (mean, std), score in zip(
+            problem.variables, theta.reshape(-1, 2), u, strict=True
+        ):
             model.addVariable(pystra.Normal(name, mean, std, startpoint=mean + std * score))
         options = pystra.AnalysisOptions()
         options.setE1(1e-2)

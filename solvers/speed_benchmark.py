@@ -73,7 +73,9 @@ def membership_functions():
     for name, (g, widest) in PROBLEMS.items():
         path = STRUCTURES / f"{name}.toml"
         given = load(path), LEVELS
-        searches = [partial(peers.openturns_cuts, *given, s) for s in ("AbdoRackwitz", "SQP", "Cobyla")]
+        searches = [
+            partial(peers.openturns_cuts, *given, s) for s in ("AbdoRackwitz", "SQP", "Cobyla")
+        ]
         times = [
             quickest(searches, widest, 2),
             quickest([partial(peers.pystra_cuts, *given, g)], widest, 2),
@@ -88,9 +90,13 @@ def membership_functions():
 def importance_sampling():
     fuzzy = load(STRUCTURES / "plastic_moment.toml")
     cores = np.reshape([number.cut(1)[0] for number in peers.fuzzy_numbers(fuzzy)], (-1, 2))
-    problem = fuzzy.replace(variables={n: Normal(*p) for n, p in zip(fuzzy.variables, cores, strict=True)})
+    problem = fuzzy.replace(
+        variables={n: Normal(*p) for n, p in zip(fuzzy.variables, cores, strict=True)}
+    )
     ours, result = timed(lambda: FailureProbability(problem, "importance", cov=0.01).solve(rng=1))
-    runs = [partial(peers.openturns_importance, problem, 0.01, block) for block in (100, 1000, 5000)]
+    runs = [
+        partial(peers.openturns_importance, problem, 0.01, block) for block in (100, 1000, 5000)
+    ]
     theirs, value = min(map(timed, runs))
     print("Importance sampling of plastic_moment to a CoV of 1%, design point included")
     print(f"OpenTURNS {theirs:.4f} s (p = {value:.3e}); optrel {ours:.4f} s", end=" ")
