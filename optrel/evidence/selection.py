@@ -83,7 +83,8 @@ class Selection(Layer):
         self.shape = boxes.Shape(inner.is_step and not margin.evaluator.is_smooth, inner.is_step)
         each = sum(boxes.evaluations(block.size, goal.effort) for block in self.moving)
         if len(self.moving) > 1:
-            each = table.size(self.moving, goal.effort) + each * goal.effort.starts
+            sweeps = goal.effort.sweeps if self.is_step else 1  # later ones are short, if smooth
+            each = table.size(self.moving, goal.effort) + each * goal.effort.starts * sweeps
         self.cost_of_value = len(cells) * inner.cost
         self.width, self.cost = len(cells) * max(each / 4, 1), self.cost_of_value * max(each, 1)
 

@@ -10,6 +10,7 @@ from optrel.errors import InputError, UnsupportedError, choose, suggest
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
 from optrel.inputs.numbers import positive, whole
+from optrel.limit_states.black_box import BlackBox
 from optrel.problem import Problem
 from optrel.programs.run import Run
 
@@ -155,8 +156,13 @@ class FailureProbability(Formulation):
     def _module(self) -> ModuleType:
         """Evidence, irrelevance and a problem with no random variable have their own programs."""
         problem = self.problem
+        # The four notions are compared by one integral, also where two of them need no nest.
+        is_compared = bool(problem.model_variables) or self.independence == "strong"
+        is_small = len(problem._transform.random) <= 2 and self.samples is None
+        is_algebra = not isinstance(problem.limit_state, BlackBox)
         if (
             problem._evidence()
+            or (self.method == "auto" and is_compared and is_small and is_algebra)
             or "irrelevance" in self.independence
             or not problem._transform.random
         ):

@@ -60,7 +60,9 @@ def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Boun
     formulation, run = plan.formulation, plan.run
     target = formulation.cov or (0.01 if run.evaluator.is_vectorized else 0.05)
     rule, modes = replace(plan.rule, outermost=_estimator(plan)), dict[Any, Any]()
-    first = _REPLICATES * (100 if run.evaluator.is_vectorized else 12)
+    each = 100 if run.evaluator.is_vectorized else 12
+    # Every joint focal set takes the whole sample, so many of them start with a small one.
+    first = _REPLICATES * (each if plan.samples_cells else max(6, min(each, 2000 // plan.cells)))
     total, spent = formulation.samples or first, run.budget.spent
     while True:
         count = max(min(_REPLICATES, max(total, 2)), math.ceil(total / _LARGEST))

@@ -9,10 +9,11 @@ import numpy as np
 from optrel.algebra.modes import Modes
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.evidence.cells import Cells, count_cells
+from optrel.evidence.cells import Cells, Source, count_cells
+from optrel.evidence.effort import LADDER
 from optrel.evidence.layer import Indicator
 from optrel.evidence.nest import Nest
-from optrel.evidence.selection import Selection
+from optrel.evidence.selection import Goal, Selection
 from optrel.evidence.verdicts import verdicts
 from optrel.formulations.evidence import statement
 from optrel.formulations.evidence.pieces import gaining_modes
@@ -45,20 +46,22 @@ class IntegerProgram(PointsProgram):
 
     def show(self) -> None:
         if self.has_model:
-            self._state(self._flat(self.plan.nest(Request(*self.cut(), self.sense))))
+            self._state(_flat(self.plan.nest(Request(*self.cut(), self.sense))))
 
     def hints(self, nest: Nest) -> Array | None:
         """From the points of strong independence, irrelevance cannot end up the narrower."""
         if not (self.inner and len(nest.top.moving) > 1 and self.fits):
             return None
-        found = self._flat(nest, strong=True).search(nest.margin.blank())
+        # That search costs far less, so it need not drop to the lowest effort.
+        goal = replace(nest.goal, effort=max(nest.goal.effort, LADDER[1], key=LADDER.index))
+        found = _flat(nest, goal, ()).search(nest.margin.blank())
         return found.points[:, : len(self.labels)]
 
     def batched(self, nest: Nest) -> Choice:
         choice = super().batched(nest)
         if not self.is_stated:
             return choice
-        flat, margin = self._flat(nest), nest.margin
+        flat, margin = _flat(nest), nest.margin
         boxes = flat.cells.boxes(nest.goal.low, nest.goal.high, np.arange(margin.size))
         judged = verdicts(margin, *boxes, self.sense)
         excluded = judged.excluded
@@ -91,7 +94,7 @@ class IntegerProgram(PointsProgram):
         solver = self.run.solver
         if not self.has_model or (solver and not solver.capabilities.needs_algebra):
             return super().by_back_end(nest)
-        task = self._task(flat := self._flat(nest))
+        task = self._task(flat := _flat(nest))
         if solver is None and SCIP().objection(task):
             return super().by_back_end(nest)
         outcome = self.run.minimise(task)
@@ -115,16 +118,6 @@ class IntegerProgram(PointsProgram):
         self._state(flat, **details)
         statement.add_hulls(self.model, flat, len(self.labels))
         return self.task_over_outer(lambda: self.compiler.task(size=1.0))
-
-    def _flat(self, nest: Nest, strong: bool = False) -> Selection:
-        """All the choices in one vector, which begins with those of the nest's own selection."""
-        x, z = nest.x, nest.z
-        cells, groups = (
-            Cells.every([*x.sources, *z.sources]),
-            x.groups() + z.groups(() if strong else x.sources),
-        )
-        inner = Indicator(nest.margin, self.sense)
-        return Selection(nest.margin, cells, groups, np.zeros(0, int), inner, nest.goal)
 
     def _read(
         self, nest: Nest, flat: Selection, task: Task, x: Array, polish: bool = False
@@ -150,6 +143,19 @@ class IntegerProgram(PointsProgram):
         statement.state(self.model, flat, len(self.labels), self._modes, **details)
         verb = "maximise" if self.side == "upper" else "minimise"
         self.step = f"the whole bound: {verb} the mass of the joint focal sets whose points fail"
+
+
+def _flat(
+    nest: Nest, goal: Goal | None = None, given: tuple[Source, ...] | None = None
+) -> Selection:
+    """All the choices in one vector, which begins with those of the nest's own selection.
+
+    Z is chosen anew for each joint focal set of `given`: by default, of X.
+    """
+    x, z, goal = nest.x, nest.z, goal or nest.goal
+    groups = x.groups() + z.groups(x.sources if given is None else given)
+    cells, inner = Cells.every([*x.sources, *z.sources]), Indicator(nest.margin, goal.sense)
+    return Selection(nest.margin, cells, groups, np.zeros(0, int), inner, goal)
 
 
 def _with_limit(choice: Choice, limit: float, sense: float) -> Choice:

@@ -85,6 +85,8 @@ class Plan:
         self.allowance = Allowance(2e3, 6e4)
         if evaluator.is_vectorized:
             self.allowance = Allowance(4e6, 6e7) if evaluator.is_algebraic else Allowance(3e5, 1e7)
+        if self.is_step:  # with no integral to share them, values of g cost more
+            self.allowance = replace(self.allowance, most=self.allowance.most / 4)
         self.seed = int(run.rng.integers(2**31))
         self.rule = self._rule()
 

@@ -122,7 +122,8 @@ class NestedProgram(Program):
             return self.batched(nest)
 
         choice = Choice(top.centre(), math.nan)
-        if not is_redrawn and (top.blocks or not is_sampled):
+        has_choice = top.moving or (uses_back_end and top.blocks)
+        if not is_redrawn and (has_choice or not is_sampled):
             if top.moving and not (is_sampled or self.constraints()):
                 self.offer(
                     Bound(
