@@ -24,6 +24,7 @@ def already_done(study, folder, **options):
     return counts[0]
 
 
+@pytest.mark.slow
 def test_workers_give_the_rows_of_one_process(square):
     study = Study(square, solvers=["de", "random"], seeds=3)
     assert untimed(study.run(workers=2)) == untimed(study.run(workers=0))

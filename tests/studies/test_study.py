@@ -172,6 +172,12 @@ def test_the_formulas_of_the_collection_are_those_of_its_references():
     assert [row["problem"] for row in rows if not row["right"]] == []
 
 
+@pytest.mark.slow
+def test_auto_is_right_on_the_collection():
+    rows = rows_of("all", quantities=["g", "beta", "eta"], seeds=2)
+    assert [(row["problem"], row["seed"]) for row in rows if not row["right"]] == []
+
+
 def test_names_stay_text_in_the_csv(square, tmp_path):
     findings = Study(Case(square.problem, name="=1+1"), solvers={"@x": "vertex"}).run(workers=0)
     findings.to_csv(tmp_path / "runs.csv")
