@@ -4,7 +4,44 @@ Names are imported on first use, so that ``import optrel`` and ``optrel --help``
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optrel import solvers as solvers
+    from optrel import studies as studies
+    from optrel.errors import InputError as InputError
+    from optrel.errors import OptrelError as OptrelError
+    from optrel.errors import UnsupportedError as UnsupportedError
+    from optrel.files import load as load
+    from optrel.formulations.evidence.region import FailureRegion as FailureRegion
+    from optrel.formulations.failure_probability import FailureProbability as FailureProbability
+    from optrel.formulations.importance import Importance as Importance
+    from optrel.formulations.non_probabilistic_index import (
+        NonProbabilisticIndex as NonProbabilisticIndex,
+    )
+    from optrel.formulations.reliability_index import ReliabilityIndex as ReliabilityIndex
+    from optrel.formulations.response import Response as Response
+    from optrel.formulations.sensitivities import Sensitivities as Sensitivities
+    from optrel.formulations.sensitivity import Sensitivity as Sensitivity
+    from optrel.inputs.distributions import Exponential as Exponential
+    from optrel.inputs.distributions import Gamma as Gamma
+    from optrel.inputs.distributions import Gumbel as Gumbel
+    from optrel.inputs.distributions import Lognormal as Lognormal
+    from optrel.inputs.distributions import Normal as Normal
+    from optrel.inputs.distributions import Uniform as Uniform
+    from optrel.inputs.distributions import Weibull as Weibull
+    from optrel.inputs.ellipsoid import Ellipsoid as Ellipsoid
+    from optrel.inputs.random_sets import JointRandomSet as JointRandomSet
+    from optrel.inputs.random_sets import RandomSet as RandomSet
+    from optrel.inputs.scipy_family import SciPyDistribution as SciPyDistribution
+    from optrel.inputs.sets import Fuzzy as Fuzzy
+    from optrel.inputs.sets import Interval as Interval
+    from optrel.limit_states.black_box import BlackBox as BlackBox
+    from optrel.limit_states.command import Command as Command
+    from optrel.problem import Problem as Problem
+    from optrel.results.bound import Bound as Bound
+    from optrel.results.bound import Cut as Cut
+    from optrel.results.result import Result as Result
 
 __version__ = "0.1.0"
 
@@ -42,12 +79,13 @@ _HOMES = {
     "load": "files",
 }
 
+_PACKAGES = ("solvers", "studies")
 __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "solvers":
-        return import_module("optrel.solvers")
+    if name in _PACKAGES:
+        return import_module(f"optrel.{name}")
     if name not in _HOMES:
         from optrel.errors import suggest
 
@@ -58,4 +96,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "solvers"]
+    return [*__all__, *_PACKAGES]
