@@ -1,6 +1,7 @@
 """The tables of a report."""
 
 import statistics
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from optrel.results.table import Grid, figure
@@ -92,6 +93,9 @@ def notes(runs: Sequence[Scored], planned: int) -> Iterator[str]:
             f"Some bounds of {len(lacking)} of the {len(by_case(runs))} cases have no reference. "
             "There the best checked value stands in, and the true bound may lie further out."
         )
-    for status in ("stopped", "failed", "crashed", "timed-out"):
-        if count := sum(run.record.status == status for run in runs):
-            yield f"Runs with the status {status}: {count:,}."
+    counts = Counter(run.record.status for run in runs)
+    unwell = [
+        f"{counts[s]:,} {s}" for s in ("stopped", "failed", "crashed", "timed-out") if counts[s]
+    ]
+    if unwell:
+        yield f"Runs that did not end well: {', '.join(unwell)}."

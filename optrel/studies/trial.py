@@ -109,7 +109,7 @@ class Trial:
         worst = min(bounds, key=lambda bound: _WORST_FIRST.index(bound.status))
         return Record(
             worst.status,
-            " ".join([worst.message, *result.warnings]).strip(),
+            " | ".join(filter(None, [worst.message, *result.warnings])),
             **cost(),
             method=result.method,
             solver=result.solver,
