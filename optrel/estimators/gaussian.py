@@ -67,7 +67,7 @@ class Gaussian:
         length = self.mean @ self.mean
         base = self.mean * (average @ self.mean / length) if length > 1 else self.mean
         move = average - base
-        faint = move**2 < 9 * noise
+        faint = move**2 < 12 * noise
         if faint.sum() > 2 and (energy := move[faint] @ move[faint]) > 0:
             move[faint] *= max(0.0, 1 - noise[faint].sum() / energy)
         return base + move

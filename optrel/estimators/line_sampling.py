@@ -18,8 +18,9 @@ class LineSampler(Sampler):
         self._bundles = bundles = Bundles(event, centres)
         self._shares = bundles.odds**0.6 / (bundles.odds**0.6).sum()
         self._spread = math.sqrt(1 + 3 / math.sqrt(event.size))
+        self._step = 0.25 if event.run.evaluator.is_cheap else 0.5
         self.is_hopeful = bool(len(centres))
-        self.cost = len(bundles.grid(0)) + 6.0
+        self.cost = len(bundles.grid(0, self._step)) + 6.0
         self.least = (400 if event.run.evaluator.is_vectorized else 60) + 10 * len(self._shares)
         self.plain_share = (1 - _WIDE) * float(self._shares.min())
 
@@ -35,7 +36,7 @@ class LineSampler(Sampler):
             logs = 0.5 * (1 - self._spread**-2) * (feet * feet).sum(axis=1)
             wide = np.exp(logs - (size - 1) * math.log(self._spread))
             weights = 1 / ((1 - _WIDE + _WIDE * wide) * self._shares[k])
-            lines = self._bundles.integrate(k, feet)
+            lines = self._bundles.integrate(k, feet, self._step)
             contributions[rows] = weights * lines.masses
             undefined += float(weights @ lines.undefined)
             culprit = lines.culprit if culprit is None else culprit

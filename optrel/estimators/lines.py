@@ -111,21 +111,22 @@ class Bundles:
         self.radii, self.odds = radii[kept], np.exp(logs[kept])
         self.ways = np.array([self._way(centre) for centre in centres[kept]])
 
-    def grid(self, k: int) -> Array:
-        """Where to look at a line."""
+    def grid(self, k: int, step: float) -> Array:
+        """Where to look at a line: in steps, and closely behind the centre for a thin region."""
         radius = self.radii[k]
         if self.event.run.evaluator.is_vectorized:
             reach = math.ceil(math.hypot(radius, 5))
-            return np.linspace(-reach, reach, 4 * reach + 1)
+            even = np.linspace(-reach, reach, math.ceil(2 * reach / step) + 1)
+            return np.union1d(even, radius + np.array([-0.01, 1e-4, 0.003, 0.03, 0.1]))
         return np.array([-radius - 2.5, radius / 2 - 1, radius + 0.4, radius + 3])
 
-    def integrate(self, k: int, feet: Array) -> Lines:
+    def integrate(self, k: int, feet: Array, step: float) -> Lines:
         """The lines of one bundle, from feet in the plane through the origin across it."""
         others = np.arange(len(self.radii)) != k
         gains = np.maximum(1 - self.ways[others] @ self.ways[k], 1e-12)
         leads = feet @ self.ways[others].T - self.radii[others] + self.radii[k]
         starts = (leads / gains).max(axis=1, initial=-np.inf)
-        return along(self.event, feet, self.ways[k], self.grid(k), starts)
+        return along(self.event, feet, self.ways[k], self.grid(k, step), starts)
 
     def _way(self, centre: Array) -> Array:
         """At the origin, the direction in which the event comes nearer on average."""

@@ -34,7 +34,7 @@ def integrate(bundles: Bundles, spacing: float) -> Integral:
         nodes = _lattice(event.size - 1, spacing, _reach(bundles))
         weights = np.exp(-0.5 * (nodes * nodes).sum(axis=1))
         weights /= weights.sum()
-        lines = bundles.integrate(k, nodes @ across(way).T)
+        lines = bundles.integrate(k, nodes @ across(way).T, _step(spacing))
         mass += float(weights @ lines.masses)
         undefined += float(weights @ lines.undefined)
         culprit = lines.culprit if culprit is None else culprit
@@ -75,11 +75,16 @@ def _reach(bundles: Bundles) -> float:
     return math.hypot(bundles.radii[0], 4.6 + 0.25 * bundles.event.size)
 
 
+def _step(spacing: float) -> float:
+    """The lines are looked at more closely too, so that a thin wedge shows as a change."""
+    return 0.5 * max(spacing, 0.01) ** 0.6
+
+
 def _cost(bundles: Bundles, spacing: float) -> float:
     size = bundles.event.size - 1
     ball = math.pi ** (size / 2) / math.gamma(size / 2 + 1)
     lines = ball * (_reach(bundles) / spacing) ** size
-    return len(bundles.ways) * lines * (len(bundles.grid(0)) + 5)
+    return len(bundles.ways) * lines * (len(bundles.grid(0, _step(spacing))) + 5)
 
 
 def _lattice(size: int, spacing: float, reach: float) -> Array:

@@ -120,12 +120,15 @@ class Regions:
 
     def _design_points(self, theta: Array, thorough: bool) -> list[DesignPoint]:
         """A scan that finds nothing is slow, so after one only a thorough search scans again."""
+        if np.isnan(self.finder.landscape.centre(theta[None])[0]):
+            return []  # the samples will tell how much that matters
         if thorough:
             points = self.finder.all(theta)
         elif self._is_barren:
             return []
         else:
-            points = [nearest := self.finder.nearest(theta), *self.finder.beside(nearest)]
+            nearest = self.finder.nearest(theta)
+            points = [nearest, *self.finder.beside(nearest)]
         self._is_barren = points[0].radius == math.inf
         return points
 

@@ -88,6 +88,9 @@ class Anchors:
         self.pool = [*others[-_POOL:], anchor]
         return anchor
 
+    def forget_all_but(self, theta: Array) -> None:
+        self.pool = [anchor for anchor in self.pool if np.array_equal(anchor.theta, theta)]
+
     def rise(self, old: Anchor, new: Anchor) -> float:
         """new.index − old.index, sharpened where the noise could turn its sign.
 

@@ -15,7 +15,7 @@ from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.estimators.estimator import Estimator
 from optrel.formulations.analysis import Analysis
-from optrel.formulations.probability.guide import Guide
+from optrel.formulations.probability.guide import Guide, admit_solver
 from optrel.inputs.space import scatter
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.objective import Objective
@@ -23,7 +23,6 @@ from optrel.programs.program import Program, carry
 from optrel.programs.run import Run
 from optrel.programs.single import SearchProgram
 from optrel.results.bound import Bound, Side
-from optrel.solvers.selection import require_fit
 
 if TYPE_CHECKING:
     from optrel.formulations.failure_probability import FailureProbability
@@ -95,9 +94,8 @@ class _Search(SearchProgram):
 
     def optimise(self) -> Bound:
         analysis, compiler, run = self.analysis, self.compiler, self.run
-        box, task = compiler.box(), self.task()
-        if run.solver is not None:
-            require_fit(run.solver, task)
+        box = compiler.box()
+        admit_solver(run, self.task())
         if not (box[0] < box[1]).any():
             self._last = box[0], box
             return analysis.conclude(box[0], Bound(None, "converged", self.space.named(box[0])))

@@ -8,7 +8,16 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.formulations.probability.form import Form
 from optrel.programs.run import Run
+from optrel.programs.task import Task
 from optrel.results.bound import Side
+from optrel.solvers.selection import require_fit
+
+
+def admit_solver(run: Run, task: Task) -> None:
+    """Refuse a named back-end that cannot take the search, before any call is spent on a start."""
+    if run.solver is not None:
+        require_fit(run.solver, task)
+        run.solvers[run.solver.name] = None
 
 
 class Guide:

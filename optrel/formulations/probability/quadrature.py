@@ -13,6 +13,7 @@ from optrel.estimators.event import Event
 from optrel.estimators.lines import Bundles
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.probability import computed
+from optrel.formulations.probability.second_opinion import compare
 from optrel.inputs.numbers import positive
 from optrel.programs.run import Run
 from optrel.results.bound import Bound
@@ -69,12 +70,13 @@ class Quadrature(computed.Computed):
     def conclude(self, theta: Array, bound: Bound) -> Bound:
         run, sign = self.run, self.regions.side(theta)
         aim = self._accepted / (100 if run.evaluator.is_cheap else 1)
-        calls = min(1e7 if run.evaluator.is_vectorized else 2e5, run.budget.calls_left / 4)
+        calls = min(5e6 if run.evaluator.is_vectorized else 2e5, run.budget.calls_left / 4)
         bundles = self._bundles(theta, sign, thorough=True)
         integral = quadrature.refine(bundles, aim, calls)
         value = integral.mass if sign > 0 else 1 - integral.mass
         if undefined := integral.undefined:
             admit_undefined(run, self.estimator.on_undefined, undefined.x, undefined.mass, value)
+        compare(self.estimator, theta, value, 0.0, self.method)
         if not value:
             run.warn("Quadrature met no failure point at some bounds. That is no proof of 0.")
         error = integral.error * (integral.mass / value if value and integral.mass else 1.0)

@@ -17,7 +17,7 @@ from optrel.estimators.estimator import NEGLIGIBLE, Estimator
 from optrel.formulations.analysis import Analysis
 from optrel.formulations.probability.anchors import Anchors
 from optrel.formulations.probability.climb import Climb, Summit
-from optrel.formulations.probability.guide import Guide
+from optrel.formulations.probability.guide import Guide, admit_solver
 from optrel.formulations.probability.second_opinion import compare
 from optrel.inputs.numbers import whole
 from optrel.programs.admissible import admissible_start
@@ -25,7 +25,6 @@ from optrel.programs.objective import Objective
 from optrel.programs.program import Box, Program, carry
 from optrel.programs.run import Run
 from optrel.results.bound import Bound, Side
-from optrel.solvers.selection import require_fit
 
 if TYPE_CHECKING:
     from optrel.formulations.failure_probability import FailureProbability
@@ -157,41 +156,38 @@ class SampledProgram(Program):
     def optimise(self) -> Bound:
         analysis, budget, box = self.analysis, self.run.budget, self.compiler.box()
         self.is_valuing = False
-        is_crucial = analysis.bounds_left <= 2 or analysis.bounds_left == analysis.bounds
-        analysis.estimator.regions.is_crucial = is_crucial
-        task = self.compiler.search(_Unknown(), self.sense)
-        if self.run.solver is not None:
-            require_fit(self.run.solver, task)
-        is_one_point = not (box[0] < box[1]).any()
-        left = budget.calls_left
-        calls = left / (max(analysis.bounds_left, 1) + 0.1)  # searches may overrun a little
-        analysis.bounds_left -= not (is_one_point and self.side == "upper")
-        theta, trouble = box[0], ""
-        if not is_one_point:
-            summit = self._search(Climb(self, analysis.anchors, _SEARCH_SHARE * calls, self._note))
-            theta, trouble = summit.theta, summit.trouble
-        self._last = theta, box
-        self.compiler.set_theta(theta)
-        calls = Goal(calls=calls).after(left, budget.calls_left).calls
-        self.is_valuing, analysis.estimator.tally = True, None
-        bound = analysis.bound_at(theta, self.side, calls)
-        self.is_valuing = False
-        if not is_one_point and self._is_surprised(summit, bound):
-            summit = self._search(Climb(self, self._cleared(theta), calls, self._note), [theta])
-            bound, trouble = analysis.bound_at(summit.theta, self.side, calls), summit.trouble
-            self._last = summit.theta, box
-            self.compiler.set_theta(summit.theta)
-        self.incumbent = None
-        self.offer(bound)
-        return replace(bound, status="stopped", message=trouble) if trouble else bound
+        admit_solver(self.run, self.compiler.search(_Unknown(), self.sense))
+        left, still = budget.calls_left, analysis.bounds_left
+        analysis.estimator.regions.is_crucial = still <= 2 or still == analysis.bounds
+        share = Goal(calls=left / (max(still, 1) + 0.1))  # searches may overrun a little
+        if not (box[0] < box[1]).any():
+            analysis.bounds_left -= self.side == "lower"
+            return self._value_at(box[0], share.calls)
+        analysis.bounds_left -= 1
+        summit = self._search(_SEARCH_SHARE * share.calls, [])
+        bound = self._value_at(summit.theta, share.after(left, budget.calls_left).calls)
+        if budget.max_calls is None and _is_surprise(bound, summit):
+            analysis.anchors.forget_all_but(summit.theta)
+            summit = self._search(math.inf, [summit.theta])
+            bound = self._value_at(summit.theta, math.inf)
+        return replace(bound, status="stopped", message=summit.trouble) if summit.trouble else bound
 
-    def _search(self, climb: Climb, starts: list[Array] | None = None) -> Summit:
+    def _value_at(self, theta: Array, calls: float) -> Bound:
+        self._last = theta, self.compiler.box()
+        self.compiler.set_theta(theta)
+        self.is_valuing, self.analysis.estimator.tally = True, None
+        bound = self.analysis.bound_at(theta, self.side, calls)
+        self.is_valuing, self.incumbent = False, None
+        self.offer(bound)
+        return bound
+
+    def _search(self, calls: float, starts: list[Array]) -> Summit:
+        climb = Climb(self, self.analysis.anchors, calls, self._note)
         run, analysis, box = self.run, self.analysis, climb.box
         run.explain(
             "The search over theta reweights importance samples, and draws again where their "
             "effective size falls. Each value comes from a fresh sample at the optimum."
         )
-        starts = starts or []
         can_afford = climb.spare > (
             1000 if run.evaluator.is_cheap else 30 * len(run.transform.inputs)
         )
@@ -215,23 +211,6 @@ class SampledProgram(Program):
         self._require_defined(climb, summit)
         return summit
 
-    def _is_surprised(self, summit: Summit, bound: Bound) -> bool:
-        """Whether the fresh sample found failure regions of which the search knew nothing."""
-        if bound.ci is None or self.run.budget.max_calls is not None:
-            return False
-        margin = 5 * summit.anchor.noise + 0.03
-        return (
-            bool(bound.ci[0] > ndtr(summit.index + margin) + 1e-9 * bound.ci[0])
-            and bound.ci[0] < 0.99
-        )
-
-    def _cleared(self, theta: Array) -> Anchors:
-        anchors = self.analysis.anchors
-        anchors.pool = [
-            anchor for anchor in anchors.pool[-1:] if np.array_equal(anchor.theta, theta)
-        ]
-        return anchors
-
     def _require_defined(self, climb: Climb, summit: Summit) -> None:
         """Stop if the points without a value of g, at any θ that was seen, could move the bound."""
         value = float(ndtr(summit.index))
@@ -245,3 +224,9 @@ class SampledProgram(Program):
     def _note(self, estimate: Estimate, theta: Array) -> None:
         if not estimate.is_blank and estimate.undefined is None:
             self.offer(Bound(estimate.value, "stopped", self.space.named(theta), ci=estimate.ci))
+
+
+def _is_surprise(bound: Bound, summit: Summit) -> bool:
+    """Whether the fresh sample found failure regions of which the search knew nothing."""
+    expected = ndtr(summit.index + 5 * summit.anchor.noise + 0.03)
+    return bound.ci is not None and expected < bound.ci[0] < 0.99

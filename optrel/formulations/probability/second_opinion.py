@@ -6,7 +6,7 @@ from optrel.arrays import Array
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
 
-_TOLERATED = 0.1
+_TOLERATED = 0.03
 
 
 def compare(estimator: Estimator, theta: Array, value: float, error: float, method: str) -> None:
@@ -14,8 +14,8 @@ def compare(estimator: Estimator, theta: Array, value: float, error: float, meth
     run = estimator.run
     if not run.evaluator.is_cheap or run.budget.max_calls is not None:
         return
-    sampler = estimator.importance(theta, math.inf)
-    other = estimator.judged(estimator.pursue(sampler, Goal(0.03, max_samples=20_000)))
+    sampler = estimator.importance(theta, math.inf, cov=0.03)
+    other = estimator.judged(estimator.pursue(sampler, Goal(0.015, max_samples=40_000)))
     slack = _TOLERATED * other.value + 4 * math.hypot(error, other.error)
     if not other.is_blank and abs(other.value - value) > slack:
         run.warn(
