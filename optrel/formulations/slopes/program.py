@@ -97,6 +97,8 @@ class SlopeProgram(SingleProgram):
         unit = (starts - low) / np.where(low < high, high - low, 1.0)
         found = [self._scaled_search(starts[0], values[0])]
         count = 5 if self.source.is_cheap else 3 if self._has_calls_to_spare() else 1
+        if self.source.is_cheap and self.source.has_rivals:
+            count = 1  # local searches only stall at the jumps, and an evolution follows
         for i in apart(unit, count, 0.25 * math.sqrt((low < high).sum()))[1:]:
             found.append(self._scaled_search(starts[i], values[i]))
         best = min(found, key=self._rank)
