@@ -1,5 +1,7 @@
 """The refinement of one surrogate for all the bounds."""
 
+import math
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -37,7 +39,7 @@ class Adaptive(Analysis):
                 f"{self._inputs}"
             )
         self._alphas: Sequence[float] = ()
-        self._is_audited = False
+        self._outermost, self._is_audited = math.inf, False
         self._surrogate: Surrogate | None = None
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
@@ -71,6 +73,11 @@ class Adaptive(Analysis):
             shortfall, enough = self._refine(surrogate, sites), 1.0
         except (Stopped, KeyboardInterrupt) as stop:
             shortfall, enough = str(stop) or "interrupted", -1.0
+        if sites and not self._is_audited:
+            self.run.warn(
+                "The work ended before the surrogate was tested far from its points: it may have "
+                "missed a region that matters, and the bounds may be too narrow."
+            )
         bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
         for i, site in enumerate(sites):
             if found := site.finding:
@@ -80,27 +87,35 @@ class Adaptive(Analysis):
         return bounds
 
     def _started(self, alpha: float) -> Surrogate:
-        if self._surrogate is None:
-            subject, budget = self.subject, self.run.budget
-            budget.require(1)
-            typical = subject.spread(alpha, 500)
+        """The surrogate, with first points spread over the region of this level."""
+        subject, budget, surrogate = self.subject, self.run.budget, self._surrogate
+        if surrogate is None:
+            typical = subject.spread(0, 500)  # so that its scales suit any level that may follow
             surrogate = Surrogate(self.run, typical, subject.least(typical), subject.is_about_sign)
+        if alpha < self._outermost:
+            budget.require(1)
             wanted = min(2 * self._inputs + 8, max(self._inputs + 2, budget.calls_left / 2))
             count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
-            first = subject.middle()[None]
+            first = subject.middle()[None][surrogate.tried :]
             # The most remote of a few times as many lie evenly, and not all at the very edge.
-            others = surrogate.remote(typical[: 3 * count], count - 1, first)
+            others = surrogate.remote(subject.spread(alpha, 3 * count), count - len(first), first)
             surrogate.learn(np.vstack([first, others]))
-            self._surrogate = surrogate
-        return self._surrogate
+            self._surrogate, self._outermost, self._is_audited = surrogate, alpha, False
+        return surrogate
 
     def _refine(self, surrogate: Surrogate, sites: list[Site]) -> str:
         """Leave a final finding at each site. Say why, if some are short of the tolerance."""
         levels = sorted({site.alpha for site in sites})
         chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
         watched = [site for site in sites if site.alpha in chosen]
+        is_late = False
         while (room := self._room(surrogate)) > 0:
+            began = time.monotonic()
             wanting = _review(watched, watched, final=False)
+            # What is left of a time limit goes to a final review, so that each level has a value.
+            reserve = 3 * (time.monotonic() - began) * len(sites) / len(watched)
+            if is_late := self.run.budget.seconds_left < reserve:
+                break
             if not wanting and not self._is_audited:
                 self._is_audited = surrogate.learn(self._audit(surrogate, watched, room))
                 continue
@@ -114,14 +129,11 @@ class Adaptive(Analysis):
                 _review(sites, watched, final=True)
                 return "further calls would not narrow the interval; the model may be noisy"
             surrogate.learn(x)
-        if not self._is_audited:
-            self.run.warn(
-                "No calls were left to test the surrogate far from its points: it may have missed "
-                "a region that matters, and the bounds may be too narrow."
-            )
         with surrogate.distrusted(1 if self._is_audited else 2):
             if not _review(sites, watched, final=True):
                 return ""
+        if is_late:
+            return str(self.run.budget.out_of_time())
         try:
             self.run.budget.require(1)
         except Stopped as stop:

@@ -21,7 +21,8 @@ class Reading:
     """The quantity at one θ with its 95% interval, and the points to which its width is owed.
 
     The tolerance is a share of `size`. `is_refusal` says that the value cannot be trusted, and
-    `message` then says why.
+    `message` then says why. `noise` is a half-width that the interval leaves out, since a precise
+    reading removes it at no call.
     """
 
     value: float
@@ -32,6 +33,7 @@ class Reading:
     point: Mapping[str, float] | None = None
     message: str = ""
     is_refusal: bool = False
+    noise: float = 0.0
 
 
 class Gauge(ABC):

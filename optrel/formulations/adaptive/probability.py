@@ -111,7 +111,7 @@ class _Gauge(Gauge):
             message = f"the surrogate has no failure region with a probability above {FLOOR:g}"
             size = FLOOR / self.tolerance * 2
             return Reading(0.0, 0.0, max(high, FLOOR), size, doubts, message=message)
-        return Reading(value, low, high, value, doubts)
+        return Reading(value, low, high, value, doubts, noise=Z95 * error - noise)
 
     def outskirts(self, theta: Array, reading: Reading) -> Array:
         index = float(np.clip(-ndtri(min(reading.value, 0.5)), 1, 7))

@@ -123,10 +123,11 @@ class Site:
     def _finding(self, readings: list[Reading], outcome: Outcome) -> Finding:
         own, pick = readings[0], min if self.program.side == "lower" else max
         low, high = pick(r.low for r in readings), pick(r.high for r in readings)
+        floor, ceiling = self.gauge.limits
         # The process knows nothing of the searches' errors, and too little of a kink at the bound.
         least = _LEAST_ARM * self.gauge.tolerance * own.size
         low, high = min(low, own.value - least), max(high, own.value + least)
-        low, high = max(low, self.gauge.limits[0]), min(high, self.gauge.limits[1])
+        low, high = max(low, floor), min(high, ceiling)
         arm = max(abs(end - own.value) if end != own.value else 0.0 for end in (low, high))
         excess = arm and min(arm / (self.gauge.tolerance * own.size), 1e6)
         doubts = Doubts.joined([r.doubts.scaled(min(r.high - r.low, 1e100)) for r in readings])
@@ -136,7 +137,7 @@ class Site:
             own.value,
             "converged" if outcome.status == "proved" else outcome.status,
             self.space.named(self.theta),
-            ci=(low, high),
+            ci=(max(low - own.noise, floor), min(high + own.noise, ceiling)),
             point=own.point,
             message=own.message or outcome.message,
         )

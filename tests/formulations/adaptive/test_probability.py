@@ -74,6 +74,7 @@ def test_a_small_budget_is_spent_on_all_levels_and_never_passed(logged):
         assert bound.status == "stopped"
         assert "max_calls" in bound.message
         assert bound.ci[0] < bound.value < bound.ci[1]
+    assert any("too narrow" in warning for warning in result.warnings)
 
 
 def test_auto_takes_it_where_sampling_would_not_fit(holds):

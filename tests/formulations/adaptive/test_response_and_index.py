@@ -47,6 +47,11 @@ def test_eta_is_signed_and_tells_where_it_passes_one(holds):
     assert result.details["alpha_below_one"] == pytest.approx(0.6, abs=0.01)
 
 
+def test_eta_looks_beyond_the_levels_that_were_asked_for():
+    result = NonProbabilisticIndex(MARGIN, "adaptive").solve(alpha=1, rng=1)
+    assert result.details["alpha_below_one"] == pytest.approx(0.6, abs=0.02)
+
+
 def test_eta_of_an_ellipsoid_beside_an_interval(holds):
     problem = Problem(
         BlackBox(lambda a, b, c: 14 - 3 * a - 2 * b - c),
