@@ -118,7 +118,7 @@ def test_the_verification_exposes_the_baseline():
     bound = result.cut(0).lower
     assert bound.details["verification"]["pf"] == pytest.approx(exact(bound.at), rel=0.04)
     assert bound.details["verification"]["beta_error"] == pytest.approx(-0.327, abs=0.03)
-    assert "Do not trust" in result.warnings[0]
+    assert "use the method importance" in result.warnings[0]
 
 
 def test_the_intervals_cover_the_sampling_error():

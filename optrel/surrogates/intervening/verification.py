@@ -41,7 +41,7 @@ def verified(cuts: list[Cut], estimator: Estimator, goal: Goal) -> list[Cut]:
             f"Fresh samples put the surrogate's error in beta at up to {worst:.2g} ({place})."
         )
         if max(doubts) > _TOLERATED:
-            run.warn(f"{sentence} Do not trust these bounds; use the method importance.")
+            run.warn(f"{sentence} If that is too much, use the method importance.")
         else:
             run.explain(sentence)
     return [Cut(cut.alpha, *bounds[2 * i : 2 * i + 2]) for i, cut in enumerate(cuts)]
