@@ -11,7 +11,7 @@ A free p-box is a random set with a continuum of focal sets, so its integral joi
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,8 @@ class Nest:
         self.methods: list[str] = []  # of the integrals, from the inside out
         x, z = self.x, self.z = tuple(part.clipped(goal.low, goal.high) for part in parts)
         free = np.r_[x.free, z.free]
+        if goal.pins[np.r_[z.free, z.theta]].all():  # no extreme stands between the two integrals
+            x, z = replace(x, scores=_NONE), replace(z, scores=np.r_[x.scores, z.scores])
         self._integrals = sum(rows.size > 0 for rows in (x.scores, z.scores, free))
         # Unless Z's choices are coupled, its sum can leave the integral over X, whose integrand
         # then keeps a margin with roots to find.

@@ -159,10 +159,11 @@ class FailureProbability(Formulation):
         # The four notions are compared by one integral, also where two of them need no nest.
         is_compared = bool(problem.model_variables) or self.independence == "strong"
         is_small = len(problem._transform.random) <= 2 and self.samples is None
-        is_algebra = not isinstance(problem.limit_state, BlackBox)
+        g = problem.limit_state
+        is_quick = not isinstance(g, BlackBox) or g.vectorized
         if (
             problem._evidence()
-            or (self.method == "auto" and is_compared and is_small and is_algebra)
+            or (self.method == "auto" and is_compared and is_small and is_quick)
             or "irrelevance" in self.independence
             or not problem._transform.random
         ):

@@ -25,21 +25,33 @@ def covers(bound, wanted):
     return abs(bound.value - wanted) <= bound.ci[1] - bound.ci[0] + 1e-6 * wanted
 
 
-@pytest.mark.parametrize("notion", ["strong", "irrelevance"])
 @pytest.mark.parametrize(
     ("method", "level"), [("auto", 20), ("line", 20), ("importance", 20), ("monte-carlo", 5)]
 )
-def test_ten_random_variables(notion, method, level):
-    result = FailureProbability(many(level), method, notion, cov=0.03).solve(rng=1)
+def test_ten_random_variables(method, level):
+    result = FailureProbability(many(level), method, cov=0.03).solve(rng=1)
     upper = result.cut(0).upper
     assert upper.status == "converged" and covers(upper, upper_of_many(level))
     assert upper.ci[1] - upper.ci[0] <= 0.14 * upper.value
-    assert result.method in (("line", "importance") if method == "auto" else (method,))
+    assert result.method == ("line" if method == "auto" else method)
 
 
 @pytest.mark.parametrize("notion", ["random-set", "irrelevance"])
 def test_form_is_exact_on_a_plane(bounds, notion):
     assert bounds(many(14), notion, method="form")[1] == pytest.approx(upper_of_many(14), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", ["auto", "line", "form"])
+def test_an_extreme_over_z_inside_a_sampled_integral(method):
+    z = Normal(0, Interval(0.5, 1))
+    problem = many(12).replace(variables={"x": Normal(0, 1), **NOISE, "z": z})
+    upper = FailureProbability(problem, method, "irrelevance", cov=0.03).solve(rng=1).cut(0).upper
+
+    def given(s):  # the sum of the basic variables; past the limit, the least deviation is worst
+        return norm.pdf(s, scale=3) * norm.sf((12 - s) / (1 if s < 12 else 0.5))
+
+    wanted = integrate.quad(given, 0, 25, points=[12])[0]
+    assert upper.value == pytest.approx(wanted, rel=0.1)
 
 
 def test_every_mode_of_a_series_system_is_sampled():
