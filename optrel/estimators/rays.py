@@ -23,6 +23,7 @@ class Rays:
     outside: Array
     starts: Array
     order: Array  # the most promising first
+    dips: Array  # where h has a low point along a ray before it crosses, the lowest first
     undefined: Array  # whether g had no value somewhere along the ray
 
 
@@ -57,14 +58,12 @@ def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
         guess = inside + (at - inside) * before / (before - h[rows, first])
     reached = np.where(crosses & np.isfinite(guess), guess, at)
     order = np.lexsort((known[rows, first], np.where(crosses, reached, np.inf)))
-    return Rays(
-        ways,
-        inside,
-        np.where(crosses, at, np.inf),
-        ways * reached[:, None],
-        order,
-        np.isnan(h).sum(axis=1) > 0,
-    )
+    middle = known[:, 1:-1]
+    is_dip = (middle < known[:, :-2]) & (middle < known[:, 2:])
+    is_dip &= ~crosses[:, None] | (np.arange(1, steps - 1) < first[:, None])
+    dips = points[:, 1:-1][is_dip][np.argsort(middle[is_dip])]
+    outside, undefined = np.where(crosses, at, np.inf), np.isnan(h).sum(axis=1) > 0
+    return Rays(ways, inside, outside, ways * reached[:, None], order, dips, undefined)
 
 
 def bisect(surface: Surface, way: Array, inside: float, outside: float, theta: Array) -> Array:

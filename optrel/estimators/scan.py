@@ -43,6 +43,8 @@ def scan(
     if lavish:
         ways = ranked / geometry.norm(ranked)[:, None]
         starts = ranked[apart(ways, 10 if geometry.size <= 100 else 4, 0.45)]
+        dips = shot.dips[geometry.norm(shot.dips) < radius]  # a pocket may lie beside such a ray
+        starts = np.vstack([starts, dips[apart(dips, 2, 1.0)]])
         for mode, own in _assigned(modes, starts, theta):
             found += search(mode, sign, own, theta, retries=2)
     else:
@@ -83,7 +85,9 @@ def _plenty(
     count = min(48 + 12 * geometry.size, 160) if geometry.size <= 100 else 16
     ways = rays.directions(geometry, count, count // 4, rng)
     if radius < 12:
-        return rays.shoot(whole, ways, radius * _AROUND, theta)
+        return rays.shoot(
+            whole, ways, np.union1d(radius * _AROUND, np.arange(3, radius - 1)), theta
+        )
     # Nothing near was found, so look closely before looking far.
     close = rays.directions(geometry, 4 * count, count // 4, rng)
     shot = rays.shoot(

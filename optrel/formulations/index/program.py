@@ -123,18 +123,16 @@ class IndexProgram(Program):
 
     def _confirmed(self, found: Found) -> Found:
         """Solve again for as long as a scan finds a nearer design point at the optimum."""
-        for _ in range(6):
+        checked = []
+        for _ in range(8):
             nearest = self._rechecked(found.point)
             if nearest.radius >= found.point.radius * (1 - 1e-6) - 1e-9:
                 return found
+            checked.append(nearest)
             self.incumbent = None
             found = self._solved(self.note(nearest), widely=True)
-        return Found(
-            self.finder.all(found.point.theta)[0],
-            "stopped",
-            None,
-            "nearer design points kept turning up",
-        )
+        best = min(checked, key=lambda point: self.aim * point.index)
+        return Found(best, "stopped", None, "nearer design points kept turning up")
 
     def _scouted(self, found: Found) -> Found:
         def is_better(other: Found) -> bool:

@@ -26,18 +26,16 @@ def scout(program: IndexProgram, best: DesignPoint) -> list[DesignPoint]:
     low, high = program.compiler.box()
     free = int((low < high).sum())
     if not finder.is_lavish:
-        rivals = _rivals(program, best)
-        thetas = _promising(program, best, _spread(program, best, min(4 + 2 * free, 12)), 2)
-        return [finder.nearest(theta) for theta in (*rivals, *thetas)]
+        rivals, spread = _rivals(program, best), _spread(program, best, min(4 + 2 * free, 12))
+        chosen = [*rivals, *_promising(program, best, spread, 2)]
+        return [*map(finder.nearest, chosen), *_far_away(program, best, spread)]
     thetas = _spread(program, best, min(20 + 6 * free, 60) if free <= 100 else 6)
     if free <= 100:
         thetas = np.vstack([thetas, _sifted(program, best)])
     survey = finder.fork().many(thetas, explore=True)
     with np.errstate(invalid="ignore"):
         loss = aim * (survey.index - best.index)
-        # What each coordinate would lose on its way to the best θ.
-        uphill = aim * survey.gradient * (best.theta - thetas)
-        agrees = uphill.max(axis=1) <= 1e-3 * np.abs(uphill).sum(axis=1) + 1e-9
+        agrees = _leads_back(program, best, thetas, survey.gradient)
     # Across the limit state, a deviation acts the other way round.
     agrees |= (np.sign(survey.index) == -best.sign) & (loss > 0)
     rows = np.flatnonzero((loss < -1e-6 * (1 + best.radius)) | (~agrees & (loss < math.inf)))
@@ -91,6 +89,32 @@ def _sifted(program: IndexProgram, best: DesignPoint) -> Array:
     together = all_gains(best.theta, lines, losses)
     thetas = program.admissible(np.vstack([scattered, *lines, together]))
     return _promising(program, best, thetas, 8)
+
+
+def _far_away(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[DesignPoint]:
+    """Real design points at a few θ of the widest cut, since the point may turn as θ moves."""
+    if program.alpha > min(program.analysis.levels, default=1):
+        return []
+    low, high = program.compiler.box()
+    width = np.where(low < high, high - low, 1.0)
+    thetas = thetas[np.argsort(-np.linalg.norm((thetas - best.theta) / width, axis=1))]
+    found = []
+    for row in apart(thetas / width, 3, 0.5, [best.theta / width]):
+        if program.analysis.has_calls_to_spare():
+            point = program.finder.nearest(thetas[row])
+            slopes = point.gradient()
+            leads_back = slopes is not None and _leads_back(program, best, point.theta, slopes)
+            if program.aim * (point.index - best.index) < 0 or (
+                point.sign == best.sign and not leads_back
+            ):
+                found.append(point)
+    return found
+
+
+def _leads_back(program: IndexProgram, best: DesignPoint, thetas: Array, slopes: Array) -> Array:
+    """Whether each coordinate gains on its way from θ to the best θ."""
+    uphill = program.aim * slopes * (best.theta - thetas)
+    return uphill.max(axis=-1) <= 1e-3 * np.abs(uphill).sum(axis=-1) + 1e-9
 
 
 def _rivals(program: IndexProgram, best: DesignPoint) -> list[Array]:

@@ -35,7 +35,12 @@ def start_of(program: IndexProgram, box: Box) -> DesignPoint:
         had_room = old is not None and (old[0] < old[1])[box[0] < box[1]].all()
         slopes = None if had_room else start.gradient()
         theta = carry(start.theta, old, box, None if slopes is None else -program.aim * slopes)
-        start = _at(program, admissible_start(program.compiler, theta), box)
+        moved = _at(program, admissible_start(program.compiler, theta), box)
+        if slopes is None or _pays(program, start, moved):
+            start = moved
+        else:
+            aside = carry(start.theta, old, box)
+            start = finder.nearest(admissible_start(program.compiler, aside))
     if start.radius == math.inf and program.shrinks(start):
         start = seek(program, start)
     return _downhill(program, program.note(start), box) if is_warm else program.note(start)
@@ -70,4 +75,11 @@ def _downhill(program: IndexProgram, start: DesignPoint, box: Box) -> DesignPoin
         return start
     moved = program.admissible(np.where(turned, np.where(theta >= high, low, high), theta)[None])
     other = program.note(_at(program, moved[0], box)) if len(moved) else start
-    return other if aim * other.index < aim * start.index else program.finder.resume(start)
+    return other if _pays(program, start, other) else program.finder.resume(start)
+
+
+def _pays(program: IndexProgram, before: DesignPoint, after: DesignPoint) -> bool:
+    """Whether a leap gained a fair share of what the slopes foretold, or else passed a valley."""
+    slopes = before.gradient()
+    foretold = 0.0 if slopes is None else float(slopes @ (after.theta - before.theta))
+    return program.aim * (after.index - before.index) <= min(0.4 * program.aim * foretold, 0) + 1e-9
