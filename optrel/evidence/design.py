@@ -47,8 +47,12 @@ def modes(function: Function, count: int, size: int, starts: int, step: float) -
     stand_in = ~converged[:, 1:] & failed
     u[:, 1:][stand_in] = seeds[stand_in]
     normals[:, 1:][stand_in] = seeds[stand_in] / np.linalg.norm(seeds[stand_in], axis=1)[:, None]
-    indices = (u * normals).sum(axis=2)
     usable = converged | np.c_[np.zeros(count, bool), stand_in]
+    # Failing that, the place where it stalled says more than the slope on one side of a ridge.
+    length = np.linalg.norm(u[:, 0], axis=1)
+    usable[:, 0] |= (stalled := ~usable.any(axis=1) & (length > 1) & (centre > 0))
+    normals[stalled, 0] = u[stalled, 0] / length[stalled, None]
+    indices = (u * normals).sum(axis=2)
     order = np.argsort(np.where(usable, abs(indices), np.inf), axis=1, kind="stable")
     at = rows[:, None], order
     normals, indices, kept = normals[at], indices[at], usable[at]

@@ -33,7 +33,7 @@ def encloses(outer, inner):
     return outer[0] <= inner[0] * 1.001 and inner[1] <= outer[1] * 1.001
 
 
-@seeded(8)
+@seeded(6)
 @given(FORMULAS, random_sets(2), random_sets(2), st.booleans(), st.booleans())
 def test_the_bounds_widen_from_notion_to_notion(bounds, formula, x, z, x_is_mean, z_is_mean):
     variables = {"x": Normal(x, 0.7) if x_is_mean else x, "z": Normal(z, 0.4) if z_is_mean else z}

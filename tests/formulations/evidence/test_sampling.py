@@ -41,7 +41,7 @@ def test_form_is_exact_on_a_plane(bounds, notion):
     assert bounds(many(14), notion, method="form")[1] == pytest.approx(upper_of_many(14), rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["auto", "line", "form"])
+@pytest.mark.parametrize("method", ["auto", "form", pytest.param("line", marks=pytest.mark.slow)])
 def test_an_extreme_over_z_inside_a_sampled_integral(method):
     z = Normal(0, Interval(0.5, 1))
     problem = many(12).replace(variables={"x": Normal(0, 1), **NOISE, "z": z})
@@ -76,7 +76,7 @@ def test_the_same_seed_gives_the_same_bounds_and_samples_fixes_the_size():
     assert first.details["samples"] == 5000
 
 
-@pytest.mark.parametrize("notion", ["strong", "random-set"])
+@pytest.mark.parametrize("notion", ["random-set", pytest.param("strong", marks=pytest.mark.slow)])
 def test_past_the_stated_size_the_focal_sets_are_sampled(notion):
     coin = RandomSet([(0, 0.02, 0.5), (1, 1.02, 0.5)])
     names = [f"x{i}" for i in range(40)]  # 1.1e12 joint focal sets

@@ -56,6 +56,7 @@ def test_the_examples(example, bounds, name, notion, lower, upper):
     assert bounds(example(name), notion) == near((lower, upper))
 
 
+@pytest.mark.slow
 def test_a_small_disc_far_out_is_found_and_integrated(bounds):
     variables = {"x": Normal(TWO, 1), "z": Normal(0, 1)}
     problem = Problem("(x - 5)**2 + (z - 0.4)**2 - 0.02", variables)
@@ -122,6 +123,7 @@ def test_a_correlation_holds_in_each_focal_set(bounds):
     assert bounds(problem)[1] == near(0.4 * sf(4.7 / 3**0.5) + 0.6 * sf(4.5 / 3**0.5))
 
 
+@pytest.mark.slow
 def test_irrelevance_with_coupled_choices_and_no_random_model_variable(bounds):
     z = RandomSet([(-1, 0, 0.5), (0, 0.7, 0.5)])
     variables = {"x": Normal(0, 1), "z": z, "w": Interval(-1, 1.5)}
