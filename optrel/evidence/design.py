@@ -25,7 +25,7 @@ class Modes:
 
 
 def evaluations(size: int, starts: int) -> int:
-    return len(_rays(size)) * len(_RADII) + 6 * (starts + 1) * (size + 2)
+    return len(_rays(size)) * len(_RADII) + 6 * (starts + 1) * (2 * size + 2)
 
 
 def _rays(size: int) -> Array:
@@ -89,7 +89,11 @@ def _iterate(function: Function, rows: Array, u: Array, step: float) -> tuple[Ar
     live, g = np.arange(len(u)), function(rows, u[:, None])[:, 0]
     for _ in range(40):
         here = u[live]
-        slopes = (function(rows[live], here[:, None] + step * np.eye(size)) - g[live, None]) / step
+        # Central differences, since an extreme over a symmetric range has a ridge at the origin.
+        ahead, behind = (
+            function(rows[live], here[:, None] + s * np.eye(size)) for s in (step, -step)
+        )
+        slopes = (ahead - behind) / (2 * step)
         length = np.hypot.reduce(abs(slopes), axis=1)
         sloped = length > 0
         live, here, length = live[sloped], here[sloped], length[sloped]

@@ -106,3 +106,15 @@ def test_the_intervals_cover_the_truth_as_often_as_they_claim():
     wanted = integrate.quad(given, 0, 12)[0]
     cis = [FailureProbability(problem).program(rng=s).solve().ci for s in range(60)]
     assert sum(low <= wanted <= high for low, high in cis) >= 52
+
+
+@pytest.mark.slow
+def test_a_design_point_on_the_ridge_of_an_inner_extreme():
+    box = Normal(Interval(-1, 1), Interval(1, 2), pbox="free")
+    problem = Problem("14 + a + b + c + d + v**2", dict.fromkeys("abcdv", box))
+
+    def given(u):
+        return 2 * norm.pdf(u) * norm.sf((18 + (1 + 2 * u) ** 2) / 2)
+
+    lower = FailureProbability(problem).program(0, "lower").solve(rng=1)
+    assert covers(lower, integrate.quad(given, 0, 3, epsabs=0)[0])
