@@ -82,9 +82,11 @@ def membership_functions():
             *(quickest([partial(our_cuts, path, s)], widest, 5) for s in ("slsqp", "auto")),
         ]
         print(f"{name:16}" + "".join(f"{seconds:10.3f}" for seconds in times))
-        ratios.append([min(times[:2]) / ours for ours in times[2:]])
-    slsqp, auto = np.exp(np.log(ratios).mean(axis=0))
-    print(f"The faster peer's time over ours, geometric mean: slsqp {slsqp:.1f}, auto {auto:.1f}\n")
+        ratios.append([[peer / ours for ours in times[2:]] for peer in (times[0], min(times[:2]))])
+    means = np.exp(np.log(ratios).mean(axis=0))
+    for peer, (slsqp, auto) in zip(("OpenTURNS", "The faster peer"), means, strict=True):
+        print(f"{peer}'s time over ours, geometric mean: slsqp {slsqp:.1f}, auto {auto:.1f}")
+    print()
 
 
 def importance_sampling():

@@ -6,11 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from optrel.algebra.functions import FUNCTIONS
-from optrel.algebra.graph import Node, apply, fold, ordered
-
-Range = tuple[float, float]
-_ALL = (-math.inf, math.inf)
-_RISING = ("sqrt", "exp", "log", "atan", "sinh", "tanh", "asinh", "erf", "ndtr", "floor", "ceil")
+from optrel.algebra.graph import Node, apply, ordered
+from optrel.algebra.intervals import Range, enclosures
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Hazard:
 
     def may_occur(self, ranges: Mapping[Any, Range]) -> bool:
         """False only if the hazard cannot occur while the symbols keep to their ranges."""
-        low, high = enclosure(self.term, ranges)
+        low, high = enclosures([self.term], ranges)[0]  # NaN where it cannot tell
         if self.is_open:
             return not (high <= self.low or low >= self.high)
         return not (high < self.low or low > self.high)
@@ -53,50 +50,3 @@ def hazards(roots: Sequence[Node]) -> list[Hazard]:
             found += [Hazard(args[0], -math.inf, low, cause, is_open)] * (low > -math.inf)
             found += [Hazard(args[0], high, math.inf, cause, is_open)] * (high < math.inf)
     return [hazard for hazard in found if hazard.term.op != "const"]
-
-
-def enclosure(root: Node, ranges: Mapping[Any, Range]) -> Range:
-    """An interval that holds every value of the root, by interval arithmetic."""
-
-    def visit(current: Node, args: list[Range]) -> Range:
-        if current.op == "symbol":
-            return ranges[current.value]
-        try:
-            low, high = _enclose(current, args)
-        except (ArithmeticError, ValueError):
-            return _ALL
-        return (low, high) if low <= high else _ALL
-
-    return fold([root], visit)[0]
-
-
-def _hull(values: list[float]) -> Range:
-    return _ALL if any(map(math.isnan, values)) else (min(values), max(values))
-
-
-def _enclose(current: Node, args: list[Range]) -> Range:
-    op = current.op
-    if op == "const":
-        return current.value, current.value
-    lows, highs = zip(*args, strict=True)
-    low, high = args[0]
-    if op == "add":
-        return sum(lows), sum(highs)
-    if op == "mul" and current.args[0] is not current.args[1]:
-        return _hull([a * b for a in args[0] for b in args[1]])
-    if op == "div" and not args[1][0] <= 0 <= args[1][1]:
-        return _hull([a / b for a in args[0] for b in args[1]])
-    if op in ("mul", "abs") or (op == "pow" and current.args[1].op == "const"):
-        power = {"mul": 2.0, "abs": 1.0}.get(op) or args[1][0]
-        if power < 0 and low <= 0 <= high:
-            return _ALL
-        ends = [abs(x) if op == "abs" else math.pow(x, power) for x in (low, high)]
-        return _hull([*ends, 0.0] if low < 0 < high else ends)
-    if op in ("min", "max"):
-        pick = min if op == "min" else max
-        return pick(lows), pick(highs)
-    if op == "where":
-        return min(lows[1:]), max(highs[1:])
-    if op in _RISING:
-        return FUNCTIONS[op].scalar(low), FUNCTIONS[op].scalar(high)
-    return (-1, 1) if op in ("sin", "cos") else _ALL

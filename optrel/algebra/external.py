@@ -16,6 +16,7 @@ class External:
     """
 
     pure = True  # free to call, so that constant arguments fold and a Hessian is affordable
+    rises = False  # with its first argument
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         self.name = name

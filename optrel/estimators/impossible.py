@@ -6,7 +6,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.finder import HORIZON, Finder
-from optrel.evidence.intervals import enclosures
+from optrel.algebra.intervals import enclosures
 from optrel.programs.run import Run
 
 

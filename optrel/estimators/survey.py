@@ -36,8 +36,13 @@ def survey(finder: Finder, thetas: Array, explore: bool) -> Survey:
     for sign in (1, -1):
         if (rows := np.flatnonzero(state.signs == sign)).size:
             state.visit(sign, rows)
+    fruitless = 0
     for row in np.flatnonzero(state.unsure | np.isinf(state.radii)):
+        # Where whole scans keep finding nothing, a few rays decide whether to try again.
+        if fruitless >= 2 and state.radii[row] == np.inf and not state.is_crossed(row):
+            continue
         point = finder.nearest(thetas[row])
+        fruitless += point.radius == np.inf
         if point.radius < state.radii[row]:
             state.radii[row], state.q[row], state.gradient[row] = point.radius, point.q, np.nan
     index = np.where(state.signs < 0, -state.radii, state.radii)
@@ -76,6 +81,15 @@ class _State:
         rows = rows[~self.unsure[rows]]
         if finder.landscape.has_surprised and finder.is_lavish and rows.size:
             self.unsure[rows] = finder.doubted(sign, self.radii[rows], self.thetas[rows], every=3)
+
+    def is_crossed(self, row: int) -> bool:
+        finder = self.finder
+        if not finder.is_lavish:
+            return True
+        ways = rays.directions(finder.geometry, 24, 6, finder.run.rng)
+        whole = finder.landscape.whole(int(self.signs[row]))
+        shot = rays.shoot(whole, ways, rays.ladder(0.1, 1e3, 1.12), self.thetas[row])
+        return bool(shot.outside.min() < np.inf)
 
     def _descend(
         self,

@@ -9,9 +9,9 @@ import numpy as np
 
 from optrel.algebra import derivatives
 from optrel.algebra.graph import ZERO, Node, ordered, substitute, symbol, symbols
+from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.evidence.intervals import enclosures
 from optrel.evidence.layer import Leaf, batches
 from optrel.inputs.sets import Interval
 from optrel.inputs.space import Space

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra.graph import ZERO, node, symbol
+from optrel.algebra.intervals import Range, enclosures
 from optrel.arrays import Array
 from optrel.evidence import boxes
-from optrel.evidence.intervals import Range, enclosures
 from optrel.evidence.layer import batches
 from optrel.evidence.margin import Margin
 

@@ -154,6 +154,8 @@ class Weibull(ByMoments):
 class Quantile(External):
     """A quantile function whose first argument is a normal score."""
 
+    rises = True
+
     def step(self, index: int, args: tuple[Any, ...]) -> Any:
         return 1.0 if index == 0 else super().step(index, args)
 

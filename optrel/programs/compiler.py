@@ -83,6 +83,11 @@ class Compiler:
         goal = SearchTerm(objective, frame, self.size, sign)
         return self._assemble(frame, goal, constraints, 0, objective.tolerance)
 
+    def side_constraints(self) -> list[Any]:
+        return [
+            constraint for constraint, _ in self._constraints(lambda name: name not in self.own)
+        ]
+
     def side_variables(self) -> set[str]:
         """The names of the variables that side constraints mention."""
         if self.is_shown or self._side_variables is None:
@@ -181,7 +186,7 @@ class Compiler:
         middle = float(np.median(values))
         strays = np.abs(values - middle)
         spread = np.median(strays) or strays.max()
-        return middle, float(max(spread, 1e-6 * abs(middle))) or 1.0
+        return middle, float(max(spread, 1e-6 * abs(middle)) if spread else abs(middle)) or 1.0
 
     def _assemble(
         self,

@@ -175,6 +175,17 @@ class TestProofs:
         assert lower.status != "proved" and lower.limit is None
         assert "undefined" in lower.message or "domain of sqrt" in lower.message
 
+    @pytest.mark.parametrize("solver", ["auto", SCIP(seconds=1)], ids=str)
+    def test_a_failure_region_behind_a_pole_is_not_proved(self, solver):
+        problem = Problem("1/x + 1", {"x": Interval(1, 3)})
+        lower = NonProbabilisticIndex(problem).solve(solver=solver).cut(0).lower
+        assert (lower.value, lower.status) == (pytest.approx(2, rel=1e-4), "stopped")
+
+    def test_beta_over_an_ellipsoid(self):
+        problem = Problem("3 + x + y - load", {"load": Normal(0, 1)}, ellipsoids=[DISC])
+        upper = ReliabilityIndex(problem).solve(solver="scip").cut(0).upper
+        assert (upper.value, upper.status) == (pytest.approx(3 + 2**0.5), "proved")
+
     def test_a_pole_is_named(self):
         lower = Response(Problem("1/x", {"x": Interval(-1, 2)})).solve(solver="scip").cut(0).lower
         assert lower.status == "failed" and "pole" in lower.message

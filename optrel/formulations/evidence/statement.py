@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from pyomo import core
 
+from optrel.algebra.intervals import enclosures
 from optrel.algebra.modes import Modes
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.evidence.intervals import enclosures
 from optrel.evidence.selection import Selection
 from optrel.evidence.verdicts import SLABS, ranges_of, shaved
 

@@ -10,13 +10,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optrel.estimators.design_point import DesignPoint
 from optrel.formulations.index.found import Found
 from optrel.formulations.index.model import Direction
+from optrel.programs.compiler import Compiler
 
 if TYPE_CHECKING:
     from optrel.formulations.index.single_loop import SingleLoop
@@ -62,7 +63,7 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
         loop.masters[best] = step, directions
         if not loop.proves:
             return Found(best, outcome.status, message=outcome.message)
-        with _pinned(program.model.theta, best):
+        with _pinned(program.compiler, best):
             inner = loop.shrink(best)
         if inner.point.radius < best.radius - slack:
             best = inner.point
@@ -136,14 +137,19 @@ def _admits(direction: Direction, best: DesignPoint) -> bool:
 
 
 @contextmanager
-def _pinned(theta: Any, point: DesignPoint) -> Iterator[None]:
-    free = [
-        pair for pair in zip(theta.values(), point.theta.tolist(), strict=True) if not pair[0].fixed
-    ]
+def _pinned(compiler: Compiler, point: DesignPoint) -> Iterator[None]:
+    """Hold θ at the point, which has met the side constraints already."""
+    pairs = zip(compiler.model.theta.values(), point.theta.tolist(), strict=True)
+    free = [(variable, value) for variable, value in pairs if not variable.fixed]
+    sides = compiler.side_constraints()
     for variable, value in free:
         variable.fix(value, skip_validation=True)
+    for constraint in sides:
+        constraint.deactivate()
     try:
         yield
     finally:
         for variable, _ in free:
             variable.unfix()
+        for constraint in sides:
+            constraint.activate()

@@ -166,11 +166,17 @@ class IndexModel:
         unit, rows = self.model.unit.value, (start.q[None], start.theta[None])
         weight = sum(support.weight for support in start.supports)
         if weight > 0 and (surface not in start.mode or len(start.mode) == 1):
-            return unit / weight
-        size = unit * float(self.geometry.dual(surface.slopes(*rows))[0])
+            size = unit / weight
+        else:
+            size = unit * float(self.geometry.dual(surface.slopes(*rows))[0])
+        # Beside a pole the slope has no limit, and would scale every violation away.
+        height = abs(float(surface.values(0 * rows[0], rows[1])[0]))
         if not 0 < size < np.inf:
-            size = abs(float(surface.values(0 * rows[0], rows[1])[0]))
-        return size if 0 < size < np.inf else 1.0
+            return height if 0 < height < np.inf else 1.0
+        is_member = len(start.mode) > 1 and surface in start.mode  # and so may vanish at the centre
+        if is_member or not start.radius * height > 0:
+            return size
+        return min(size, 30 * height * max(1.0, unit / start.radius))
 
     def _of_x(self, graph: Node) -> Any:
         return to_pyomo([graph], self.model.x, self.model)[0]

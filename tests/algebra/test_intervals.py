@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
-from optrel.evidence.intervals import enclosures
 from optrel.limit_states.formula import parse_formula
 
 FORMULAS = [

@@ -8,7 +8,6 @@ import numpy as np
 
 from optrel.algebra.functions import FUNCTIONS
 from optrel.algebra.graph import Node, fold
-from optrel.inputs.distributions import Quantile
 
 Range = tuple[Any, Any]
 
@@ -87,6 +86,6 @@ def _enclose(current: Node, args: list[Range]) -> Range:
         return _unless(branches[0] != branches[1], (np.tan(a[0]), np.tan(a[1])))
     if op in FUNCTIONS:  # each of the others is monotone, or even and monotone in |x|
         return _hull(*map(FUNCTIONS[op].array, _size(a) if op in ("abs", "cosh") else a))
-    if isinstance(current.value, Quantile) and all(arg.op == "const" for arg in current.args[1:]):
+    if op == "call" and current.value.rises and all(arg.op == "const" for arg in current.args[1:]):
         return current.value.value(*lows), current.value.value(*highs)
     return np.nan, np.nan
