@@ -6,13 +6,10 @@ import re
 import shutil
 from pathlib import Path
 
-import matplotlib
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
 import pytest
-
-matplotlib.use("Agg")
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,6 +27,7 @@ def checkout(tmp_path, monkeypatch):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     (tmp_path / "formulations").mkdir()
     monkeypatch.chdir(tmp_path)
+    plt.switch_backend("Agg")
     yield tmp_path
     plt.close("all")
 

@@ -12,7 +12,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, optrel; print(*{'numpy', 'scipy', 'pyomo', 'matplotlib'} & set(sys.modules))"
+    code = (
+        "import sys, optrel; print(*{'numpy', 'scipy', 'pyomo', 'matplotlib'} & set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
 
 

@@ -8,6 +8,7 @@ from importlib import import_module
 import optrel
 from optrel.cli import streams
 from optrel.cli.parser import Parser
+from optrel.cli.startup import import_pyomo_without_statistics
 from optrel.errors import InputError, OptrelError, choose
 
 # Each has a module of its name, with `add_arguments(parser)` and `run(arguments) -> int`.
@@ -55,7 +56,10 @@ def _dispatch(words: list[str]) -> int:
     module = import_module(f"optrel.cli.{name}")
     parser = Parser(prog=f"optrel {name}", description=COMMANDS[name].capitalize() + ".")
     module.add_arguments(parser)
-    return int(module.run(parser.parse_args(words[1:])))
+    arguments = parser.parse_args(words[1:])
+    if name != "example":
+        import_pyomo_without_statistics()
+    return int(module.run(arguments))
 
 
 def _overview() -> Parser:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from optrel.algebra.intervals import enclosures
 from optrel.arrays import Array
 from optrel.estimators.finder import HORIZON, Finder
-from optrel.algebra.intervals import enclosures
 from optrel.programs.run import Run
 
 

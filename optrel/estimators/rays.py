@@ -49,7 +49,7 @@ def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
     points = ways[:, None, :] * radii[:, None]
     thetas = np.repeat(np.broadcast_to(theta, (count, theta.shape[-1])), steps, axis=0)
     h = surface.values(points.reshape(count * steps, -1), thetas).reshape(count, steps)
-    rows, crosses = np.arange(count), (h <= 0).any(axis=1)
+    rows, crosses = np.arange(count), (h <= 0).sum(axis=1) > 0
     known = np.where(np.isnan(h), np.inf, h)
     first = np.where(crosses, np.argmax(h <= 0, axis=1), np.argmin(known, axis=1))
     inside, at = np.append(0.0, radii)[first], radii[first]

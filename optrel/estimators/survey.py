@@ -39,7 +39,7 @@ def survey(finder: Finder, thetas: Array, explore: bool) -> Survey:
     fruitless = 0
     for row in np.flatnonzero(state.unsure | np.isinf(state.radii)):
         # Where whole scans keep finding nothing, a few rays decide whether to try again.
-        if fruitless >= 2 and state.radii[row] == np.inf and not state.is_crossed(row):
+        if fruitless >= 2 and state.radii[row] == np.inf and not state.is_crossed(int(row)):
             continue
         point = finder.nearest(thetas[row])
         fruitless += point.radius == np.inf

@@ -67,8 +67,8 @@ class NonProbabilisticIndex(Formulation):
             return EtaAnalysis(run, self.method)
         if run.solver is not None and not isinstance(run.solver, RandomSearch):
             raise UnsupportedError(
-                f"the method sampling is its own outer search, and has no use for {run.solver.name}; "
-                "use double-loop"
+                "the method sampling is its own outer search; "
+                f"use double-loop with {run.solver.name}"
             )
         run.solver = (
             run.solver

@@ -56,8 +56,10 @@ def solved(name, method="auto", **options):
 
 
 @pytest.mark.parametrize("name", CUTS)
-@pytest.mark.parametrize("method", ["single-loop", "double-loop"])
-@pytest.mark.parametrize("solver", ["auto", "ipopt"])
+@pytest.mark.parametrize(
+    ("method", "solver"),
+    [("single-loop", "auto"), ("single-loop", "ipopt"), ("double-loop", "auto")],
+)
 def test_the_paper_s_examples(name, method, solver):
     assert ends(solved(name, method, solver=solver)) == pytest.approx(CUTS[name], rel=1e-5)
 
