@@ -137,5 +137,8 @@ class _Search(SearchProgram):
             values = values[np.isfinite(values)]
             if values.size:
                 objective.scale = float(max(np.ptp(values), 1e-4 * np.abs(values).max())) or 1.0
-            objective.tolerance = max(1e-7, self.run.evaluator.noise / objective.scale)
+            evaluator, solver = self.run.evaluator, self.run.solver
+            if solver is None or solver.capabilities.gradients:
+                evaluator.measure_noise(_inputs(self.run, self.compiler.current_theta()))
+            objective.tolerance = max(1e-7, evaluator.noise / objective.scale)
         return super().task()
