@@ -2,12 +2,17 @@
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from optrel.cli.flags import add_flags
 from optrel.cli.outputs import check_writable
 from optrel.cli.streams import emit, tell
 from optrel.errors import InputError
 from optrel.files.keys import numeric
+
+if TYPE_CHECKING:
+    from optrel.cli.job import Job
+    from optrel.formulations.base import Formulation
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,10 +34,26 @@ def run(arguments: argparse.Namespace) -> int:
             raise InputError(f"a model is exported as .nl or .gms, and '{output}' is neither")
         check_writable(output, job.sources)
     level, seed = numeric(arguments.level), job.settings.get("seed")
-    program = job.formulation().program(level, arguments.side, rng=seed)
+    program = _formulation(job).program(level, arguments.side, rng=seed)
     if output is None:
         emit(program.describe().rstrip())
     else:
         program.export(output)
         tell(f"wrote '{output}': {program.step}")
     return 0
+
+
+def _formulation(job: "Job") -> "Formulation":
+    """The default method for pf is a search with no model. Unasked, FORM's model serves better."""
+    from optrel.formulations.failure_probability import FailureProbability
+
+    formulation, problem = job.formulation(), job.problem
+    is_unasked = not {"method", "independence", "cov", "samples", "options"} & set(job.settings)
+    has_form = isinstance(problem.limit_state, str) and bool(problem._transform.random)
+    if formulation.quantity != "pf" or not is_unasked or not has_form or problem._evidence():
+        return formulation
+    tell(
+        "note: this is the model of the method form. The true probability is a search, which "
+        "--method auto shows."
+    )
+    return FailureProbability(problem, "form")

@@ -102,3 +102,11 @@ def test_model_refuses_before_the_work(run):
     assert "neither" in run("model beam.toml --output m.lp")[2]
     assert "no folder" in run("model beam.toml --output no/m.nl")[2]
     assert "unknown side" in run("model beam.toml --quantity beta --side left")[2]
+
+
+def test_with_no_method_the_model_is_that_of_form(run):
+    run("example beam")
+    status, _, err = run("model beam.toml --output upper.gms")
+    assert (status, "method form" in err) == (0, True)
+    assert "limit_state" in Path("upper.gms").read_text()
+    assert "search" in run("model beam.toml --method auto")[1]
