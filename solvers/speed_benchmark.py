@@ -1,7 +1,7 @@
 """optrel's speed beside OpenTURNS and Pystra, in one run. Needs: pip install ".[peers]"
 
 Times are CPU seconds on one thread, the least of several turns. A peer's setting counts only if
-its cuts agree with the proved ones to 1e-4, and the quickest such setting is shown.
+its cuts agree with the reference to 1e-4, and the quickest such setting is shown.
 """
 
 import os
@@ -19,11 +19,12 @@ from pathlib import Path  # noqa: E402
 import numpy as np  # noqa: E402
 import peers  # noqa: E402
 
+import optrel  # noqa: E402
 from optrel import FailureProbability, Fuzzy, Normal, Problem, ReliabilityIndex, load  # noqa: E402
 
 STRUCTURES = Path(__file__).parents[1] / "examples" / "structures"
 LEVELS = 11
-# Each limit state as a function, for Pystra, and its widest cut of β as SCIP proves it.
+# Each limit state as a function, for Pystra, and its widest cut of β from a global search.
 PROBLEMS = {
     "plastic_moment": (lambda x1, x2, x3: x1 * x2 - x3, (1.515244, 4.893642)),
     "shaft": (
@@ -77,8 +78,8 @@ def membership_functions():
             partial(peers.openturns_cuts, *given, s) for s in ("AbdoRackwitz", "SQP", "Cobyla")
         ]
         times = [
-            quickest(searches, widest, 2),
-            quickest([partial(peers.pystra_cuts, *given, g)], widest, 2),
+            quickest(searches, widest, 5),
+            quickest([partial(peers.pystra_cuts, *given, g)], widest, 5),
             *(quickest([partial(our_cuts, path, s)], widest, 5) for s in ("slsqp", "auto")),
         ]
         print(f"{name:16}" + "".join(f"{seconds:10.3f}" for seconds in times))
@@ -117,6 +118,23 @@ def many_variables():
         print(f"{size:5} variables {seconds:7.2f} s, least beta {result.cut(0).lower.value:.6f}")
 
 
+def other_work():
+    print("\nWith no peer (seconds)")
+    for name, method in (
+        ("plastic_moment", "form"),
+        ("plastic_moment", "auto"),
+        ("shear_frame", "auto"),
+    ):
+        pf = FailureProbability(load(STRUCTURES / f"{name}.toml"), method)
+        print(f"{LEVELS} cuts of pf, {name}, {method}: {timed(partial(pf.solve, rng=1), 2)[0]:.2f}")
+    for name in ("linear", "quartic", "frequency", "cantilever", "twelve"):
+        eta = optrel.NonProbabilisticIndex(load(STRUCTURES.parent / "convex_sets" / f"{name}.toml"))
+        auto, proved = (
+            timed(partial(eta.solve, solver=s, levels=6, rng=1), 1)[0] for s in ("auto", "scip")
+        )
+        print(f"6 cuts of eta, {name}: auto {auto:.2f}, scip {proved:.2f}")
+
+
 def start_up():
     print("\nStart-up, with the interpreter's own (seconds on the clock)")
     for words in (["-c", "import optrel"], ["-m", "optrel", "--help"]):
@@ -132,4 +150,5 @@ if __name__ == "__main__":
     membership_functions()
     importance_sampling()
     many_variables()
+    other_work()
     start_up()

@@ -29,7 +29,7 @@ class Descent:
 
 def accuracy(surface: Surface) -> float:
     """The relative error in a radius that a search aims at."""
-    return 1e-11 if surface.evaluator.is_algebraic else 1e-6
+    return 1e-10 if surface.evaluator.is_algebraic else 1e-6
 
 
 def descend(surface: Surface, start: Array, theta: Array, known: Array | None = None) -> Descent:

@@ -71,8 +71,9 @@ class Space:
 
     def set_level(self, model: Any, alpha: float) -> None:
         """Move the bounds of `model.theta` to the cut."""
-        for name, quantity in self.quantities.items():
-            model.theta[name].bounds = quantity.cut(alpha)
+        ends = zip(*(end.tolist() for end in self.box(alpha)), strict=True)
+        for name, bounds in zip(self.names, ends, strict=True):
+            model.theta[name].bounds = bounds
 
 
 def scatter(low: Array, high: Array, count: int, rng: np.random.Generator) -> Array:

@@ -113,7 +113,7 @@ class Compiler:
         return ends[:, 0], ends[:, 1]
 
     def current_theta(self) -> Array:
-        return np.clip([variable.value for variable in self._leaves[: self.size]], *self.box())
+        return np.array([variable.value for variable in self._leaves[: self.size]], float)
 
     def set_theta(self, theta: Array) -> None:
         for variable, value in zip(self._leaves, theta.tolist(), strict=False):

@@ -22,6 +22,7 @@ class Frame:
         self.lower = (low - self.offset) / self.scale
         self.upper = (high - self.offset) / self.scale
         self.origin = self.scaled(values)
+        self._origin_bytes = self.origin.tobytes()
         self.place = np.full(len(values), -1)  # of each slot in x; −1 for one that is held fixed
         self.place[free] = np.arange(len(free))
 
@@ -30,6 +31,8 @@ class Frame:
 
     def slots(self, x: Array) -> Array:
         """All the model's slots, along the first axis, at one x or at each row of x."""
+        if x.ndim == 1 and x.tobytes() == self._origin_bytes:
+            return self.values.copy()
         own = self.values[self.free] + self.scale * (x - self.origin)
         own = np.where(x <= self.lower, self.low, np.where(x >= self.upper, self.high, own))
         full = self.values.copy() if x.ndim == 1 else np.repeat(self.values[:, None], len(x), 1)

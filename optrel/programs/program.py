@@ -133,6 +133,8 @@ def carry(theta: Array, old: Box | None, new: Box, downhill: Array | None = None
     or, failing that, a little off the middle: a symmetric start may be a maximum or a saddle.
     """
     low, high = new
+    if old is not None and (old[0] < old[1]).all():
+        return np.clip(_on_faces(theta, old, new), low, high)
     width = high - low
     aside = (np.arange(1, len(low) + 1) * 0.618034 % 1 - 0.5) * 0.2
     fresh = theta + (aside + np.copysign(0.02, aside)) * width
@@ -141,6 +143,9 @@ def carry(theta: Array, old: Box | None, new: Box, downhill: Array | None = None
         decided = np.abs(gain) > 1e-9 * np.abs(gain).max(initial=0) + 1e-12
         fresh = np.where(decided, np.where(gain > 0, high, low), fresh)
     if old is not None:
-        kept = np.where(theta <= old[0], low, np.where(theta >= old[1], high, theta))
-        fresh = np.where(old[0] < old[1], kept, fresh)
+        fresh = np.where(old[0] < old[1], _on_faces(theta, old, new), fresh)
     return np.clip(fresh, low, high)
+
+
+def _on_faces(theta: Array, old: Box, new: Box) -> Array:
+    return np.where(theta <= old[0], new[0], np.where(theta >= old[1], new[1], theta))

@@ -69,6 +69,8 @@ def _boost(task: Task) -> float:
 
 def walled(values: Array | float) -> Array:
     """Finite values, with a high wall where they were undefined."""
+    if np.isfinite(values).all():
+        return np.asarray(values)
     return np.where(np.isfinite(values), values, np.where(np.less(values, 0), -_WALL, _WALL))
 
 
