@@ -118,7 +118,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise UnsupportedError(
-            "a scheduler needs Dask. Install it with: pip install 'optrel[dask]'"
+            "a scheduler needs Dask. Install it with: pip install distributed"
         ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"the scheduler is an address such as tcp://host:8786, not {address!r}")
