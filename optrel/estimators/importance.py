@@ -46,10 +46,11 @@ class ImportanceSampler(Sampler):
         """Fit the mixture to pilots of at most `calls`. A small `cov` repays a closer fit."""
         evaluator, size = self.event.run.evaluator, self.event.size
         count = 1000 + 10 * min(size, 300) if evaluator.is_vectorized else 120 + 3 * size
-        end = evaluator.budget.calls_left - calls if calls < math.inf else -math.inf
+        budget = evaluator.budget
+        end = budget.spent + min(calls, budget.calls_left)
         has_split = False
         for step in range(9):
-            spare = evaluator.budget.calls_left - end
+            spare = end - budget.spent
             count = int(min(max(count, 12 * len(self.centres)), spare))
             if count < 30:
                 break
