@@ -40,6 +40,16 @@ class DesignPoint:
     def converged(self) -> bool:
         return bool(self.supports) or self.radius in (0, math.inf)
 
+    @property
+    def held(self) -> list[Support]:
+        """The supports that hold the point back. There are several at a corner."""
+        return [support for support in self.supports if support.weight > 0]
+
+    @property
+    def weight(self) -> float:
+        """The radius that one unit of g is worth, or 0 without supports."""
+        return sum(support.weight for support in self.supports)
+
     def gradient(self) -> Array | None:
         """d index / d θ, which costs no call of g beyond its gradient in the inputs."""
         return self._gradient
@@ -55,8 +65,7 @@ class DesignPoint:
     def _combined(self, slopes: str) -> Array | None:
         parts = [
             support.weight * getattr(support.surface, slopes)(support.q[None], self.theta[None])[0]
-            for support in self.supports
-            if support.weight > 0
+            for support in self.held
         ]
         return self.sign * sum(parts[1:], parts[0]) if parts else None
 
@@ -87,7 +96,7 @@ def search(
     are taken up by slower methods. With no retries, θ may have a row for each start.
     """
     thetas = theta if theta.ndim == 2 else np.repeat(theta[None], len(starts), axis=0)
-    held = [s.surface for s in near.supports if s.weight > 0] if near else []
+    held = [support.surface for support in near.held] if near else []
     found: list[DesignPoint] = []
     open_ends = list(starts)
     first = near.found_by if near else "descent"

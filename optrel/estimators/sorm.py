@@ -18,7 +18,7 @@ def is_smooth(point: DesignPoint) -> bool:
 
 def curvatures(point: DesignPoint) -> Array:
     """The principal curvatures, positive where the limit state bends away from the origin."""
-    surface = next(support.surface for support in point.supports if support.weight > 0)
+    surface = point.held[0].surface
     slope = surface.slopes(point.q[None], point.theta[None])[0]
     steepness = float(np.linalg.norm(slope))
     tangents = across(slope / steepness).T

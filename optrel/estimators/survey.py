@@ -64,7 +64,7 @@ class _State:
         if not finder.tracks[sign]:
             finder.nearest(self.thetas[rows[0]])
         for track in finder.tracks[sign]:
-            held = [support.surface for support in track.supports if support.weight > 0]
+            held = [support.surface for support in track.held]
             if len(held) != 1 or track.found_by != "descent":
                 self.unsure[rows] = True
                 continue

@@ -76,6 +76,11 @@ class Space:
             model.theta[name].bounds = bounds
 
 
+def widths(low: Array, high: Array) -> Array:
+    """The sides of a box, to divide by: one with no width counts as 1."""
+    return np.where(low < high, high - low, 1.0)
+
+
 def scatter(low: Array, high: Array, count: int, rng: np.random.Generator) -> Array:
     """Points of a box: a Latin hypercube, with a third moved to vertices and a third towards faces.
 

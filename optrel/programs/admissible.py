@@ -4,6 +4,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
+from optrel.inputs.space import widths
 from optrel.programs.compiler import Compiler
 from optrel.programs.objective import Objective
 
@@ -11,7 +12,7 @@ from optrel.programs.objective import Objective
 class _Distance(Objective):
     def __init__(self, theta: Array, compiler: Compiler) -> None:
         low, high = compiler.box()
-        self.theta, self.widths = theta, np.where(low < high, high - low, 1.0)
+        self.theta, self.widths = theta, widths(low, high)
 
     def values(self, thetas: Array) -> Array:
         return (((thetas - self.theta) / self.widths) ** 2).sum(axis=1)
@@ -27,8 +28,7 @@ def admissible(compiler: Compiler, thetas: Array) -> Array:
     moved = task.frame.slots(task.repaired(task.frame.scaled(slots)))
     kept = np.ones(len(thetas), bool)
     for term in task.terms:
-        values = term.values(moved)
-        kept &= (np.abs(values) if term.is_equality else values) <= 1e-9
+        kept &= term.excess(term.values(moved)) <= 1e-9
     return moved[: compiler.size, kept].T.copy()
 
 

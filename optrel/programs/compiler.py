@@ -227,8 +227,7 @@ class Compiler:
 
 
 def _holds(term: Term, frame: Frame) -> bool:
-    value = term.value(frame.values.tolist())
-    return (abs(value) if term.is_equality else value) <= 1e-6
+    return bool(term.excess(np.array(term.value(frame.values.tolist()))) <= 1e-6)
 
 
 def _ends(variable: Any) -> tuple[float, float]:

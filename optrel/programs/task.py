@@ -149,7 +149,7 @@ class Task:
         violation = np.zeros(len(x))
         for term in self.terms:
             if term.is_side:
-                violation = np.maximum(violation, _excess(term, term.values(slots)))
+                violation = np.maximum(violation, term.excess(term.values(slots)))
         inside = violation <= self._slack
         values = np.full(len(x), np.nan)
         self._count(int(inside.sum()))
@@ -158,7 +158,7 @@ class Task:
             values[inside] = self.goal.values(slots)
             for term in self.terms:
                 if not term.is_side:
-                    excess = _excess(term, term.values(slots))
+                    excess = term.excess(term.values(slots))
                     violation[inside] = np.maximum(violation[inside], excess)
         feasible = violation <= self._slack
         for i in np.flatnonzero(feasible & np.isnan(values))[:1]:
@@ -184,7 +184,7 @@ class Task:
     def _project(self, x: Array, term: Term) -> bool:
         slots = self.frame.slots(x)
         values = term.values(slots)
-        rows = np.flatnonzero(_excess(term, values) > 1e-11)
+        rows = np.flatnonzero(term.excess(values) > 1e-11)
         if not rows.size:
             return False
         at = np.ix_(rows, term.columns)
@@ -232,7 +232,3 @@ class Task:
             record.x, record.value = x.copy(), float(value)
             if record.on_better:
                 record.on_better(record.x, record.value)
-
-
-def _excess(term: Term, values: Array) -> Array:
-    return np.abs(values) if term.is_equality else values

@@ -36,6 +36,10 @@ class Term:
     def values(self, slots: Array) -> Array:
         return self.factor * (self.row.value.batch(slots)[0] - self.shift)
 
+    def excess(self, values: Array) -> Array:
+        """By how much these values of the term miss it as a constraint."""
+        return np.abs(values) if self.is_equality else values
+
     @cached_property
     def _first(self) -> tuple[Array, Array, Array]:
         places = self.frame.place[self.row.slope_slots]

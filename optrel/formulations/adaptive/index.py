@@ -13,6 +13,7 @@ from optrel.formulations.adaptive.analysis import Adaptive
 from optrel.formulations.adaptive.gauge import Gauge, Reading, Subject
 from optrel.formulations.adaptive.options import Options
 from optrel.formulations.non_probabilistic_index import BelowOne
+from optrel.inputs.space import widths
 from optrel.inputs.transform import columns
 from optrel.programs.objective import Objective
 from optrel.programs.run import Run
@@ -169,7 +170,7 @@ class _Radius(Objective):
         """The root moves by the field's change over its slope along the ray."""
         index, way = self._nearest(theta)
         low, high = self._gauge.subject.space.box(0)
-        units = np.append(1.0, np.where(low < high, high - low, 1.0))
+        units = np.append(1.0, widths(low, high))
         place = np.append(abs(index), theta)
 
         def field(moves: Array) -> Array:

@@ -97,14 +97,14 @@ class IndexAnalysis(Analysis):
             if program.last is None or other.is_one_point:
                 program.finder = other.finder.fork()
             if other.is_one_point and other.incumbent is not None:
-                program.last = other.last
-                return self.conclude(other.last[0], program, shared=True)
+                program.last, program.is_one_point = other.last, True
+                return self.conclude(other.last[0], program)
         return program.optimise()
 
-    def conclude(self, found: Found, program: IndexProgram, shared: bool = False) -> Bound:
+    def conclude(self, found: Found, program: IndexProgram) -> Bound:
         """The bound, with no better status than its design point and its limit have earned."""
         point, limit, status = found.point, found.limit, found.status
-        if limit is not None and (shared or program.is_one_point) and not program.shrinks(point):
+        if limit is not None and program.is_one_point and not program.shrinks(point):
             limit = point.index  # the point itself shows that the radius is no greater
         if limit is not None and point.radius < math.inf:
             gap = program.aim * (point.index - limit) / max(1.0, point.radius)

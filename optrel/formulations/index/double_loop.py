@@ -22,7 +22,7 @@ class _Index(Objective):
         evaluator = program.run.evaluator
         self.cost = "cheap" if evaluator.is_cheap else "expensive"
         self.scale = max(1.0, start.radius / 10) if start.radius < np.inf else 1.0
-        blur = 3 * evaluator.noise * sum(support.weight for support in start.supports)
+        blur = 3 * evaluator.noise * start.weight
         is_plain = evaluator.is_algebraic and not self.finder.beside(start)
         self.tolerance = 1e-9 if is_plain else max(1e-6, blur / self.scale)
         self._points = {start.theta.tobytes(): start}

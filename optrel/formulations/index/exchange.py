@@ -42,7 +42,7 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
         delta, theta = abs(outcome.value), program.compiler.current_theta()
         if outcome.limit is not None and abs(outcome.limit) < reach * (1 - 1e-4):
             limit = outcome.limit
-        blur = 3 * run.evaluator.noise * sum(support.weight for support in best.supports)
+        blur = 3 * run.evaluator.noise * best.weight
         slack = tolerance * max(best.radius, 0.1) + blur
         if delta > best.radius + slack or not (loop.follows_gradients or loop.proves):
             point = program.note(program.finder.nearest(theta))
@@ -95,7 +95,7 @@ def directions_at(loop: SingleLoop, nearest: DesignPoint, delta: float) -> list[
     others = [p for p in finder.beside(nearest) if p.radius < 1.3 * delta]
     found = []
     for point in [nearest, *others]:
-        held = [support for support in point.supports if support.weight > 0]
+        held = point.held
         length = float(finder.geometry.norm(point.q))
         if length == 0:
             normal = point.normal()
@@ -122,8 +122,8 @@ def directions_at(loop: SingleLoop, nearest: DesignPoint, delta: float) -> list[
 
 def _weight(point: DesignPoint) -> float:
     """Radius for each unit of g."""
-    if weight := sum(support.weight for support in point.supports):
-        return weight
+    if point.weight:
+        return point.weight
     rows = 0 * point.q[None], point.theta[None]
     height = max((abs(float(piece.values(*rows)[0])) for piece in point.mode), default=0.0)
     return max(point.radius, 0.1) / (height or 1.0)

@@ -164,9 +164,8 @@ class IndexModel:
     def _size(self, surface: Surface, start: DesignPoint) -> float:
         """How much a surface changes over one unit of radius, near the start."""
         unit, rows = self.model.unit.value, (start.q[None], start.theta[None])
-        weight = sum(support.weight for support in start.supports)
-        if weight > 0 and (surface not in start.mode or len(start.mode) == 1):
-            size = unit / weight
+        if start.weight > 0 and (surface not in start.mode or len(start.mode) == 1):
+            size = unit / start.weight
         else:
             size = unit * float(self.geometry.dual(surface.slopes(*rows))[0])
         # Beside a pole the slope has no limit, and would scale every violation away.

@@ -10,7 +10,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.estimators import rays
 from optrel.estimators.design_point import DesignPoint
-from optrel.inputs.space import scatter
+from optrel.inputs.space import scatter, widths
 from optrel.solvers.multistart import apart
 from optrel.solvers.sweeps import all_gains, along_axes
 
@@ -40,7 +40,7 @@ def scout(program: IndexProgram, best: DesignPoint) -> list[DesignPoint]:
     agrees |= (np.sign(survey.index) == -best.sign) & (loss > 0)
     rows = np.flatnonzero((loss < -1e-6 * (1 + best.radius)) | (~agrees & (loss < math.inf)))
     rows = rows[np.argsort(loss[rows])]
-    width = np.where(low < high, high - low, 1.0)
+    width = widths(low, high)
     first = rows[:1] if rows.size and loss[rows[0]] < 0 else rows[:0]
     taken = np.vstack([best.theta, thetas[first]]) / width
     chosen = [*first, *rows[apart(thetas[rows] / width, 3 if free <= 100 else 1, 0.2, taken)]]
@@ -96,7 +96,7 @@ def _far_away(program: IndexProgram, best: DesignPoint, thetas: Array) -> list[D
     if program.alpha > min(program.analysis.levels, default=1):
         return []
     low, high = program.compiler.box()
-    width = np.where(low < high, high - low, 1.0)
+    width = widths(low, high)
     thetas = thetas[np.argsort(-np.linalg.norm((thetas - best.theta) / width, axis=1))]
     found = []
     for row in apart(thetas / width, 3, 0.5, [best.theta / width]):
@@ -132,7 +132,7 @@ def _rivals(program: IndexProgram, best: DesignPoint) -> list[Array]:
 def _losses(program: IndexProgram, best: DesignPoint, thetas: Array) -> Array:
     """One call for each θ: g at the best point's own q tells, to first order, the index there."""
     heights = program.finder.landscape.whole(1).values(np.tile(best.q, (len(thetas), 1)), thetas)
-    return program.aim * heights * (sum(support.weight for support in best.supports) or 1.0)
+    return program.aim * heights * (best.weight or 1.0)
 
 
 def _promising(program: IndexProgram, best: DesignPoint, thetas: Array, count: int) -> Array:
@@ -143,4 +143,4 @@ def _promising(program: IndexProgram, best: DesignPoint, thetas: Array, count: i
     rows = rows[np.argsort(loss[rows])]
     low, high = program.compiler.box()
     spacing = 0.15 if program.finder.is_lavish else 0.3
-    return thetas[rows[apart(thetas[rows] / np.where(low < high, high - low, 1.0), count, spacing)]]
+    return thetas[rows[apart(thetas[rows] / widths(low, high), count, spacing)]]

@@ -47,7 +47,7 @@ class Form(IndexAnalysis):
     def bound_at(self, found: Found, finder: Finder) -> Bound:
         return replace(super().bound_at(found, finder), details={"beta": found.point.index})
 
-    def conclude(self, found: Found, program: IndexProgram, shared: bool = False) -> Bound:
+    def conclude(self, found: Found, program: IndexProgram) -> Bound:
         point = found.point
         rivals = sum(ndtr(-other.radius) for other in program.finder.beside(point))
         if rivals > 0.1 * ndtr(-point.radius):
@@ -55,4 +55,4 @@ class Form(IndexAnalysis):
                 "FORM counts only the nearest design point, and others matter here: the true "
                 "probability may lie well outside these bounds. Use the method auto."
             )
-        return super().conclude(found, program, shared)
+        return super().conclude(found, program)

@@ -16,7 +16,7 @@ from optrel.formulations.slopes.model import Statement
 from optrel.formulations.slopes.objective import Measured
 from optrel.formulations.slopes.plane import Plane
 from optrel.formulations.slopes.source import Source
-from optrel.inputs.space import scatter
+from optrel.inputs.space import scatter, widths
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.program import Box, carry
 from optrel.programs.single import SingleProgram
@@ -94,7 +94,7 @@ class SlopeProgram(SingleProgram):
         if self.run.solver is not None:
             return self._scaled_search(starts[0], values[0])
         low, high = self.compiler.box()
-        unit = (starts - low) / np.where(low < high, high - low, 1.0)
+        unit = (starts - low) / widths(low, high)
         found = [self._scaled_search(starts[0], values[0])]
         count = 5 if self.source.is_cheap else 3 if self._has_calls_to_spare() else 1
         if self.source.is_cheap and self.source.has_rivals:

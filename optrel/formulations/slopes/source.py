@@ -149,5 +149,5 @@ class Following(Source):
                 "g may jump or have a pole"
             )
         self.has_rivals |= any(p.radius < 2 * point.radius for p in self.finder.beside(point))
-        self._blur = self.run.evaluator.noise * sum(support.weight for support in point.supports)
+        self._blur = self.run.evaluator.noise * point.weight
         self._points[point.theta.tobytes()] = point, gradient
