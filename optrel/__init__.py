@@ -6,6 +6,8 @@ Names are imported on first use, so that ``import optrel`` and ``optrel --help``
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from optrel.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from optrel import solvers as solvers
     from optrel import studies as studies
@@ -13,7 +15,6 @@ if TYPE_CHECKING:
     from optrel.errors import OptrelError as OptrelError
     from optrel.errors import UnsupportedError as UnsupportedError
     from optrel.files import load as load
-    from optrel.formulations.evidence.region import FailureRegion as FailureRegion
     from optrel.formulations.failure_probability import FailureProbability as FailureProbability
     from optrel.formulations.importance import Importance as Importance
     from optrel.formulations.non_probabilistic_index import (
@@ -37,23 +38,22 @@ if TYPE_CHECKING:
     from optrel.inputs.sets import Fuzzy as Fuzzy
     from optrel.inputs.sets import Interval as Interval
     from optrel.limit_states.black_box import BlackBox as BlackBox
-    from optrel.limit_states.command import Command as Command
+    from optrel.limit_states.command.program import Command as Command
+    from optrel.methods.evidence.region import FailureRegion as FailureRegion
     from optrel.problem import Problem as Problem
     from optrel.results.bound import Bound as Bound
     from optrel.results.bound import Cut as Cut
     from optrel.results.result import Result as Result
 
-__version__ = "0.1.0"
-
 _HOMES = {
     "BlackBox": "limit_states.black_box",
     "Bound": "results.bound",
-    "Command": "limit_states.command",
+    "Command": "limit_states.command.program",
     "Cut": "results.bound",
     "Ellipsoid": "inputs.ellipsoid",
     "Exponential": "inputs.distributions",
     "FailureProbability": "formulations.failure_probability",
-    "FailureRegion": "formulations.evidence.region",
+    "FailureRegion": "methods.evidence.region",
     "Fuzzy": "inputs.sets",
     "Gamma": "inputs.distributions",
     "Gumbel": "inputs.distributions",

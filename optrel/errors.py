@@ -41,3 +41,14 @@ def choose(what: str, word: object, choices: Iterable[str]) -> str:
     raise InputError(
         f"unknown {what} '{word}'.{suggest(word, known)} The choices are: {', '.join(known)}."
     )
+
+
+def check_format(given: object, latest: int) -> None:
+    """Refuse a stored format that this release cannot read."""
+    if type(given) is not int or given < 1:
+        raise InputError(f"format must be a whole number such as {latest}, not {given!r:.60}")
+    if given > latest:
+        raise InputError(
+            f"this is format {given}, and this release of optrel reads up to format {latest}; "
+            "upgrade optrel"
+        )

@@ -1,26 +1,21 @@
 """A limit state and its inputs, checked."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
 from optrel import limits
 from optrel.algebra.graph import Node, substitute, symbols
 from optrel.errors import InputError, suggest
-from optrel.inputs.checks import check_dependence, check_parameters, checked_correlations
+from optrel.inputs.declarations import Declarations, Variable, checked_entry
 from optrel.inputs.ellipsoid import Ellipsoid
-from optrel.inputs.family import Distribution, Imprecise
-from optrel.inputs.numbers import finite, is_number, listed, names_of
-from optrel.inputs.random_sets import JointRandomSet, RandomSet
-from optrel.inputs.scipy_family import from_frozen
-from optrel.inputs.space import Space
-from optrel.inputs.transform import Transform
+from optrel.inputs.family import Imprecise
+from optrel.inputs.numbers import listed, names_of
+from optrel.inputs.random_sets import JointRandomSet
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.formula import parse_formula
+from optrel.limit_states.formula.parser import parse_formula
+from optrel.limit_states.resolved import LimitState, Resolved
 from optrel.limit_states.signature import arguments_of
-
-Variable = float | Imprecise | Distribution
-LimitState = str | Callable[..., Any] | BlackBox
 
 _GIVEN = (
     "parameters",
@@ -58,11 +53,7 @@ class Problem:
     model_variables: tuple[str, ...]
     title: str
 
-    # For the rest of the package; not part of the public interface.
-    _transform: Transform  # x = T(u, θ), with the space of θ
-    _constants: dict[str, float]
-    _arguments: tuple[str, ...]  # the names that g takes, constants included
-    _formula: Node | None  # a formula's graph, in the names of the transform's inputs
+    _resolved: Resolved
 
     def __init__(
         self,
@@ -96,7 +87,7 @@ class Problem:
     @property
     def imprecise(self) -> tuple[str, ...]:
         """The names of the imprecise quantities θ."""
-        return self._transform.space.names
+        return self._resolved.transform.space.names
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some of the constructor's arguments changed."""
@@ -107,68 +98,34 @@ class Problem:
         return Problem(**given | changes)
 
     def _resolve(self, correlations: Mapping[Any, Any]) -> None:
-        joint = [(name, s.marginal(name)) for s in self.random_sets for name in s.names]
-        bounded = [name for ellipsoid in self.ellipsoids for name in ellipsoid.variables]
-        entries = [*self.parameters.items(), *joint, *self.variables.items()]
-        declared = [*(name for name, _ in entries), *bounded]
-        check_count(len(declared) + len(self.definitions))
-        names_of(
-            "the variables, parameters, ellipsoids and definitions", [*declared, *self.definitions]
-        )
-        constants = {name: value for name, value in entries if isinstance(value, float)}
-        random = {name: value for name, value in entries if isinstance(value, Distribution)}
-        quantities = {name: value for name, value in entries if isinstance(value, Imprecise)}
-        shared = [*constants, *quantities, *bounded]
-        sources = {name: _sources(name, family, shared) for name, family in random.items()}
-        for name, family in random.items():
-            for key, value in family.parameters.items():
-                if isinstance(value, Imprecise):
-                    quantities[f"{name}.{key}"] = value
-                elif isinstance(value, str) and value in constants:
-                    sources[name][key] = constants[value]
-
-        # A declared name that only serves distributions is a parameter, not an input of g.
-        mentioned = {
-            v for f in random.values() for v in f.parameters.values() if isinstance(v, str)
-        }
-        own = [name for name in (*dict(joint), *bounded) if name not in mentioned]
-        variables = [*self.variables, *own]
-        self._bind(variables, sorted(set(declared) - set(variables)), constants)
+        declared = Declarations(self.variables, self.parameters, self.ellipsoids, self.random_sets)
+        names = [*declared.names, *self.definitions]
+        check_count(len(names))
+        names_of("the variables, parameters, ellipsoids and definitions", names)
+        formula, arguments = self._bind(declared)
         for name in self.model_variables:
-            if name not in declared:
+            if name not in declared.names:
                 raise InputError(
-                    f"model_variables: '{name}' is no variable.{suggest(name, declared)}"
+                    f"model_variables: '{name}' is no variable.{suggest(name, declared.names)}"
                 )
+        transform = declared.transform(arguments, correlations)
+        self._set(
+            correlations=MappingProxyType(dict(transform.correlations)),
+            _resolved=Resolved(self.limit_state, formula, arguments, declared.constants, transform),
+        )
 
-        inputs = dict.fromkeys((*variables, *self._arguments))
-        direct = [name for name in inputs if name not in random and name not in constants]
-        pairs = checked_correlations(correlations, random)
-        transform = Transform(random, sources, direct, pairs, Space(quantities, self.ellipsoids))
-        check_parameters(transform)
-        check_dependence(transform)
-        self._set(correlations=MappingProxyType(pairs), _transform=transform, _constants=constants)
-
-    def _bind(
-        self, variables: list[str], parameters: list[str], constants: dict[str, float]
-    ) -> None:
-        """Find out which names the limit state takes."""
-        g = self.limit_state
+    def _bind(self, declared: Declarations) -> tuple[Node | None, tuple[str, ...]]:
+        """A formula's graph, and the names that the limit state takes."""
+        g, variables, parameters = self.limit_state, declared.variables, declared.parameters
         if isinstance(g, str):
             graph = parse_formula(g, [*variables, *parameters], self.definitions)
-            self._set(_formula=substitute(graph, constants), _arguments=tuple(symbols(graph)))
-            return
+            return substitute(graph, declared.constants), tuple(symbols(graph))
         if self.definitions:
             raise InputError("definitions are steps of a formula, and this limit_state is none")
         if not isinstance(g, BlackBox) and not callable(g):
             raise InputError(f"limit_state must be a formula, a function or a BlackBox, not {g!r}")
         function = g.function if isinstance(g, BlackBox) else g
-        self._set(_formula=None, _arguments=tuple(arguments_of(function, variables, parameters)))
-
-    def _evidence(self) -> list[str]:
-        """The names of the random sets and of the free p-boxes."""
-        transform = self._transform
-        sets = [n for n, q in transform.space.quantities.items() if isinstance(q, RandomSet)]
-        return sets + [n for n, f in transform.distributions.items() if f.pbox == "free"]
+        return None, tuple(arguments_of(function, variables, parameters))
 
     def _set(self, **fields: Any) -> None:
         self.__dict__.update(fields)
@@ -186,6 +143,11 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem({self.limit_state!r}, {dict(self.variables)!r}, title={self.title!r})"
+
+
+def resolved(problem: Problem) -> Resolved:
+    """The problem as the rest of the package reads it."""
+    return problem._resolved
 
 
 def check_count(names: int) -> None:
@@ -218,31 +180,7 @@ def _table(kind: str, given: Mapping[str, Any] | None) -> Mapping[str, Any]:
         if not isinstance(name, str) or not name.strip() or "." in name:
             raise InputError(f"the name of a {kind} must be text without a dot, not {name!r}")
         try:
-            table[name] = _entry(value, may_be_random=kind == "variable")
+            table[name] = checked_entry(value, may_be_random=kind == "variable")
         except InputError as error:
             raise InputError(f"{kind} '{name}': {error}") from None
     return MappingProxyType(table)
-
-
-def _entry(value: Any, may_be_random: bool) -> Variable:
-    if is_number(value):
-        return finite("its value", value)
-    if isinstance(value, Imprecise) or (may_be_random and isinstance(value, Distribution)):
-        return value
-    if may_be_random and (hasattr(value, "ppf") or hasattr(value, "icdf")):
-        return from_frozen(value)
-    kinds = "a number, an Interval, a Fuzzy, a RandomSet" + " or a distribution" * may_be_random
-    raise InputError(f"expected {kinds}, not {value!r:.80}")
-
-
-def _sources(name: str, family: Distribution, shared: list[str]) -> dict[str, float | str]:
-    """Each parameter's number, or the name of the quantity that gives it."""
-    sources: dict[str, float | str] = {}
-    for key, value in family.parameters.items():
-        if isinstance(value, str) and value not in shared:
-            raise InputError(
-                f"variable '{name}': its {key} names '{value}', which is no shared parameter."
-                f"{suggest(value, shared)}"
-            )
-        sources[key] = f"{name}.{key}" if isinstance(value, Imprecise) else value
-    return sources

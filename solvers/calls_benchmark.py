@@ -20,6 +20,7 @@ from optrel import (
     load,
 )
 from optrel.algebra.kernel import Kernel
+from optrel.problem import resolved
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 KINDS = {"pf": FailureProbability, "beta": ReliabilityIndex, "eta": NonProbabilisticIndex}
@@ -63,8 +64,8 @@ SYSTEMS = {
 
 def hidden(problem):
     """The problem with its formula in a black box."""
-    names = problem._transform.inputs
-    kernel = Kernel([problem._formula], names)
+    names = resolved(problem).transform.inputs
+    kernel = Kernel([resolved(problem).formula], names)
     box = BlackBox(lambda **inputs: kernel.point([inputs[name] for name in names])[0])
     return problem.replace(limit_state=box, definitions={})
 
@@ -97,7 +98,7 @@ def membership_functions(cases, method, seeds):
         )
         calls = span([r.calls for r in results])
         calls += "" if all(r.is_complete for r in results) else " (stopped)"
-        inputs = len(problem._transform.inputs)
+        inputs = len(resolved(problem).transform.inputs)
         row(quantity, name, inputs, calls, f"{error:.2%}", f"{seconds:.0f}")
 
 

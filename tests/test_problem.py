@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from optrel import Ellipsoid, Fuzzy, InputError, Interval, Normal, Problem, Response, limits
+from optrel.problem import resolved
 
 
 def test_the_names_of_the_imprecise_quantities():
@@ -16,7 +17,7 @@ def test_the_names_of_the_imprecise_quantities():
         ellipsoids=[Ellipsoid(["e1"], [0], [1])],
     )
     assert problem.imprecise == ("s", "c", "a.mean", "e1")
-    x = problem._transform.to_x(np.array([1.0, -1.0]), np.array([2, 0.5, 1, 0.25]))
+    x = resolved(problem).transform.to_x(np.array([1.0, -1.0]), np.array([2, 0.5, 1, 0.25]))
     assert x.tolist() == [3, 3, 0.5, 0.25]
 
 

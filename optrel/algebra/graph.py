@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from optrel.algebra.external import External
 from optrel.algebra.functions import FUNCTIONS
-
-if TYPE_CHECKING:
-    from optrel.algebra.external import External
 
 T = TypeVar("T")
 KINKS = frozenset({"abs", "min", "max", "where", "floor", "ceil"})

@@ -5,11 +5,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-import optrel
 from optrel.cli import streams
 from optrel.cli.parser import Parser
 from optrel.cli.startup import import_pyomo_without_statistics
 from optrel.errors import InputError, OptrelError, choose
+from optrel.version import __version__
 
 # Each has a module of its name, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
@@ -48,7 +48,7 @@ def _dispatch(words: list[str]) -> int:
         raise InputError(f"a command is needed.\n\n{_overview().format_help()}".rstrip())
     if words[0].startswith("-") or words == ["help"]:
         _overview().parse_args(["--help"] if words == ["help"] else words[:1])
-        streams.emit(f"optrel {optrel.__version__}")
+        streams.emit(f"optrel {__version__}")
         return DONE
     if words[0].endswith(".toml"):
         raise InputError(f"a command is needed. Did you mean 'optrel solve {words[0]}'?")

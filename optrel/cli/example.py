@@ -2,11 +2,11 @@
 
 import argparse
 import tomllib
-from importlib.resources import files
 from pathlib import Path
 
 from optrel.cli.streams import emit, tell
 from optrel.errors import InputError, choose
+from optrel.paths import examples_folder
 from optrel.results.table import Grid, as_text
 
 
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    stored = sorted(files("optrel.cli").joinpath("starters").iterdir(), key=lambda f: f.name)
+    stored = sorted((examples_folder() / "starters").glob("*.toml"))
     texts = {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in stored}
     if arguments.name is None:
         if arguments.output is not None:

@@ -83,7 +83,7 @@ class Job:
             tell(f"note: a formula has no use for {' or '.join(idle)}; only a black box has")
         with ExitStack() as stack:
             if "scheduler" in settings:
-                from optrel.limit_states.workers import dask_executor
+                from optrel.execution.workers import dask_executor
 
                 options["workers"] = stack.enter_context(dask_executor(settings["scheduler"]))
             yield options

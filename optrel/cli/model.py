@@ -46,11 +46,12 @@ def run(arguments: argparse.Namespace) -> int:
 def _formulation(job: "Job") -> "Formulation":
     """The default method for pf is a search with no model. Unasked, FORM's model serves better."""
     from optrel.formulations.failure_probability import FailureProbability
+    from optrel.problem import resolved
 
     formulation, problem = job.formulation(), job.problem
     is_unasked = not {"method", "independence", "cov", "samples", "options"} & set(job.settings)
-    has_form = isinstance(problem.limit_state, str) and bool(problem._transform.random)
-    if formulation.quantity != "pf" or not is_unasked or not has_form or problem._evidence():
+    has_form = isinstance(problem.limit_state, str) and bool(resolved(problem).transform.random)
+    if formulation.quantity != "pf" or not is_unasked or not has_form or resolved(problem).evidence:
         return formulation
     tell(
         "note: this is the model of the method form. The true probability is a search, which "

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, replace
 
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.event import Sample
-from optrel.programs.run import Run
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Goal:
     of_rarer: bool = False  # whether `cov` is that of 1 − p_F, where survival is sampled
 
     @staticmethod
-    def of(run: Run, cov: float | None, samples: int | None, most: int | None = None) -> Goal:
+    def of(run: Context, cov: float | None, samples: int | None, most: int | None = None) -> Goal:
         """The user's goal, with the default where neither `cov` nor `samples` is given."""
         if cov is None and samples is None:
             cov = 0.01 if run.evaluator.is_cheap else 0.05

@@ -6,6 +6,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, choose
+from optrel.estimators.context import Context
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.event import Event, occurs
 from optrel.estimators.importance import ImportanceSampler
@@ -14,7 +15,6 @@ from optrel.estimators.monte_carlo import MonteCarlo
 from optrel.estimators.regions import Regions
 from optrel.estimators.subset import Subset
 from optrel.estimators.tally import Sampler, Tally
-from optrel.programs.run import Run
 
 SAMPLERS = ("monte-carlo", "importance", "line", "subset")
 NEGLIGIBLE = 0.01  # the share of p_F up to which undefined points do not matter
@@ -27,7 +27,7 @@ class Estimator:
     `on_undefined` is `stop` or `fail`. `tally` is the work in progress.
     """
 
-    def __init__(self, run: Run, name: str = "importance", on_undefined: str = "stop") -> None:
+    def __init__(self, run: Context, name: str = "importance", on_undefined: str = "stop") -> None:
         self.run, self.on_undefined = run, on_undefined
         self.name = choose("estimator", name, SAMPLERS)
         self.regions = Regions(run)
@@ -100,17 +100,17 @@ class Estimator:
         return estimate
 
 
-def admit_undefined(run: Run, on_undefined: str, x: Array, mass: float, value: float) -> None:
+def admit_undefined(run: Context, on_undefined: str, x: Array, mass: float, value: float) -> None:
     """Stop the bound if g is undefined on a part of `value` that matters, and otherwise warn."""
     if on_undefined == "fail":
-        run.warn("Points at which the limit state is undefined were counted as failures.")
+        run.log.warn("Points at which the limit state is undefined were counted as failures.")
     elif mass > NEGLIGIBLE * value:
         raise BoundFailed(
             f"{run.evaluator.undefined_at(np.asarray(x))}. Such points have a probability of "
             f"about {mass:.2g}, which matters here; on_undefined = 'fail' counts them as failures"
         )
     else:
-        run.warn(
+        run.log.warn(
             "The limit state is undefined at some samples. They were counted as failures, and "
             f"are too rare to matter: they make up less than {NEGLIGIBLE:.0%} of the value."
         )

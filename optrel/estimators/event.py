@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.programs.run import Run
+from optrel.estimators.context import Context
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class Event:
     their probability gets measured.
     """
 
-    run: Run
+    run: Context
     theta: Array
     sign: int = 1
 

@@ -12,12 +12,12 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators import rays
+from optrel.estimators.context import Context
 from optrel.estimators.design_point import DesignPoint, search
 from optrel.estimators.geometry import Geometry, standard_normal
 from optrel.estimators.scan import Effort, scan
 from optrel.estimators.surface import Landscape
 from optrel.estimators.survey import Survey, survey
-from optrel.programs.run import Run
 
 HORIZON = 37.0  # past this radius Φ underflows, and an undefined point no longer counts
 _TRACKS = 12
@@ -29,7 +29,7 @@ class Finder:
     It keeps the local design points that it has met as tracks, and starts from those.
     """
 
-    def __init__(self, run: Run, geometry: Geometry | None = None) -> None:
+    def __init__(self, run: Context, geometry: Geometry | None = None) -> None:
         self.run = run
         self.geometry = geometry or standard_normal(run.transform)
         self.landscape = Landscape(run.evaluator, self.geometry)

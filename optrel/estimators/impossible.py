@@ -6,11 +6,11 @@ import numpy as np
 
 from optrel.algebra.intervals import enclosures
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.finder import HORIZON, Finder
-from optrel.programs.run import Run
 
 
-def ruled_out(run: Run, theta: Array) -> str | None:
+def ruled_out(run: Context, theta: Array) -> str | None:
     """By the algebra of g alone, for every u out to where Φ underflows."""
     transform, evaluator = run.transform, run.evaluator
     if not evaluator.is_algebraic:

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.descent import descend
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.event import Event
 from optrel.estimators.finder import HORIZON, Finder
 from optrel.inputs.transform import standard_log_density
-from optrel.programs.run import Run
 
 _MOST = 400
 _FEW = 8
@@ -23,7 +23,7 @@ class Regions:
     The others are remembered, and followed from θ to θ.
     """
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Context) -> None:
         self.run, self.finder = run, Finder(run)
         self._none = np.zeros((0, len(run.transform.random)))
         self._others = {1: self._none, -1: self._none}

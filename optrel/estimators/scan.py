@@ -9,7 +9,7 @@ from optrel.arrays import Array
 from optrel.estimators import rays
 from optrel.estimators.design_point import DesignPoint, search
 from optrel.estimators.surface import Landscape, Mode
-from optrel.solvers.multistart import apart
+from optrel.inputs.space import apart
 
 Effort = Literal["lavish", "thrifty", "brief"]
 _AROUND = np.array([0.25, 0.5, 0.75, 0.9, 0.995, 1.15, 1.4, 1.8, 2.4])  # times the known radius

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.event import Event, Sample, occurs
 from optrel.inputs.transform import Transform
-from optrel.programs.run import Run
 
 _CHANGE = 0.15  # the share of the event's probability that a difference step should move
 
@@ -21,7 +21,7 @@ class Slopes:
     errors: Array
 
 
-def slopes(run: Run, sample: Sample, columns: Sequence[int] | None = None) -> Slopes:
+def slopes(run: Context, sample: Sample, columns: Sequence[int] | None = None) -> Slopes:
     """By the score function where θ only reshapes a density, and else by differences."""
     transform, count = run.transform, len(sample.g)
     wanted = list(range(len(run.space)) if columns is None else columns)
@@ -94,7 +94,7 @@ def _small_step(transform: Transform, theta: Array, column: int) -> float:
     return float(max(1e-5 * length, 1e-11 * size))
 
 
-def _differences(run: Run, sample: Sample, column: int) -> Array:
+def _differences(run: Context, sample: Sample, column: int) -> Array:
     """Each point's term of a second-order difference on the same u.
 
     The steps stay inside the widest cut where it has room, since g may be undefined outside.

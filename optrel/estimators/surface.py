@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.external import External
-from optrel.algebra.graph import ZERO, Node, call, substitute
+from optrel.algebra.graph import ZERO, Node, substitute
 from optrel.algebra.kernel import Kernel
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
@@ -113,8 +112,7 @@ class Landscape:
         self.undefined: deque[tuple[Array, Array]] = deque(maxlen=200)
         self.strictness = 1.0  # below 1 where a point's direction counts, and not its radius alone
         self.has_surprised = False  # whether a scan has beaten the points that were followed
-        g = evaluator.graph
-        self.g = g if evaluator.is_algebraic else call(_Steady(g.value), g.args)
+        self.g = evaluator.graph
         whole = Surface(self.g, self)
         self._wholes = {1: whole, -1: _Opposite(whole, self)}
         self._modes: dict[int, list[Mode]] = {}
@@ -147,31 +145,3 @@ class Landscape:
         # A piece may be undefined where it is not the one that counts.
         rows = rows[np.isnan(self.whole(1).values(q[rows], thetas[rows]))]
         return (q[rows[0]], thetas[rows[0]]) if rows.size else None
-
-
-class _Steady(External):
-    """A black box that takes a point for a recent one, where only rounding tells them apart.
-
-    The same point reaches it through differently ordered arithmetic, and would be paid for twice.
-    """
-
-    pure = False
-
-    def __init__(self, box: External) -> None:
-        self.name, self._box = box.name, box
-        self._recent: deque[tuple[float, ...]] = deque(maxlen=24)
-
-    def value(self, *args: Any) -> Any:
-        return self._box.value(*self._steadied(args))
-
-    def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
-        return self._box.gradient(wanted, *self._steadied(args))
-
-    def _steadied(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        if not all(isinstance(arg, float) for arg in args):
-            return args
-        for known in self._recent:
-            if all(abs(a - b) <= 1e-13 * abs(b) for a, b in zip(args, known, strict=True)):
-                return known
-        self._recent.appendleft(args)
-        return args

@@ -8,7 +8,7 @@ from typing import Any
 
 from optrel.errors import InputError, choose, suggest
 from optrel.formulations.base import Formulation
-from optrel.problem import Problem
+from optrel.problem import Problem, resolved
 from optrel.solvers.base import Solver
 from optrel.solvers.multistart import Multistart
 from optrel.solvers.selection import BACK_ENDS, by_name
@@ -35,7 +35,7 @@ _NO_SAMPLES = ("form", "sorm", "quadrature", "single-loop", "double-loop", "dire
 
 def default_quantity(problem: Problem) -> str:
     """pf with a random variable or a random set, else eta with an ellipsoid, else g."""
-    if problem._transform.random or problem._evidence():
+    if resolved(problem).transform.random or resolved(problem).evidence:
         return "pf"
     return "eta" if problem.ellipsoids else "g"
 

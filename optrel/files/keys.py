@@ -37,17 +37,6 @@ def keyed(value: Any, known: Iterable[str], required: Iterable[str] = ()) -> dic
     return table
 
 
-def check_format(given: Any, latest: int) -> None:
-    """Refuse a stored format that this release cannot read."""
-    if type(given) is not int or given < 1:
-        raise InputError(f"format must be a whole number such as {latest}, not {given!r:.60}")
-    if given > latest:
-        raise InputError(
-            f"this is format {given}, and this release of optrel reads up to format {latest}; "
-            "upgrade optrel"
-        )
-
-
 def numeric(value: Any) -> Any:
     """The value, with each text that spells a number turned into that number."""
     if isinstance(value, list):

@@ -8,11 +8,11 @@ from types import ModuleType
 from typing import Any
 
 from optrel.errors import InputError, suggest
+from optrel.execution.callee import described
 from optrel.files.keys import keyed, numeric, within
 from optrel.files.text import beside, read_text
 from optrel.inputs.numbers import listed
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.callee import described
 
 _KEYS = ("python", "vectorized", "gradient", "files", "noise")
 
@@ -24,7 +24,7 @@ def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | Black
     if not isinstance(entry, dict):
         raise InputError(f"limit_state must be a formula in quotes, not {entry!r:.60}")
     if "command" in entry and "python" not in entry:
-        from optrel.limit_states.command import from_table
+        from optrel.limit_states.command.program import from_table
 
         return from_table(entry, folder)
     with within("limit_state"):

@@ -6,13 +6,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from optrel.errors import InputError
+from optrel.errors import InputError, check_format
 from optrel.files.document import read_document
-from optrel.files.keys import check_format, keyed, table_of, within
+from optrel.files.keys import keyed, table_of, within
 from optrel.files.models import limit_state_of
 from optrel.files.settings import Settings, settings_of
 from optrel.files.variables import Entries, correlation
-from optrel.limit_states.black_box import path_of
+from optrel.paths import path_of
 from optrel.problem import Problem, check_count
 
 FORMAT = 1

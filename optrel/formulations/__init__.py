@@ -1,1 +1,1 @@
-"""One quantity each, and the sweep over levels."""
+"""The public quantities, the list of methods, and the sweep over levels."""

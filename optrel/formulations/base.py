@@ -1,20 +1,19 @@
 """What every formulation offers."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-import optrel
 from optrel import limits
 from optrel.errors import InputError, UnsupportedError, choose
-from optrel.formulations.analysis import Analysis
+from optrel.formulations.assembly import result_of
 from optrel.formulations.progress import Report, reporter
 from optrel.formulations.sweep import sweep
 from optrel.inputs.numbers import finite, is_number, listed, whole
-from optrel.problem import Problem
+from optrel.methods.base import Analysis
+from optrel.problem import Problem, resolved
 from optrel.programs.program import Program
 from optrel.programs.run import Run
 from optrel.results.bound import SIDES, Cut
@@ -22,7 +21,6 @@ from optrel.results.result import Result
 from optrel.solvers.base import Solver
 
 DEFAULT_LEVELS = 11
-_PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
 
 
 class Formulation(ABC):
@@ -61,8 +59,15 @@ class Formulation(ABC):
         by default progress shows on a terminal.
         """
         alphas = self._alphas(levels, alpha)
-        limited = {"max_calls": max_calls, "time_limit": time_limit}
-        run = Run(self.problem, solver, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]
+        run = Run(
+            self.problem,
+            solver,
+            rng=rng,
+            workers=workers,
+            cache=cache,
+            max_calls=max_calls,
+            time_limit=time_limit,
+        )
         return self._solve(run, alphas, progress)
 
     def program(self, alpha: float = 0.0, side: str = "upper", *, rng: Any = None) -> Program:
@@ -82,38 +87,15 @@ class Formulation(ABC):
             with reporter(progress, run.budget) as report:
                 cuts = sweep(analysis, alphas if varies else alphas[:1], report)
             if not varies:
-                run.details["same_at_every_level"] = True
+                run.log.details["same_at_every_level"] = True
                 free = [replace(getattr(cuts[0], side), calls=0) for side in SIDES]
                 cuts += [Cut(level, *free) for level in alphas[1:]]
-            return self._result(analysis, cuts)
+            return result_of(self.quantity, analysis, cuts)
         finally:
             run.evaluator.close()
 
-    def _result(self, analysis: Analysis, cuts: list[Cut]) -> Result:
-        run, evaluator = analysis.run, analysis.run.evaluator
-        served = set(self.problem._arguments) | set(run.transform.shaping)
-        if unused := [name for name in evaluator.inputs if name not in served]:
-            run.warn(f"The limit state does not use: {', '.join(unused[:20])}.")
-        versions = {"optrel": optrel.__version__, "python": sys.version.split()[0]}
-        for name in _PACKAGES:
-            if name in sys.modules and (name in _PACKAGES[:3] or _used(name, run)):
-                versions[name.split(".")[0]] = str(getattr(sys.modules[name], "__version__", ""))
-        return Result(
-            self.quantity,
-            analysis.method,
-            ", ".join(run.solvers) or "none",
-            run.seed,
-            run.budget.calls,
-            tuple(cuts),
-            title=self.problem.title,
-            reasons=tuple(run.reasons),
-            warnings=(*evaluator.notes, *evaluator.warnings, *run.warnings),
-            details={**evaluator.details(), **run.details},
-            versions=versions,
-        )
-
     def _is_fuzzy(self) -> bool:
-        return self.problem._transform.space.is_fuzzy
+        return resolved(self.problem).transform.space.is_fuzzy
 
     def _alphas(self, levels: int | None, alpha: Any) -> list[float]:
         if alpha is not None:
@@ -133,14 +115,14 @@ class Formulation(ABC):
         return alphas if alpha is not None else [i / max(1, count - 1) for i in range(count)]
 
     def _refuse_evidence(self) -> None:
-        if names := self.problem._evidence():
+        if names := resolved(self.problem).evidence:
             raise UnsupportedError(
                 f"'{names[0]}' is a random set or a free p-box, which has no {self.quantity}; "
                 "ask for the quantity pf (FailureProbability) instead"
             )
 
     def _refuse_random(self) -> None:
-        if names := self.problem._transform.random:
+        if names := resolved(self.problem).transform.random:
             raise UnsupportedError(
                 f"'{names[0]}' is a random variable, and {self.quantity} takes none; ask for the "
                 "quantity pf (FailureProbability) or beta (ReliabilityIndex) instead"
@@ -149,16 +131,11 @@ class Formulation(ABC):
 
     def _require_random(self) -> None:
         self._refuse_evidence()
-        if not self.problem._transform.random:
+        if not resolved(self.problem).transform.random:
             raise UnsupportedError(
                 f"{self.quantity} needs a random variable here, and the problem has none; ask for "
                 "the quantity eta (NonProbabilisticIndex) or g (Response) instead"
             )
-
-
-def _used(package: str, run: Run) -> bool:
-    back_end = {"cyipopt": "ipopt", "pygad": "ga", "pyscipopt": "scip"}[package]
-    return any(back_end in name for name in run.solvers)
 
 
 def _level(alpha: Any) -> float:

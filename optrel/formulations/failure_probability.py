@@ -1,43 +1,31 @@
 """Bounds of the failure probability."""
 
-from collections.abc import Mapping
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields
-from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from optrel.errors import InputError, UnsupportedError, choose, suggest
-from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
+from optrel.formulations.methods import METHODS, NOTIONS, method_for
+from optrel.formulations.surrogate import Surrogate
 from optrel.inputs.numbers import positive, whole
-from optrel.limit_states.black_box import BlackBox
+from optrel.methods.base import Analysis, Settings
+from optrel.methods.evidence import views
+from optrel.methods.evidence.checks import check_method
+from optrel.methods.evidence.envelopes import Envelopes
+from optrel.methods.hdmr.fitter import Fitter
+from optrel.methods.hdmr.method import HdmrMethod
+from optrel.methods.hdmr.surrogate import HdmrSurrogate
+from optrel.methods.intervening.method import InterveningMethod
 from optrel.problem import Problem
-from optrel.programs.run import Run
+from optrel.programs.run import Run, budget_of, seed_of
+from optrel.results.bound import SIDES
+from optrel.results.comparison import Comparison
+from optrel.results.result import Result
 
-if TYPE_CHECKING:
-    from optrel.formulations.evidence.comparison import Comparison
-    from optrel.formulations.evidence.envelopes import Envelopes
-    from optrel.formulations.probability.surrogate import Surrogate
-    from optrel.surrogates.hdmr.surrogate import HdmrSurrogate
-
-# Each method's module in `formulations.probability`. It has a dataclass `Options`, and a function
-# `analyse(run, formulation)` that gives its Analysis. It may have `check(formulation)`, which
-# refuses what needs no solve.
-METHODS = {
-    "auto": "auto",
-    "form": "form",
-    "sorm": "sorm",
-    "monte-carlo": "sampled",
-    "importance": "sampled",
-    "line": "sampled",
-    "subset": "sampled",
-    "quadrature": "quadrature",
-    "linear": "expansion",
-    "intervening": "expansion",
-    "hdmr": "hdmr",
-    "adaptive": "adaptive",
-}
-NOTIONS = ("strong", "irrelevance", "random-set", "random-set-irrelevance")
+_VIEW_OPTIONS = ("alpha", "rng", "max_calls", "time_limit", "workers", "cache")
 
 
 class FailureProbability(Formulation):
@@ -75,15 +63,20 @@ class FailureProbability(Formulation):
         self.cov = None if cov is None else positive("cov", cov)
         self.samples = None if samples is None else whole("samples", samples)
         self.on_undefined = choose("on_undefined", on_undefined, ("stop", "fail"))
-        module = self._module()
-        known = [field.name for field in fields(module.Options)]
+        self._method = method_for(problem, self.method, self.independence, self.samples)
+        known = [field.name for field in fields(self._method.options)]
         for key in options:
             if key not in known:
                 hint = suggest(key, [*known, "independence", "cov", "samples", "on_undefined"])
                 raise InputError(f"method {self.method} has no option '{key}'.{hint}")
-        self._options = module.Options(**options)
-        if hasattr(module, "check"):
-            module.check(self)
+        self._given, self._options = options, self._method.options(**options)
+        self._method.check(problem, self._settings)
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(
+            self.method, self.independence, self.cov, self.samples, self.on_undefined, self._options
+        )
 
     def surrogate(
         self,
@@ -93,82 +86,117 @@ class FailureProbability(Formulation):
         time_limit: float | None = None,
         workers: Any = None,
         cache: Any = None,
-    ) -> "Surrogate | HdmrSurrogate":
+    ) -> Surrogate | HdmrSurrogate:
         """The surrogate of the method `intervening`, `linear` or `hdmr`, to keep and to call.
 
         The keywords are those of `solve`. It raises an OptrelError where the run gives none.
         """
-        module = self._module()
-        if not hasattr(module, "surrogate"):
+        if not isinstance(self._method, InterveningMethod | HdmrMethod):
             raise UnsupportedError(
                 f"method {self.method} has no surrogate of pf to hand over; the methods "
                 "intervening, linear and hdmr have one, where the problem holds no random set"
             )
-        limited = {"max_calls": max_calls, "time_limit": time_limit}
-        run = Run(self.problem, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]
-        try:
-            return module.surrogate(run, self)
-        finally:
-            run.evaluator.close()
+        with Run(
+            self.problem,
+            rng=rng,
+            max_calls=max_calls,
+            time_limit=time_limit,
+            workers=workers,
+            cache=cache,
+        ) as run:
+            if isinstance(self._method, HdmrMethod):
+                return HdmrSurrogate(Fitter(run, self._options))
+            return Surrogate(run, self._settings)
 
-    def solve_all(self, **options: Any) -> "Comparison":
+    def solve_all(self, **options: Any) -> Comparison:
         """The bounds under each notion of independence, side by side. It takes what `solve` takes.
 
         A notion that does not apply is listed with the reason. They share `max_calls` and
         `time_limit`.
         """
-        from optrel.formulations.evidence.comparison import solve_all
+        twins, refusals = {}, {}
+        for notion in NOTIONS:
+            try:
+                twins[notion] = self._under(notion)
+            except InputError as error:
+                refusals[notion] = error
+        seed = seed_of(options.get("rng"))
+        if seed is None and options.get("cache") is None:  # a cache keeps a seed of its own
+            seed = secrets.randbits(31)
+        limits = budget_of(options.get("max_calls"), options.get("time_limit"))
+        if limits.calls_left < len(twins):
+            raise InputError(f"max_calls must leave a call for each of the {len(twins)} notions")
+        results: dict[str, Result] = {}
+        for done, (notion, twin) in enumerate(twins.items()):
+            left = len(twins) - done
+            share: dict[str, Any] = {
+                "rng": seed,
+                "max_calls": limits.max_calls and int(limits.calls_left) // left,
+                "time_limit": limits.time_limit and max(limits.seconds_left / left, 1e-3),
+            }
+            try:
+                results[notion] = result = twin.solve(**options | share)
+            except InputError as error:
+                refusals[notion] = error
+                continue
+            limits.calls += result.calls
+            if any(
+                getattr(c, side).message == "interrupted" for c in result.cuts for side in SIDES
+            ):
+                break
+        if not results:
+            raise refusals[self.independence]
+        skipped = {n: str(refusals.get(n, "interrupted")) for n in NOTIONS if n not in results}
+        return Comparison(results, skipped)
 
-        return solve_all(self, options)
-
-    def conditional_probability(self, x: Mapping[str, Any], **options: Any) -> "Envelopes":
+    def conditional_probability(self, x: Mapping[str, Any], **options: Any) -> Envelopes:
         """The envelopes of q(x), the probability of failure given the basic variables x.
 
         `x` maps each of them to a number, or to the rising values of one axis of a grid. The
         options are `alpha` (0 by default), `rng`, `max_calls`, `time_limit`, `workers` and `cache`.
         """
-        from optrel.formulations.evidence import views
-
-        return views.conditional_probability(self, x, options)
+        with self._view({} if x is None else x, options) as view:
+            return views.conditional_probability(view)
 
     def distribution(
         self, thresholds: Any = None, *, x: Mapping[str, float] | None = None, **options: Any
-    ) -> "Envelopes":
+    ) -> Envelopes:
         """The envelopes of P(g ≤ threshold), or of that probability given one `x`.
 
         With only random sets, they are the curves of belief and plausibility. The options are
         those of `conditional_probability`.
         """
-        from optrel.formulations.evidence import views
+        with self._view(x, options) as view:
+            return views.distribution(view, thresholds)
 
-        return views.distribution(self, thresholds, x, options)
-
-    def limit_states(self, x: Mapping[str, Any], **options: Any) -> "Envelopes":
+    def limit_states(self, x: Mapping[str, Any], **options: Any) -> Envelopes:
         """The family of limit states g(x) that the model variables span, with its envelopes.
 
         A random model variable runs from its 5% to its 95% quantile. The arguments are those of
         `conditional_probability`.
         """
-        from optrel.formulations.evidence import views
+        with self._view({} if x is None else x, options) as view:
+            return views.limit_states(view)
 
-        return views.limit_states(self, x, options)
+    @contextmanager
+    def _view(self, x: Any, options: dict[str, Any]) -> Iterator[views.View]:
+        for key in options:
+            if key not in _VIEW_OPTIONS:
+                raise InputError(f"unknown option '{key}'.{suggest(key, _VIEW_OPTIONS)}")
+        check_method(self.problem, self.method)
+        (alpha,) = self._alphas(None, [options.pop("alpha", 0.0)])
+        options.setdefault("rng", 0)
+        with Run(self.problem, **options) as run:
+            yield views.View(self._settings, run, alpha, x)
 
-    def _module(self) -> ModuleType:
-        """Evidence, irrelevance and a problem with no random variable have their own programs."""
-        problem = self.problem
-        # The four notions are compared by one integral, also where two of them need no nest.
-        is_compared = bool(problem.model_variables) or self.independence == "strong"
-        is_small = len(problem._transform.random) <= 2 and self.samples is None
-        g = problem.limit_state
-        is_quick = not isinstance(g, BlackBox) or g.vectorized
-        if (
-            problem._evidence()
-            or (self.method == "auto" and is_compared and is_small and is_quick)
-            or "irrelevance" in self.independence
-            or not problem._transform.random
-        ):
-            return import_module("optrel.formulations.evidence")
-        return import_module(f"optrel.formulations.probability.{METHODS[self.method]}")
+    def _under(self, notion: str) -> "FailureProbability":
+        changed = {
+            k: v for k, v in self._given.items() if v != getattr(self._method.options, k, None)
+        }
+        settings = self.method, notion, self.cov, self.samples
+        return FailureProbability(
+            self.problem, *settings, on_undefined=self.on_undefined, **changed
+        )
 
     def _analysis(self, run: Run) -> Analysis:
-        return self._module().analyse(run, self)
+        return self._method.analysis(run, self._settings)

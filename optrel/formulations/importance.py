@@ -1,12 +1,12 @@
 """Bounds of an importance factor."""
 
 from optrel.errors import InputError, suggest
-from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
-from optrel.formulations.slopes import measures
-from optrel.formulations.slopes.analysis import FirstOrder, Linearisation
 from optrel.inputs.numbers import switch
-from optrel.problem import Problem
+from optrel.methods.base import Analysis
+from optrel.methods.sensitivity import measures
+from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
+from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 
 
@@ -28,7 +28,7 @@ class Importance(Formulation):
         super().__init__(problem)
         self.quantity = f"importance:{variable}"
         self._require_random()
-        random = problem._transform.random
+        random = resolved(problem).transform.random
         if not isinstance(variable, str) or variable not in random:
             raise InputError(
                 f"only a random variable has an importance factor, and '{variable}' is none."

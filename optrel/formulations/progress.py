@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from optrel.errors import InputError
-from optrel.limit_states.budget import Budget
+from optrel.execution.budget import Budget
 
 Report = Callable[[int, int], None]
 

@@ -2,9 +2,9 @@
 
 from optrel.errors import choose
 from optrel.estimators.geometry import standard_normal
-from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
-from optrel.formulations.index.analysis import IndexAnalysis
+from optrel.methods.base import Analysis
+from optrel.methods.index.analysis import IndexAnalysis
 from optrel.problem import Problem
 from optrel.programs.run import Run
 

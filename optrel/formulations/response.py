@@ -1,23 +1,14 @@
 """The range of g over each cut."""
 
-import numpy as np
-
-from optrel.algebra.domain import hazards
-from optrel.algebra.graph import substitute
-from optrel.algebra.kernel import Kernel
-from optrel.arrays import Array
-from optrel.errors import BoundFailed, InputError, choose
-from optrel.formulations.adaptive.options import options_for
-from optrel.formulations.adaptive.thrift import Thrift
-from optrel.formulations.analysis import Analysis
+from optrel.errors import InputError, choose
 from optrel.formulations.base import Formulation
-from optrel.problem import Problem
-from optrel.programs.objective import Objective
-from optrel.programs.program import Program
+from optrel.methods.base import Analysis
+from optrel.methods.kriging.options import options_for
+from optrel.methods.kriging.response import response_analysis
+from optrel.methods.response import DirectResponse
+from optrel.methods.selection import Thrift
+from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
-from optrel.programs.single import AlgebraicProgram, SearchProgram
-from optrel.programs.task import Task
-from optrel.results.bound import Bound, Side
 
 
 class Response(Formulation):
@@ -46,7 +37,7 @@ class Response(Formulation):
         self.method = choose("method", method, ("auto", "direct", "adaptive"))
         self._options = options_for(self.method, tolerance=tolerance, batch=batch)
         self._refuse_random()
-        if not problem._transform.inputs:
+        if not resolved(problem).transform.inputs:
             raise InputError("every variable is a constant, so g has no range to bound")
 
     def _analysis(self, run: Run) -> Analysis:
@@ -56,89 +47,4 @@ class Response(Formulation):
         return Thrift(direct, self._adaptive, steps=4) if self.method == "auto" else direct
 
     def _adaptive(self, run: Run) -> Analysis:
-        from optrel.formulations.adaptive.response import response_analysis
-
         return response_analysis(run, self._options)
-
-
-class DirectResponse(Analysis):
-    def program(self, side: Side) -> Program:
-        kind = _Model if self.run.evaluator.is_algebraic else _Search
-        return kind(self.run, side)
-
-
-def _inputs(run: Run, theta: Array) -> Array:
-    return theta[..., [run.space.index[name] for name in run.evaluator.inputs]]
-
-
-class _Model(AlgebraicProgram):
-    def __init__(self, run: Run, side: Side) -> None:
-        graph = substitute(run.evaluator.graph, run.transform.graphs)
-        super().__init__(run, run.space, side, graph, "g", copies=1)
-        poles = [hazard.term for hazard in hazards([graph]) if hazard.low == hazard.high]
-        self._divisors = Kernel(poles, run.transform.theta_keys) if poles else None
-
-    def undefined(self, theta: Array) -> None:
-        raise BoundFailed(self.run.evaluator.undefined_at(_inputs(self.run, theta)))
-
-    def optimise(self) -> Bound:
-        self._refuse_poles()
-        return super().optimise()
-
-    def _refuse_poles(self) -> None:
-        """A search may never come near a pole, and then reports a range that is far too narrow."""
-        if self._divisors is None:
-            return
-        task = self.task()
-        points = task.repaired(task.sample(96))
-        kept = [term.values(task.frame.slots(points)) <= 1e-6 for term in task.terms]
-        thetas = self.compiler.theta(task, points[np.all(kept, axis=0)] if kept else points).T
-        for k, signs in enumerate(np.sign(self._divisors.batch(thetas.T))):
-            if (signs > 0).any() and (signs < 0).any():
-                ends = thetas[[np.argmax(signs > 0), np.argmax(signs < 0)]]
-                usual = np.nanmax(np.abs(self.run.evaluator(_inputs(self.run, ends))))
-                for _ in range(45):
-                    middle = ends.mean(axis=0)
-                    ends[int(self._divisors.point(middle.tolist())[k] < 0)] = middle
-                if (np.abs(self.run.evaluator(_inputs(self.run, ends))) > 1e6 * usual).any():
-                    place = self.run.evaluator.undefined_at(_inputs(self.run, middle))
-                    raise BoundFailed(f"the formula has a pole inside the cut: {place}")
-
-
-class _BlackBox(Objective):
-    cost = "expensive"
-
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self._columns = [run.space.index[name] for name in run.evaluator.inputs]
-
-    def values(self, thetas: Array) -> Array:
-        return self.run.evaluator(thetas[:, self._columns])
-
-    def gradient(self, theta: Array) -> Array:
-        slopes = np.zeros(len(theta))
-        slopes[self._columns] = self.run.evaluator.gradient(theta[self._columns])
-        return slopes
-
-
-class _Search(SearchProgram):
-    def __init__(self, run: Run, side: Side) -> None:
-        super().__init__(run, run.space, side, _BlackBox(run), "g")
-
-    def undefined(self, theta: Array) -> None:
-        raise BoundFailed(self.run.evaluator.undefined_at(_inputs(self.run, theta)))
-
-    def task(self) -> Task:
-        objective, (low, high) = self.objective, self.compiler.box()
-        if (low < high).any():
-            # g's own size, from three points of the cut's diagonal that both sides share.
-            diagonal = low + np.array([[0.0], [0.4], [1.0]]) * (high - low)
-            values = objective.values(self.space.inside(np.clip(diagonal, low, high)))
-            values = values[np.isfinite(values)]
-            if values.size:
-                objective.scale = float(max(np.ptp(values), 1e-4 * np.abs(values).max())) or 1.0
-            evaluator, solver = self.run.evaluator, self.run.solver
-            if solver is None or solver.capabilities.gradients:
-                evaluator.measure_noise(_inputs(self.run, self.compiler.current_theta()))
-            objective.tolerance = max(1e-7, evaluator.noise / objective.scale)
-        return super().task()

@@ -7,16 +7,17 @@ from os import PathLike
 from typing import Any
 
 from optrel.errors import InputError, UnsupportedError
-from optrel.formulations.analysis import Analysis
+from optrel.formulations.assembly import result_of
 from optrel.formulations.base import Formulation
 from optrel.formulations.importance import Importance
+from optrel.formulations.pinching import Pinching
 from optrel.formulations.progress import Report, reporter
 from optrel.formulations.sensitivity import Sensitivity
-from optrel.formulations.slopes import measures
-from optrel.formulations.slopes.analysis import FirstOrder, Linearisation
-from optrel.formulations.slopes.pinching import Pinching
 from optrel.formulations.sweep import sweep
-from optrel.problem import Problem
+from optrel.methods.base import Analysis
+from optrel.methods.sensitivity import measures
+from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
+from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 from optrel.results.result import Result
 from optrel.results.sensitivity_table import Narrowing, SensitivityTable
@@ -47,7 +48,7 @@ class Sensitivities:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"Sensitivities needs a Problem, not {problem!r}")
-        self.problem, transform = problem, problem._transform
+        self.problem, transform = problem, resolved(problem).transform
         if not transform.random:
             raise UnsupportedError("sensitivities need a random variable, and the problem has none")
         # A shared parameter stands once, for all the variables that it shapes.
@@ -81,10 +82,17 @@ class Sensitivities:
         """
         first = self._sensitivities[0]
         alphas = first._alphas(2 if levels is None and alpha is None else levels, alpha)
-        limited = {"max_calls": max_calls, "time_limit": time_limit}
-        run = Run(self.problem, solver, rng=rng, workers=workers, cache=cache, **limited)  # type: ignore[arg-type]
+        run = Run(
+            self.problem,
+            solver,
+            rng=rng,
+            workers=workers,
+            cache=cache,
+            max_calls=max_calls,
+            time_limit=time_limit,
+        )
         if not run.space.is_fuzzy:
-            alphas, run.details["same_at_every_level"] = alphas[:1], True
+            alphas, run.log.details["same_at_every_level"] = alphas[:1], True
         try:
             with reporter(progress, run.budget) as report:
                 return self._table(run, alphas, report)
@@ -111,7 +119,7 @@ class Sensitivities:
             cuts = sweep(
                 analysis, alphas, lambda done, _: report(each * len(results) + done, total)
             )
-            result = formulation._result(analysis, cuts)
+            result = result_of(formulation.quantity, analysis, cuts)
             results.append(replace(result, calls=run.budget.calls - calls))
             if is_interrupted := "interrupted" in (cuts[0].lower.message, cuts[0].upper.message):
                 break
@@ -131,7 +139,7 @@ class Sensitivities:
             seed=run.seed,
             calls=run.budget.calls,
             title=self.problem.title,
-            warnings=first._result(work[0][1], []).warnings,
+            warnings=result_of(first.quantity, work[0][1], []).warnings,
         )
 
 

@@ -1,13 +1,13 @@
 """Bounds of a derivative of the failure probability."""
 
 from optrel.errors import InputError, choose, suggest
-from optrel.formulations.analysis import Analysis
 from optrel.formulations.base import Formulation
-from optrel.formulations.slopes import measures
-from optrel.formulations.slopes.analysis import FirstOrder, Linearisation
 from optrel.inputs.numbers import positive, switch, whole
 from optrel.inputs.sets import Interval
-from optrel.problem import Problem
+from optrel.methods.base import Analysis
+from optrel.methods.sensitivity import measures
+from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
+from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 
 
@@ -59,7 +59,7 @@ class Sensitivity(Formulation):
 
     def _analysis(self, run: Run) -> Analysis:
         if self.method == "importance":
-            from optrel.formulations.slopes.sampled import Sampled
+            from optrel.methods.sensitivity.sampled import Sampled
 
             return Sampled(run, self.parameter, self.cov, self.samples)
         measure = measures.sensitivity(self.parameter)
@@ -68,9 +68,9 @@ class Sensitivity(Formulation):
 
 def _varying(problem: Problem, parameter: str) -> Problem:
     """The problem, in which a constant that is to be differentiated has become an interval."""
-    sources = problem._transform.sources
+    sources = resolved(problem).transform.sources
     own = [f"{name}.{key}" for name, keys in sources.items() for key in keys]
-    known = list(dict.fromkeys([*own, *problem.imprecise, *problem._constants]))
+    known = list(dict.fromkeys([*own, *problem.imprecise, *resolved(problem).constants]))
     if not isinstance(parameter, str) or parameter not in known:
         variable = str(parameter).partition(".")[0]
         if variable in sources:
@@ -79,10 +79,10 @@ def _varying(problem: Problem, parameter: str) -> Problem:
             f"'{parameter}' is no parameter of the problem.{suggest(parameter, known)} "
             f"The choices are: {', '.join(known[:30])}."
         )
-    if parameter not in problem._constants:
+    if parameter not in resolved(problem).constants:
         return problem
     table = "variables" if parameter in problem.variables else "parameters"
-    value = problem._constants[parameter]
+    value = resolved(problem).constants[parameter]
     return problem.replace(
         **{table: {**getattr(problem, table), parameter: Interval(value, value)}}
     )

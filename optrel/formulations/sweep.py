@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from optrel.errors import BoundFailed, Stopped
-from optrel.formulations.analysis import Analysis
+from optrel.methods.base import Analysis
 from optrel.programs.program import attempt
 from optrel.results.bound import SIDES, Bound, Cut, Side
 

@@ -92,3 +92,15 @@ def scatter(low: Array, high: Array, count: int, rng: np.random.Generator) -> Ar
     unit[1::3] = np.round(unit[1::3])
     unit[2::3] = np.clip(2 * unit[2::3] - 0.5, 0, 1)
     return np.clip(low + unit * (high - low), low, high)
+
+
+def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[int]:
+    """The places of the first `count` rows that lie apart, and away from those taken."""
+    free = np.ones(len(ranked), bool)
+    chosen: list[int] = []
+    for point in taken:
+        free &= np.linalg.norm(ranked - point, axis=1) > distance
+    while len(chosen) < count and free.any():
+        chosen.append(int(np.argmax(free)))
+        free &= np.linalg.norm(ranked - ranked[chosen[-1]], axis=1) > distance
+    return chosen

@@ -1,1 +1,1 @@
-"""Formulas, traced functions and black boxes, behind one counting wrapper."""
+"""What g is: a formula, a traced function, a black box or a command; and its derivatives."""

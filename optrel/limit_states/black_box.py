@@ -8,6 +8,7 @@ from typing import Any
 
 from optrel.errors import InputError
 from optrel.inputs.numbers import finite, listed
+from optrel.paths import path_of
 
 PathLike = str | os.PathLike[str]
 
@@ -41,13 +42,6 @@ class BlackBox:
         if self.noise is not None and finite("noise", self.noise) < 0:
             raise InputError(f"noise must be zero or more, not {self.noise:g}")
         object.__setattr__(self, "files", existing("files", self.files))
-
-
-def path_of(what: str, given: object) -> Path:
-    """The value as a path."""
-    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in str(given):
-        raise InputError(f"{what} must be a path, not {given!r}")
-    return Path(given)
 
 
 def existing(what: str, given: Any, folder: Path = Path()) -> tuple[Path, ...]:

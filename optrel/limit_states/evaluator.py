@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +15,18 @@ from optrel.algebra.graph import ZERO, Node, call, is_smooth, symbol
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import Stopped
+from optrel.execution.budget import Budget
+from optrel.execution.cache import Cache, Shelf
+from optrel.execution.callee import Callee, Launchable
+from optrel.execution.failures import place
+from optrel.execution.runner import Runner
+from optrel.execution.workers import checked_workers, hire
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.budget import Budget
-from optrel.limit_states.cache import Cache, Shelf
-from optrel.limit_states.callee import Callee, Launchable
 from optrel.limit_states.differences import Differences, Region
-from optrel.limit_states.failures import place
 from optrel.limit_states.gradients import UserGradient
 from optrel.limit_states.model_key import ModelKey
-from optrel.limit_states.runner import Runner
+from optrel.limit_states.resolved import Resolved
 from optrel.limit_states.tracing import Untraceable, trace
-from optrel.limit_states.workers import checked_workers, hire
-
-if TYPE_CHECKING:
-    from optrel.problem import Problem
 
 _TRACE_CHECKS = 8
 
@@ -40,22 +39,22 @@ class Evaluator:
     """
 
     def __init__(
-        self, problem: Problem, budget: Budget, *, workers: Any = None, cache: Any = None
+        self, problem: Resolved, budget: Budget, *, workers: Any = None, cache: Any = None
     ) -> None:
         self.budget = budget
-        self.inputs = problem._transform.inputs
+        self.inputs = problem.transform.inputs
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.workers = 1  # how many calls can be made at once
         self._problem = problem
-        taken = set(problem._arguments)
+        taken = set(problem.arguments)
         self.used = [i for i, name in enumerate(self.inputs) if name in taken]
         self._names = [self.inputs[i] for i in self.used]
         self._runner: Runner | None = None
         self._key: ModelKey | None = None
         self._told_of_noise = False
         self._user_gradient: UserGradient | None = None
-        g, algebra, workers = problem.limit_state, problem._formula, checked_workers(workers)
+        g, algebra, workers = problem.limit_state, problem.formula, checked_workers(workers)
         self._cache = None if cache is None else Cache(cache)
         if not isinstance(g, str):
             self._runner = runner = self._new_runner(g if isinstance(g, BlackBox) else BlackBox(g))
@@ -153,7 +152,7 @@ class Evaluator:
 
     @cached_property
     def differences(self) -> Differences:
-        transform, g = self._problem._transform, self._problem.limit_state
+        transform, g = self._problem.transform, self._problem.limit_state
         space, random = transform.space, len(transform.random)
         direct = [space.index[name] for name in transform.imprecise_inputs]
         low, high = (ends[direct] for ends in space.box(0.0))
@@ -169,8 +168,8 @@ class Evaluator:
         return Differences(self._real, region, None if declared is None else float(declared))
 
     def _new_runner(self, box: BlackBox) -> Runner:
-        taken = self._problem._arguments
-        constants = {name: v for name, v in self._problem._constants.items() if name in taken}
+        taken = self._problem.arguments
+        constants = {name: v for name, v in self._problem.constants.items() if name in taken}
         if isinstance(box.function, Launchable):
             box.function.check([*self._names, *constants])
         callee = Callee(box.function, self._names, constants, bool(box.vectorized))
@@ -205,7 +204,7 @@ class Evaluator:
 
     def _traced(self, callee: Callee) -> Node | None:
         """The function's algebra, if it has one that real calls confirm."""
-        transform = self._problem._transform
+        transform = self._problem.transform
         try:
             graph = trace(callee.function, self._names, callee.constants)
             if self.budget.calls_left < _TRACE_CHECKS:
@@ -238,14 +237,25 @@ class _BlackBoxCall(External):
     def __init__(self, evaluator: Evaluator) -> None:
         self.name = "black_box"
         self._evaluator = evaluator
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=24)
 
     def value(self, *args: Any) -> Any:
-        rows, shape = _stacked(args)
+        rows, shape = _stacked(self._rounded_to_recent(args))
         return self._evaluator._real(rows).reshape(shape)
 
     def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
-        rows, shape = _stacked(args)
+        rows, shape = _stacked(self._rounded_to_recent(args))
         return self._evaluator._real_gradient(rows, list(wanted)).T.reshape(len(wanted), *shape)
+
+    def _rounded_to_recent(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
+        """One point comes by differently ordered arithmetic, and would be paid for twice."""
+        if not all(isinstance(arg, float) for arg in args):
+            return args
+        for known in self._recent:
+            if all(abs(a - b) <= 1e-13 * abs(b) for a, b in zip(args, known, strict=True)):
+                return known
+        self._recent.appendleft(args)
+        return args
 
 
 def _rows(x: Array) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError, suggest
-from optrel.limit_states.cache import Kind
-from optrel.limit_states.callee import described, number
-from optrel.limit_states.failures import place
-from optrel.limit_states.runner import Runner
+from optrel.execution.cache import Kind
+from optrel.execution.callee import described, number
+from optrel.execution.failures import place
+from optrel.execution.runner import Runner
 
 
 class UserGradient:

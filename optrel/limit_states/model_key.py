@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from optrel.errors import InputError
+from optrel.execution.callee import Callee, Launchable
+from optrel.execution.fingerprint import Fingerprint
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.callee import Callee, Launchable
-from optrel.limit_states.fingerprint import Fingerprint
 
 
 class ModelKey:

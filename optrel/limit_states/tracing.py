@@ -10,7 +10,7 @@ import numpy as np
 
 from optrel.algebra.graph import Node, node, symbol, where
 from optrel.inputs.numbers import is_number
-from optrel.limit_states.operations import OPERATIONS
+from optrel.limit_states.formula.operations import OPERATIONS
 
 
 class Untraceable(Exception):

@@ -6,7 +6,7 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.inputs.space import widths
 from optrel.programs.compiler import Compiler
-from optrel.programs.objective import Objective
+from optrel.solvers.objective import Objective
 
 
 class _Distance(Objective):

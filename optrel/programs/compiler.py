@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pyomo import core
@@ -14,14 +14,12 @@ from optrel.algebra.graph import Node, symbol
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, InputError, UnsupportedError
 from optrel.inputs.space import scatter
-from optrel.programs.frame import Frame
-from optrel.programs.objective import Objective
-from optrel.programs.rows import Row
-from optrel.programs.task import Task
-from optrel.programs.terms import SearchTerm, Term
-
-if TYPE_CHECKING:
-    from optrel.programs.run import Run
+from optrel.programs.run import Run
+from optrel.solvers.frame import Frame
+from optrel.solvers.objective import Objective
+from optrel.solvers.rows import Row
+from optrel.solvers.task import Task
+from optrel.solvers.terms import SearchTerm, Term
 
 _KNOWN = (core.Var, core.Param, core.Set, core.RangeSet, core.SetOf, core.Expression, core.Block)
 _KNOWN += (core.Constraint, core.Objective, core.ExternalFunction, core.Suffix)  # type: ignore[assignment]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from optrel.arrays import Array
-from optrel.programs.task import Task
 from optrel.results.bound import Status
 from optrel.solvers.base import Solution, Solver
+from optrel.solvers.task import Task
 
 GAP = 1e-5  # a proof is complete when value and limit are this close, on a scale of one
 

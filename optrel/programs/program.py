@@ -65,10 +65,10 @@ class Program(ABC):
         vars(run.budget).update(vars(budget_of(max_calls, time_limit)))
         seed = seed_of(rng)
         run.rng.bit_generator.state = np.random.PCG64(run.seed if seed is None else seed).state
-        run.warnings.clear()
+        run.log.warnings.clear()
         self.forget()
         bound, _ = attempt(self.optimise, lambda: self.incumbent)
-        message = " ".join([bound.message, *run.warnings]).strip()
+        message = " ".join([bound.message, *run.log.warnings]).strip()
         return replace(bound, calls=run.budget.calls, message=message)
 
     def describe(self) -> str:
@@ -109,8 +109,8 @@ class Program(ABC):
             return
         if held is None or held.value is None or self.sense * bound.value < self.sense * held.value:
             self.incumbent = bound
-            if self.run.observer:
-                self.run.observer(self.alpha, self.side, self.run.budget.calls, bound.value)
+            if self.run.log.observer:
+                self.run.log.observer(self.alpha, self.side, self.run.budget.calls, bound.value)
 
 
 def attempt(work: Callable[[], Bound], so_far: Callable[[], Bound | None]) -> tuple[Bound, bool]:

@@ -1,26 +1,28 @@
 """What the programs of one solve share."""
 
 import secrets
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
+from optrel.estimators.context import Context
+from optrel.execution.budget import Budget
 from optrel.inputs.numbers import positive, whole
-from optrel.limit_states.budget import Budget
 from optrel.limit_states.evaluator import Evaluator
-from optrel.problem import Problem
+from optrel.problem import Problem, resolved
 from optrel.programs.outcome import Outcome, recheck
-from optrel.programs.task import Task
-from optrel.results.bound import Side
+from optrel.results.log import Log
 from optrel.solvers.base import Solution, Solver
 from optrel.solvers.selection import choose_solver, require_fit, resolve
+from optrel.solvers.task import Task
 
 
-class Run:
-    """The evaluator and its budget, the random numbers, the back-end, and what there is to tell.
+class Run(Context):
+    """One solve of a problem: the estimators' context, its seed, and the back-end.
 
-    `solver` is None where the user left the choice to `auto`.
+    `solver` is None where the user left the choice to `auto`. Leaving a `with` block ends the
+    workers and releases the cache.
     """
 
     def __init__(
@@ -29,33 +31,24 @@ class Run:
         solver: Solver | str = "auto",
         *,
         rng: Any = None,
-        max_calls: int | None = None,
-        time_limit: float | None = None,
+        max_calls: Any = None,
+        time_limit: Any = None,
         workers: Any = None,
         cache: Any = None,
     ) -> None:
-        self.problem = problem
-        self.transform = problem._transform
-        self.space = self.transform.space
-        self.solver = resolve(solver)
-        self.budget = budget_of(max_calls, time_limit)
-        seed = seed_of(rng)
-        self.evaluator = Evaluator(problem, self.budget, workers=workers, cache=cache)
-        self.seed = self.evaluator.seed(secrets.randbits(31)) if seed is None else seed
-        self.rng = np.random.default_rng(self.seed)
-        self.solvers: dict[str, None] = {}  # ordered sets
-        self.reasons: dict[str, None] = {}
-        self.warnings: dict[str, None] = {}
-        self.details: dict[str, Any] = {}
-        # Told of each better value as (alpha, side, calls so far, value); studies plot these.
-        self.observer: Callable[[float, Side, int, float], None] | None = None
+        self.problem, self.solver = problem, resolve(solver)
+        budget, seed = budget_of(max_calls, time_limit), seed_of(rng)
+        evaluator = Evaluator(resolved(problem), budget, workers=workers, cache=cache)
+        self.seed = evaluator.seed(secrets.randbits(31)) if seed is None else seed
+        self.starts: list[Mapping[str, float]] = []  # optima of a neighbouring problem, by name
+        generator = np.random.default_rng(self.seed)
+        super().__init__(resolved(problem).transform, evaluator, generator, Log())
 
-    def explain(self, reason: str) -> None:
-        """Say why a choice was made."""
-        self.reasons[reason] = None
+    def __enter__(self) -> Self:
+        return self
 
-    def warn(self, warning: str) -> None:
-        self.warnings[warning] = None
+    def __exit__(self, *error: object) -> None:
+        self.evaluator.close()
 
     def minimise(self, task: Task, *, local: bool = False, inner: bool = False) -> Outcome:
         """Solve a task with the run's back-end, and recheck the answer.
@@ -67,19 +60,21 @@ class Run:
         if solver is None:
             solver, reason = choose_solver(task, local=local)
             if task.size and not inner:
-                self.explain(reason)
+                self.log.explain(reason)
         else:
             require_fit(solver, task)
         if not task.size:
             # A single point is its own proof, where a proof was asked for.
             if solver is self.solver:
-                self.solvers[solver.name] = None
+                self.log.solvers[solver.name] = None
             limit = task.objective(task.start)
             return recheck(task, solver, Solution(task.start, limit=limit))
         if not inner:
-            self.solvers[solver.name] = None
+            self.log.solvers[solver.name] = None
             if not solver.capabilities.tests_optimality:
-                self.warn(f"{solver.name} has no test of optimality: its bounds may be too narrow.")
+                self.log.warn(
+                    f"{solver.name} has no test of optimality: its bounds may be too narrow."
+                )
         self.budget.require()
         with np.errstate(all="ignore"):
             return recheck(task, solver, solver.solve(task))

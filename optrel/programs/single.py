@@ -10,12 +10,12 @@ from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.inputs.space import Space
-from optrel.programs.objective import Objective
 from optrel.programs.outcome import Outcome
 from optrel.programs.program import Box, Program, carry
 from optrel.programs.run import Run
-from optrel.programs.task import Task
 from optrel.results.bound import Bound, Side
+from optrel.solvers.objective import Objective
+from optrel.solvers.task import Task
 
 
 class SingleProgram(Program):

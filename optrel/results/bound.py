@@ -18,6 +18,10 @@ class Bound:
     sampled. `point` holds the inputs of g at the design point or critical point, where there is
     one. `calls` were spent on this bound. `message` explains a status or qualifies the value.
     `details` holds what only some methods report, as plain data.
+
+    A bound of p_F has `beta`, which is −Φ⁻¹(`value`). The cautious one also has, at its own θ,
+    each random variable's `importance` factor, the `partial_factors` of the variables that have a
+    characteristic value, and the probability of each of the named `modes`.
     """
 
     value: float | None
@@ -29,6 +33,10 @@ class Bound:
     calls: int = 0
     message: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
+    beta: float | None = None
+    importance: Mapping[str, float] | None = None
+    partial_factors: Mapping[str, float] | None = None
+    modes: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)

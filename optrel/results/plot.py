@@ -6,15 +6,13 @@ import math
 import textwrap
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from optrel.results.bound import Bound, Cut
+from optrel.results.cuts import Cuts
 from optrel.spelling import printable
-
-if TYPE_CHECKING:
-    from optrel.results.result import Result
 
 _NAMES = {
     "pf": "failure probability",
@@ -56,7 +54,7 @@ def set_title(ax: Axes, title: str) -> None:
         ax.set_title("\n".join(map(literal, lines)), fontsize="medium")
 
 
-def plot_membership(result: Result, ax: Axes | None, label: str | None) -> Axes:
+def plot_membership(result: Cuts, ax: Axes | None, label: str | None) -> Axes:
     ax = axes_or_new(ax)
     if result.quantity == "pf":
         ax.set_xscale("log")
@@ -75,7 +73,7 @@ def plot_membership(result: Result, ax: Axes | None, label: str | None) -> Axes:
     return ax
 
 
-def _outline(result: Result, log: bool) -> list[_Point]:
+def _outline(result: Cuts, log: bool) -> list[_Point]:
     """Up the lower bounds, and down the upper ones."""
     cuts = list(result.cuts)
     if result.details.get("same_at_every_level") and len(cuts) == 1:
@@ -136,7 +134,7 @@ def _legend_entry(ax: Axes, label: str, form: str, **style: Any) -> None:
         ax.plot([], [], form, color=_INK, label=label, gid=_KEY, **style)
 
 
-def _dress(ax: Axes, result: Result) -> None:
+def _dress(ax: Axes, result: Cuts) -> None:
     ax.set_xlabel(literal(_NAMES.get(result.quantity, result.quantity)))
     ax.set_ylabel("membership α")
     ax.set_ylim(-0.04, 1.04)

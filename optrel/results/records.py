@@ -5,14 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
-from optrel.errors import InputError
-from optrel.files.keys import check_format
+from optrel.errors import InputError, check_format
 from optrel.results.bound import SIDES, Bound, Cut, Status
-
-if TYPE_CHECKING:
-    from optrel.results.result import Result
+from optrel.results.cuts import Cuts
 
 FORMAT = 1
 
@@ -32,7 +29,7 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, Iterable) else str(value)
 
 
-def to_record(result: Result) -> dict[str, Any]:
+def to_record(result: Cuts) -> dict[str, Any]:
     return {"format": FORMAT, **plain(result)}
 
 
@@ -74,6 +71,10 @@ def _bound(record: Mapping[str, Any]) -> Bound:
         calls=record.get("calls", 0),
         message=record.get("message", ""),
         details=_restored(dict(record.get("details", {}))),
+        beta=_number(record.get("beta")),
+        importance=_restored(record.get("importance")),
+        partial_factors=_restored(record.get("partial_factors")),
+        modes=_restored(record.get("modes")),
     )
 
 
@@ -89,7 +90,7 @@ def _restored(value: Any) -> Any:
     return float(value) if value in ("inf", "-inf") else value
 
 
-def to_rows(result: Result) -> list[list[Any]]:
+def to_rows(result: Cuts) -> list[list[Any]]:
     """A header and a row for each level. The columns up to the places are always the same."""
     names = list({n: None for cut in result.cuts for side in SIDES for n in getattr(cut, side).at})
     facts = ("status", "ci_low", "ci_high", "limit")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -11,20 +10,22 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from optrel.results.plot import axes_or_new, literal, set_title
 from optrel.results.result import Result
 
-if TYPE_CHECKING:
-    from optrel.results.sensitivity_table import SensitivityTable
-
 _ROWS = 16
 
 
-def plot_table(table: SensitivityTable, ax: Axes | None) -> Axes:
+def plot_table(
+    title: str,
+    results: Mapping[str, Result],
+    steps: Mapping[str, float],
+    shares: Mapping[str, float],
+    ax: Axes | None,
+) -> Axes:
     ax = axes_or_new(ax)
     ax.set_axis_off()
-    set_title(ax, table.title)
-    slopes = {n: r for n, r in table.results.items() if n in table.steps}
-    factors = {n: r for n, r in table.results.items() if n not in table.steps}
-    _ranges(ax.inset_axes((0, 0, 0.48, 1)), slopes, table.steps, "∂p/∂θ × step, in each cut")
-    shares = {row.name: row.share for row in table.narrowing if row.share is not None}
+    set_title(ax, title)
+    slopes = {n: r for n, r in results.items() if n in steps}
+    factors = {n: r for n, r in results.items() if n not in steps}
+    _ranges(ax.inset_axes((0, 0, 0.48, 1)), slopes, steps, "∂p/∂θ × step, in each cut")
     height = 0.36 if shares else 1
     _ranges(ax.inset_axes((0.66, 1 - height, 0.34, height)), factors, {}, "importance factor")
     if shares:

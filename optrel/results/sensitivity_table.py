@@ -74,7 +74,8 @@ class SensitivityTable:
         """Draw the sensitivities, the importance factors and the narrowing, within `ax`."""
         from optrel.results.sensitivity_plot import plot_table
 
-        return plot_table(self, ax)
+        shares = {row.name: row.share for row in self.narrowing if row.share is not None}
+        return plot_table(self.title, self.results, self.steps, shares, ax)
 
     def __repr__(self) -> str:
         return as_text(self._report())

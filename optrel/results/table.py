@@ -5,13 +5,11 @@ from __future__ import annotations
 import html
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from optrel.results.bound import SIDES, Bound, Cut
+from optrel.results.cuts import Cuts
 from optrel.spelling import printable
-
-if TYPE_CHECKING:
-    from optrel.results.result import Result
 
 _PLACES = 30  # quantities listed with the outermost bounds
 _MESSAGES = 8
@@ -34,7 +32,7 @@ def figure(value: float | None) -> str:
     return "-" if value is None else f"{value + 0.0:.6g}"
 
 
-def report(result: Result) -> list[Block]:
+def report(result: Cuts) -> list[Block]:
     how = f"{result.quantity} by {result.method}; solver {result.solver}"
     cost = f"{result.calls:,} call{'s' * (result.calls != 1)}; seed {result.seed}"
     heading = [result.title] * bool(result.title) + [f"{how}; {cost}"]
@@ -69,7 +67,7 @@ def _places(cuts: Sequence[Cut]) -> Iterator[Block]:
             yield Grid([f"reached at (alpha {cut.alpha:g})", *SIDES], rows)
 
 
-def _remarks(result: Result) -> Iterator[str]:
+def _remarks(result: Cuts) -> Iterator[str]:
     details = result.details
     if "alpha_below_one" in details:
         level = details["alpha_below_one"]

@@ -1,6 +1,5 @@
 """The back-ends, and the interface for writing another."""
 
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.de import DE
 from optrel.solvers.ga import GA
@@ -10,6 +9,7 @@ from optrel.solvers.multistart import Multistart
 from optrel.solvers.random_search import RandomSearch
 from optrel.solvers.scip import SCIP
 from optrel.solvers.slsqp import SLSQP
+from optrel.solvers.task import Task
 from optrel.solvers.vertex import Vertex
 
 __all__ = [

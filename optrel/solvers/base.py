@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from optrel.arrays import Array
-from optrel.programs.task import Task
+from optrel.solvers.task import Task
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from optrel.inputs.numbers import positive, whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
-from optrel.solvers.founders import with_scouts
+from optrel.solvers.initial_population import with_screened
+from optrel.solvers.task import Task
 
 _MARGIN = 0.1
 
@@ -45,7 +45,7 @@ class DE(Solver):
             strategy="randtobest1bin",
             recombination=0.6,
             maxiter=int(self.generations),
-            init=first if self.population else with_scouts(task, first),
+            init=first if self.population else with_screened(task, first),
             tol=0,
             atol=max(self.tolerance, task.tolerance),
             rng=task.rng,

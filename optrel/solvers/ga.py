@@ -10,9 +10,9 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.numbers import finite, whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
-from optrel.solvers.founders import with_scouts
+from optrel.solvers.initial_population import with_screened
+from optrel.solvers.task import Task
 
 _SILENT = logging.getLogger("optrel.ga")
 _SILENT.addHandler(logging.NullHandler())
@@ -54,7 +54,7 @@ class GA(Solver):
             pygad.GA(
                 num_generations=int(self.generations or 300),
                 num_parents_mating=size,
-                initial_population=first if self.generations else with_scouts(task, first),
+                initial_population=first if self.generations else with_screened(task, first),
                 fitness_func=breeder.fitness,
                 fitness_batch_size=size,
                 parent_selection_type=breeder.select,

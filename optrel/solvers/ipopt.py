@@ -10,9 +10,9 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.numbers import positive, whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.slsqp import levelled
+from optrel.solvers.task import Task
 
 _SOLVED = (0, 1, 3)  # to tolerance; to the acceptable level; until the steps vanished
 

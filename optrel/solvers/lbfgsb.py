@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from scipy.optimize import Bounds, minimize
 
 from optrel.inputs.numbers import whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.slsqp import levelled, walled
+from optrel.solvers.task import Task
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,16 +1,15 @@
 """Several searches on one task, of which the best counts."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
-from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.numbers import whole
-from optrel.programs.task import Task
+from optrel.inputs.space import apart
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.task import Task
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Multistart(Solver):
 
 
 @dataclass(frozen=True)
-class Relay(Solver):
+class Hybrid(Solver):
     """A global back-end, then a local one from the best point so far."""
 
     first: Solver
@@ -79,18 +78,6 @@ class Relay(Solver):
         start = task.start if task.best is None else task.best
         after = self.then.solve(task.starting_at(start))
         return Solution(task.best, found.converged or after.converged, message=found.message)
-
-
-def apart(ranked: Array, count: int, distance: float, taken: Iterable[Array] = ()) -> list[int]:
-    """The places of the first `count` rows that lie apart, and away from those taken."""
-    free = np.ones(len(ranked), bool)
-    chosen: list[int] = []
-    for point in taken:
-        free &= np.linalg.norm(ranked - point, axis=1) > distance
-    while len(chosen) < count and free.any():
-        chosen.append(int(np.argmax(free)))
-        free &= np.linalg.norm(ranked - ranked[chosen[-1]], axis=1) > distance
-    return chosen
 
 
 def best_of(task: Task, solutions: list[Solution]) -> Solution:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from optrel.inputs.numbers import whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.task import Task
 
 _BATCH = 1000
 

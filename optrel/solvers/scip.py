@@ -10,9 +10,9 @@ from optrel.algebra.domain import Hazard, hazards
 from optrel.algebra.graph import Node, symbols
 from optrel.algebra.kernel import Kernel
 from optrel.inputs.numbers import positive
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.scip_model import ScipModel, graph_of, ranges_of, unsupported
+from optrel.solvers.task import Task
 
 _CLOSED = ("optimal", "gaplimit", "infeasible")
 

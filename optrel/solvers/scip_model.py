@@ -6,8 +6,8 @@ from typing import Any
 
 from optrel.algebra.graph import Node, apply, fold, ordered, rebuilt, substitute, symbol
 from optrel.arrays import Array
-from optrel.programs.task import Task
-from optrel.programs.terms import Term
+from optrel.solvers.task import Task
+from optrel.solvers.terms import Term
 
 _DIRECT = ("exp", "log", "sqrt", "sin", "cos", "abs")
 _REWRITTEN = {

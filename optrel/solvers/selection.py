@@ -4,17 +4,17 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from optrel.errors import InputError, UnsupportedError, choose, suggest
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solver
+from optrel.solvers.coordinate_search import CoordinateSearch
 from optrel.solvers.de import DE
 from optrel.solvers.ga import GA
 from optrel.solvers.ipopt import IPOPT
 from optrel.solvers.lbfgsb import LBFGSB
-from optrel.solvers.multistart import Multistart, Relay
+from optrel.solvers.multistart import Hybrid, Multistart
 from optrel.solvers.random_search import RandomSearch
 from optrel.solvers.scip import SCIP
 from optrel.solvers.slsqp import SLSQP
-from optrel.solvers.sweeps import Sweeps
+from optrel.solvers.task import Task
 from optrel.solvers.vertex import Vertex
 
 BACK_ENDS: dict[str, type[Solver]] = {
@@ -118,10 +118,10 @@ def _choice(task: Task, local: bool) -> tuple[Solver, str]:
         return descent, f"the program is {kind}, and its starts come from a scan of the cut"
     if task.cost == "expensive":
         starts = Multistart(descent, 3, screen=12 + 4 * task.size)
-        return Relay(starts, Sweeps(descent, steps=3)), "each value costs real calls"
+        return Hybrid(starts, CoordinateSearch(descent, steps=3)), "each value costs real calls"
     if not task.is_smooth and task.size <= DENSE:
-        return Relay(DE(), Sweeps(descent)), "the objective has kinks, and is cheap"
+        return Hybrid(DE(), CoordinateSearch(descent)), "the objective has kinks, and is cheap"
     why = f"the program is {kind}, and may have several optima"
     if task.cost == "cheap" and task.size <= DENSE:
-        return Relay(Multistart(descent, 5, screen=1200), Sweeps(descent)), why
+        return Hybrid(Multistart(descent, 5, screen=1200), CoordinateSearch(descent)), why
     return Multistart(descent, 3), why

@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, minimize
 
 from optrel.arrays import Array
 from optrel.inputs.numbers import positive, whole
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.task import Task
 
 _WALL = 1e6  # stands in for an undefined value, so that the line search steps back
 

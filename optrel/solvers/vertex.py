@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel import limits
-from optrel.programs.task import Task
 from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.task import Task
 
 _BATCH = 4096
 

@@ -8,7 +8,7 @@ from typing import Any
 from optrel.errors import InputError
 from optrel.files.analysis import formulation_for
 from optrel.inputs.numbers import finite, listed, names_of
-from optrel.problem import Problem
+from optrel.problem import Problem, resolved
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Case:
         return f"{self.name}: {self.quantity}"
 
     def _reference_at(self, alpha: float) -> Sequence[float] | None:
-        is_fuzzy = self.problem._transform.space.is_fuzzy
+        is_fuzzy = resolved(self.problem).transform.space.is_fuzzy
         near = (p for a, p in self.reference.items() if abs(a - alpha) < 1e-9 or not is_fuzzy)
         return next(near, None)
 

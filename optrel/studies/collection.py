@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 from optrel.errors import choose
+from optrel.paths import examples_folder
 from optrel.studies.case import Case
 from optrel.studies.case_table import case_of
 
@@ -20,7 +21,7 @@ def collection(name: str = "all") -> list[Case]:
     names = [["all", *entry["tags"], entry["name"]] for entry in entries]
     word = choose("built-in problem or tag", name, sorted({n for own in names for n in own}))
     return [
-        case_of({"file": f"{entry['name']}.toml", **entry}, _HOME / "problems")
+        case_of(entry, examples_folder())
         for entry, own in zip(entries, names, strict=True)
         if word in own
     ]

@@ -7,16 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import optrel
-from optrel.errors import InputError
-from optrel.files.keys import check_format, within
+from optrel.errors import InputError, check_format
+from optrel.execution.callee import Callee
+from optrel.execution.fingerprint import Fingerprint
+from optrel.files.keys import within
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.callee import Callee
-from optrel.limit_states.fingerprint import Fingerprint
 from optrel.limit_states.model_key import ModelKey
 from optrel.problem import Problem
 from optrel.results.records import plain
 from optrel.studies.trial import Record, Trace, Trial
+from optrel.version import __version__
 
 FORMAT = 1
 
@@ -83,7 +83,7 @@ def _keys(trials: Sequence[Trial]) -> list[str]:
         question = [digests[id(case.problem)], case.quantity, case.independence, trial.alphas]
         how = [method.name, method.cov, method.samples, method.options, digests[id(trial.solver)]]
         limits = [trial.seed, trial.max_calls, trial.time_limit, trial.black_box]
-        keys.append(Fingerprint().digest([optrel.__version__, question, how, limits]).hex()[:32])
+        keys.append(Fingerprint().digest([__version__, question, how, limits]).hex()[:32])
     return keys
 
 

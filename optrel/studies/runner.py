@@ -9,8 +9,8 @@ from importlib import import_module
 from typing import Any
 
 from optrel.errors import InputError
-from optrel.limit_states.callee import CallAbandoned
-from optrel.limit_states.local_pool import LocalPool, WorkerDied
+from optrel.execution.callee import CallAbandoned
+from optrel.execution.local_pool import LocalPool, WorkerDied
 from optrel.studies.trial import Record, Trial
 
 _LATE_IMPORTS = {"ga": "pygad", "ipopt": "cyipopt", "scip": "pyscipopt"}

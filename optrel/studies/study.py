@@ -14,7 +14,7 @@ from optrel.errors import InputError
 from optrel.files.keys import within
 from optrel.formulations.progress import Report
 from optrel.inputs.numbers import whole
-from optrel.limit_states.black_box import path_of
+from optrel.paths import path_of
 from optrel.studies.case import Case
 from optrel.studies.findings import Findings
 from optrel.studies.journal import Journal

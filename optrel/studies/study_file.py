@@ -3,13 +3,13 @@
 from pathlib import Path
 from typing import Any
 
-from optrel.errors import InputError
+from optrel.errors import InputError, check_format
+from optrel.execution.callee import described
 from optrel.files.analysis import solver_for
 from optrel.files.document import read_document
-from optrel.files.keys import check_format, keyed, numeric, table_of, within
+from optrel.files.keys import keyed, numeric, table_of, within
 from optrel.files.models import named_callable
 from optrel.inputs.numbers import names_of
-from optrel.limit_states.callee import described
 from optrel.solvers.base import Solver
 from optrel.solvers.multistart import Multistart
 from optrel.studies.case import Case

@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-import optrel
 from optrel.errors import InputError
+from optrel.execution.budget import Budget
+from optrel.execution.callee import described
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.budget import Budget
-from optrel.limit_states.callee import described
 from optrel.limit_states.evaluator import Evaluator
-from optrel.problem import Problem
+from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 from optrel.results.bound import SIDES, Side
 from optrel.results.result import Result
 from optrel.solvers.base import Solver
 from optrel.studies.case import Case
 from optrel.studies.method import Method
+from optrel.version import __version__
 
 _WORST_FIRST = ("failed", "stopped", "converged", "proved")
 _THINNING = 1.02  # of better values that follow within 2% of the calls, a trace keeps the last
@@ -57,7 +57,7 @@ class Record:
     solver: str = ""
     traces: list[Trace] = field(default_factory=list)
     versions: dict[str, str] = field(
-        default_factory=lambda: {"optrel": optrel.__version__, "python": sys.version.split()[0]}
+        default_factory=lambda: {"optrel": __version__, "python": sys.version.split()[0]}
     )
 
 
@@ -122,7 +122,7 @@ class _Watch:
     """Notes each better value of a run, and the calls at which each bound was done."""
 
     def __init__(self, run: Run) -> None:
-        self.budget, run.observer = run.budget, self.observe
+        self.budget, run.log.observer = run.budget, self.observe
         self.steps: dict[tuple[float, Side], list[tuple[int, float]]] = {}
         self.ends: list[int] = []
 
@@ -166,13 +166,17 @@ def _hidden(problem: Problem) -> Problem:
     g = problem.limit_state
     if not isinstance(g, str):
         return problem if isinstance(g, BlackBox) else problem.replace(limit_state=BlackBox(g))
-    evaluator = Evaluator(problem, Budget())
+    evaluator = Evaluator(resolved(problem), Budget())
 
     def function(**inputs: float) -> float:
         return float(evaluator(np.array([inputs.get(name, 0.0) for name in evaluator.inputs])))
 
     keyword = inspect.Parameter.KEYWORD_ONLY
-    shared = [inspect.Parameter(n, keyword) for n in problem._arguments if n in problem.parameters]
+    shared = [
+        inspect.Parameter(n, keyword)
+        for n in resolved(problem).arguments
+        if n in problem.parameters
+    ]
     rest = inspect.Parameter("_inputs", inspect.Parameter.VAR_KEYWORD)
     # A function gets a shared parameter only where its signature asks for it.
     function.__signature__ = inspect.Signature([*shared, rest])  # type: ignore[attr-defined]

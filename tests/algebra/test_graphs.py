@@ -11,7 +11,7 @@ from optrel.algebra.graph import ZERO, symbol
 from optrel.algebra.kernel import Kernel
 from optrel.algebra.modes import failure_modes
 from optrel.algebra.to_pyomo import to_pyomo
-from optrel.limit_states.formula import parse_formula
+from optrel.limit_states.formula.parser import parse_formula
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=60)
 NAMES = ["x", "y"]

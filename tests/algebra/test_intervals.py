@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
-from optrel.limit_states.formula import parse_formula
+from optrel.limit_states.formula.parser import parse_formula
 
 FORMULAS = [
     "x*y - x**2 + y**3",

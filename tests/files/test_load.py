@@ -13,6 +13,7 @@ import pytest
 import optrel
 from optrel import Ellipsoid, Fuzzy, InputError, Interval, JointRandomSet, Normal, RandomSet
 from optrel.files.problem_file import read
+from optrel.problem import resolved
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FULL = """
@@ -97,7 +98,7 @@ def test_the_example_problems_load():
     texts = {path: path.read_text("utf-8") for path in EXAMPLES.rglob("*.toml")}
     formulas = [path for path, text in texts.items() if "\nlimit_state = " in text]
     assert len(formulas) >= 40
-    assert all(optrel.load(path)._transform.inputs for path in formulas)
+    assert all(resolved(optrel.load(path)).transform.inputs for path in formulas)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from scipy import optimize, special, stats
 
 import optrel
 from optrel import InputError, Interval, Problem, SciPyDistribution
+from optrel.problem import resolved
 
 SCORES = np.array([-20, -9, -3, -0.5, 0, 1, 4, 9, 20.0])
 NOTHING = np.zeros(0)
@@ -41,7 +42,7 @@ PAIRS = [
 
 
 def transform_of(family):
-    return Problem("x", {"x": family})._transform
+    return resolved(Problem("x", {"x": family})).transform
 
 
 @pytest.mark.parametrize(("family", "reference"), PAIRS)

@@ -6,6 +6,7 @@ from scipy import stats
 
 import optrel
 from optrel import InputError, Interval, Lognormal, Normal, Problem, Uniform, limits
+from optrel.problem import resolved
 
 SPREAD = Interval(0.5, 3)
 FAMILIES = [
@@ -32,20 +33,20 @@ def pearson(transform, theta):
 @pytest.mark.parametrize("second", FAMILIES[:3])
 def test_the_correlation_follows_theta(first, second, rho):
     problem = Problem("a - b", {"a": first, "b": second}, correlations={("b", "a"): rho})
-    for theta in problem._transform.space.box(0):
-        assert pearson(problem._transform, theta) == pytest.approx(rho, abs=1e-6)
+    for theta in resolved(problem).transform.space.box(0):
+        assert pearson(resolved(problem).transform, theta) == pytest.approx(rho, abs=1e-6)
 
 
 def test_two_uniform_variables_have_a_closed_form():
     problem = Problem("a", {"a": Uniform(0, 1), "b": Uniform(2, 9)}, correlations={("a", "b"): 0.6})
-    factor = problem._transform.cholesky_at(np.zeros(0))
+    factor = resolved(problem).transform.cholesky_at(np.zeros(0))
     assert factor[1, 0] == pytest.approx(2 * np.sin(0.6 * np.pi / 6), abs=1e-7)
 
 
 def test_the_joint_density_and_the_way_back():
     variables = {name: Normal(mean, mean + 1) for mean, name in enumerate("abc")}
     pairs = {("a", "c"): 0.5, ("b", "c"): -0.3}
-    transform = Problem("a", variables, correlations=pairs)._transform
+    transform = resolved(Problem("a", variables, correlations=pairs)).transform
     matrix = np.array([[1, 0, 0.5], [0, 1, -0.3], [0.5, -0.3, 1]]) * np.outer([1, 2, 3], [1, 2, 3])
     u, theta = np.random.default_rng(0).normal(size=(5, 3)), np.zeros(0)
     x = transform.to_x(u, theta)

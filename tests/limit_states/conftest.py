@@ -7,8 +7,9 @@ import time
 import pytest
 
 from optrel import BlackBox, Interval, Problem
-from optrel.limit_states.budget import Budget
+from optrel.execution.budget import Budget
 from optrel.limit_states.evaluator import Evaluator
+from optrel.problem import resolved
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def evaluator():
     def make(g, variables=None, *, max_calls=None, time_limit=None, **options):
         box = g if isinstance(g, BlackBox) else BlackBox(g)
         problem = Problem(box, variables or {"x": Interval(0, 4), "y": Interval(0, 4)})
-        made.append(Evaluator(problem, Budget(max_calls, time_limit), **options))
+        made.append(Evaluator(resolved(problem), Budget(max_calls, time_limit), **options))
         return made[-1]
 
     yield make

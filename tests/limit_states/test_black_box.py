@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from optrel import BlackBox, InputError, Interval, Problem
 from optrel.errors import BoundFailed, Stopped
-from optrel.limit_states.budget import Budget
+from optrel.execution.budget import Budget
 from optrel.limit_states.evaluator import Evaluator
+from optrel.problem import resolved
 
 POINT = np.array([1.0, 3.0])
 coordinates = st.sampled_from([-0.0, 0.0, 0.5, 1.0])
@@ -27,7 +28,7 @@ def test_no_point_is_evaluated_twice_and_each_is_counted(batches, vectorized):
         return x - 2 * y
 
     box = BlackBox(model, vectorized=vectorized)
-    g = Evaluator(Problem(box, {"x": Interval(0, 1), "y": Interval(0, 1)}), Budget())
+    g = Evaluator(resolved(Problem(box, {"x": Interval(0, 1), "y": Interval(0, 1)})), Budget())
     for batch in batches:
         assert g(np.array(batch)).tolist() == [x - 2 * y for x, y in batch]
     assert g.budget.calls == len(seen) == len({point for batch in batches for point in batch})

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from optrel import BlackBox, Fuzzy, InputError, Interval, Problem, Response
-from optrel.limit_states.budget import Budget
-from optrel.limit_states.cache import Cache, Kind, Shelf
+from optrel.execution.budget import Budget
+from optrel.execution.cache import Cache, Kind, Shelf
 
 POINTS = np.array([[1.0, 2.0], [3.0, 0.5], [0.0, 4.0]])
 

@@ -10,7 +10,7 @@ import pytest
 
 from optrel import Command, InputError, Interval, Problem, Response
 from optrel.errors import BoundFailed
-from optrel.limit_states.command import from_table
+from optrel.limit_states.command.program import from_table
 
 PYTHON = [sys.executable, "-S"]
 POINT = np.array([3.0, 1.0])

@@ -13,8 +13,8 @@ import pytest
 
 from optrel import BlackBox, Command, Fuzzy, InputError, Problem, Response
 from optrel.cli import main
-from optrel.limit_states import workers
-from optrel.limit_states.workers import dask_executor
+from optrel.execution import workers
+from optrel.execution.workers import dask_executor
 from optrel.solvers import DE
 
 distributed = pytest.importorskip("distributed", reason="Dask is not installed (extra `dask`)")

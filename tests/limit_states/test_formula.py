@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from optrel import InputError, limits
 from optrel.algebra.graph import Node
 from optrel.algebra.kernel import Kernel
-from optrel.limit_states.formula import parse_formula
+from optrel.limit_states.formula.parser import parse_formula
 
 X, Y = 0.7, -1.9
 

@@ -15,7 +15,7 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from optrel import BlackBox, Command, Interval
-from optrel.limit_states.fingerprint import Fingerprint
+from optrel.execution.fingerprint import Fingerprint
 
 POINT = np.array([1.0, 1.0])
 
@@ -195,7 +195,7 @@ def test_state_that_cannot_be_read_is_named(write, evaluator):
 
 def test_the_digest_is_the_same_in_any_process(write, start_python, monkeypatch):
     source = """
-        from optrel.limit_states.fingerprint import Fingerprint
+        from optrel.execution.fingerprint import Fingerprint
         names = {"steel", "oak", "glass", "clay"}
         print(Fingerprint().digest(lambda x: x in names or x in {"a", "b", "c", "d"}).hex())
     """

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optrel import Command, InputError
-from optrel.limit_states.templates import Template, Unreadable, number_in
+from optrel.limit_states.command.templates import Template, Unreadable, number_in
 
 POINT = np.array([3.0, 0.5])
 

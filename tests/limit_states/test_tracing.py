@@ -7,8 +7,9 @@ import pytest
 from scipy import special
 
 from optrel import InputError, Interval, Problem, Response
-from optrel.limit_states.budget import Budget
+from optrel.execution.budget import Budget
 from optrel.limit_states.evaluator import Evaluator
+from optrel.problem import resolved
 
 VARIABLES = {"x": Interval(0.1, 0.9), "y": Interval(-2, 3)}
 POINTS = np.random.default_rng(5).uniform([0.1, -2], [0.9, 3], (20, 2))
@@ -22,7 +23,7 @@ def swallowing(x, y):
 
 
 def checked(function):
-    evaluator = Evaluator(Problem(function, VARIABLES), Budget())
+    evaluator = Evaluator(resolved(Problem(function, VARIABLES)), Budget())
     expected = [np.asarray(function(x=x, y=y)).item() for x, y in POINTS.tolist()]
     assert evaluator(POINTS) == pytest.approx(expected, rel=1e-12)
     return evaluator

@@ -1,1 +1,0 @@
-"""Nested sums, integrals and suprema, in batches: the numerics of uncertain limit states."""

@@ -1,1 +1,0 @@
-"""The method `adaptive`: one surrogate of g, refined where its error can move a bound."""

@@ -1,0 +1,46 @@
+"""A Result, from the cuts and from the log of the run that found them."""
+
+import sys
+
+from optrel.methods.base import Analysis
+from optrel.problem import resolved
+from optrel.programs.run import Run
+from optrel.results.bound import Cut
+from optrel.results.result import Result
+from optrel.version import __version__
+
+_PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
+
+
+def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
+    run, evaluator, log = analysis.run, analysis.run.evaluator, analysis.run.log
+    served = set(resolved(run.problem).arguments) | set(run.transform.shaping)
+    if unused := [name for name in evaluator.inputs if name not in served]:
+        log.warn(f"The limit state does not use: {', '.join(unused[:20])}.")
+    return Result(
+        quantity,
+        analysis.method,
+        ", ".join(log.solvers) or "none",
+        run.seed,
+        run.budget.calls,
+        tuple(cuts),
+        title=run.problem.title,
+        reasons=tuple(log.reasons),
+        warnings=(*evaluator.notes, *evaluator.warnings, *log.warnings),
+        details={**evaluator.details(), **log.details},
+        versions=versions_of(run),
+    )
+
+
+def versions_of(run: Run) -> dict[str, str]:
+    """optrel's version, and those of Python and of the packages that the run used."""
+    versions = {"optrel": __version__, "python": sys.version.split()[0]}
+    for name in _PACKAGES:
+        if name in sys.modules and (name in _PACKAGES[:3] or _used(name, run)):
+            versions[name.split(".")[0]] = str(getattr(sys.modules[name], "__version__", ""))
+    return versions
+
+
+def _used(package: str, run: Run) -> bool:
+    back_end = {"cyipopt": "ipopt", "pygad": "ga", "pyscipopt": "scip"}[package]
+    return any(back_end in name for name in run.log.solvers)

@@ -1,0 +1,1 @@
+"""External programs as limit states: templates, outputs and one call."""

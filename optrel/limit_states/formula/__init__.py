@@ -1,0 +1,1 @@
+"""Formulas: their tokens, grammar and functions."""

@@ -1,0 +1,1 @@
+"""Nested expectations: sums, integrals and suprema, evaluated in batches."""

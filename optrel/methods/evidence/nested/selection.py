@@ -1,0 +1,218 @@
+"""The sum over joint focal sets, at the best choice of points inside them.
+
+The notions of independence differ only in what a choice may depend on. Under strong independence
+the point in a focal set depends on that focal set alone (Fetz, eq. 25); under random-set
+independence it depends on the whole joint focal set (eq. 30).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.methods.evidence.nested import boxes, table
+from optrel.methods.evidence.nested.effort import Effort
+from optrel.methods.evidence.nested.focal_elements import Cells, Source
+from optrel.methods.evidence.nested.layer import Layer, batches
+from optrel.methods.evidence.nested.margin import Margin
+from optrel.methods.evidence.nested.suprema import pinned
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Rows of θ that are chosen together, once for each joint focal set of `sources`."""
+
+    rows: Array
+    sources: tuple[Source, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """What a nest is built for: the box of θ at a level, a side, and an effort."""
+
+    low: Array
+    high: Array
+    sense: float  # the bound minimises sense · probability
+    pins: Array  # for each row, the face that is known to be best, or 0
+    effort: Effort
+
+
+class Block:
+    """The choices of one group: `slots` gives their places in the selection's vector."""
+
+    def __init__(self, margin: Margin, group: Group, cells: Cells, goal: Goal, first: int) -> None:
+        self.rows, self.space = group.rows, margin.space(group.rows)
+        self.own, self.of_cell = cells.seen_by(group.sources)
+        self.low, self.high = self.own.boxes(goal.low, goal.high, group.rows)
+        self.slots = first + np.arange(self.low.size).reshape(self.low.shape)
+        self.pins = goal.pins[group.rows]
+        self.size = int((self.pins == 0).sum())
+        self.order = np.argsort(self.of_cell, kind="stable")  # the cells, choice by choice
+        self.counts = np.bincount(self.of_cell, minlength=len(self.own))
+        self.firsts = np.cumsum(self.counts) - self.counts
+
+
+class Selection(Layer):
+    """Σ mass · inner over the cells. A vector holds the chosen points, block after block.
+
+    The rows in `carried` get each cell's box, for an inner layer to choose from.
+    """
+
+    def __init__(
+        self,
+        margin: Margin,
+        cells: Cells,
+        groups: Sequence[Group],
+        carried: Array,
+        inner: Layer,
+        goal: Goal,
+    ) -> None:
+        self.margin, self.cells, self.inner, self.goal = margin, cells, inner, goal
+        self.blocks: list[Block] = []
+        for group in groups:
+            first = sum(block.slots.size for block in self.blocks)
+            self.blocks.append(Block(margin, group, cells, goal, first))
+        self.low = np.concatenate([[], *(block.low.ravel() for block in self.blocks)])
+        self.high = np.concatenate([[], *(block.high.ravel() for block in self.blocks)])
+        self.moving = [block for block in self.blocks if block.size]
+        self._carried = np.r_[carried, carried + margin.size].astype(int)
+        self._boxes = np.hstack(cells.boxes(goal.low, goal.high, carried))
+        self.is_step = inner.is_step
+        self.shape = boxes.Shape(inner.is_step and not margin.evaluator.is_smooth, inner.is_step)
+        each = sum(boxes.evaluations(block.size, goal.effort) for block in self.moving)
+        if len(self.moving) > 1:
+            sweeps = goal.effort.sweeps if self.is_step else 1  # later ones are short, if smooth
+            each = table.size(self.moving, goal.effort) + each * goal.effort.starts * sweeps
+        self.cost_of_value = len(cells) * inner.cost
+        self.width, self.cost = len(cells) * max(each / 4, 1), self.cost_of_value * max(each, 1)
+
+    def labels(self) -> list[str]:
+        """The names of the vector's entries, such as `x[2]`, or `x[2,0]` in a joint focal set."""
+        return [
+            self.margin.names[row] + (f"[{','.join(map(str, focal))}]" if focal else "")
+            for block in self.blocks
+            for focal in block.own.index.tolist()
+            for row in block.rows
+        ]
+
+    def centre(self) -> Array:
+        """The middle of every box, or the face that is known to be best."""
+        middles = [
+            block.space.inside(np.mean(pinned(block.low, block.high, block.pins), axis=0)).ravel()
+            for block in self.blocks
+        ]
+        return np.concatenate([[], *middles])
+
+    def states(self, states: Array, vectors: Array, rows: Array, cells: Array) -> Array:
+        """The states of pairs of a row and a cell, with that row's vector."""
+        found = states[:, rows]
+        found[self._carried] = self._boxes[cells].T
+        for block in self.blocks:
+            found[block.rows] = vectors[rows[:, None], block.slots[block.of_cell[cells]]].T
+        return found
+
+    def each(self, states: Array, vectors: Array) -> Array:
+        """The inner value in every cell, a row for each state and its vector."""
+        count, size = len(vectors), len(self.cells)
+        found = []
+        for part in batches(count * size, len(states)):
+            rows, cells = np.divmod(np.arange(part.start, min(part.stop, count * size)), size)
+            found.append(self.inner(self.states(states, vectors, rows, cells)))
+        return np.concatenate(found).reshape(count, size)
+
+    def value(self, states: Array, vectors: Array) -> Array:
+        masses = self.cells.masses
+        parts = batches(len(vectors), len(masses))
+        sums = [(self.each(states[:, p], vectors[p]) * masses).sum(axis=1) for p in parts]
+        return np.concatenate(sums)
+
+    def values(self, states: Array) -> Array:
+        return self.search(states).values
+
+    def search(self, states: Array, hints: Array | None = None) -> boxes.Found:
+        """The best vector for each state, and its value. Coupled choices start from `hints` too."""
+        count = states.shape[1]
+        vectors = np.tile(self.centre(), (count, 1))
+        if not self.moving:
+            return boxes.Found(self.value(states, vectors), vectors)
+        if len(self.moving) == 1:
+            return boxes.Found(self._improve(states, vectors, self.moving[0], fresh=True), vectors)
+        rows, vectors = table.starts(self, states, vectors)
+        if hints is not None:
+            rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
+        found = self.polish(states[:, rows], vectors)
+        signed = self.goal.sense * found.values
+        order = np.lexsort((signed.imag, signed.real, rows))
+        best = order[np.searchsorted(rows[order], np.arange(count))]
+        return boxes.Found(found.values[best], found.points[best])
+
+    def polish(self, states: Array, vectors: Array) -> boxes.Found:
+        """Improve one block at a time. Given the others, its choices are separate problems."""
+        vectors, values = vectors.copy(), self.value(states, vectors)
+        live, effort = np.arange(len(vectors)), self.goal.effort
+        # Inside an integral there are many states, for which the table's scan has to do.
+        rescans = len(vectors) <= 2 * effort.starts or not table.size(self.moving, effort)
+        # A few smooth searches can afford to creep along a valley until they settle.
+        is_patient = rescans and not self.is_step and len(self.cells) <= 100
+        for sweep in range(max(effort.sweeps, 16 * is_patient)):
+            before, own = values[live], vectors[live]
+            for block in self.moving:
+                values[live] = self._improve(
+                    states[:, live], own, block, self.is_step or (rescans and not sweep)
+                )
+            vectors[live] = own
+            live = live[~boxes.close(values[live], before, max(effort.tolerance, 1e-4))]
+            if not live.size:
+                break
+        return boxes.Found(values, vectors)
+
+    def _improve(
+        self, states: Array, vectors: Array, block: Block, scan: bool = True, fresh: bool = False
+    ) -> Array:
+        """Give the block its best choices in `vectors`, and return the values of the whole."""
+        used = np.flatnonzero(block.counts)
+        row, choice = np.repeat(np.arange(len(vectors)), len(used)), np.tile(used, len(vectors))
+        sense, effort, totals = self.goal.sense, self.goal.effort, np.zeros(len(vectors), complex)
+        for part in batches(len(row), boxes.evaluations(block.size, effort) * len(block.rows)):
+            rows, choices = row[part], choice[part]
+
+            def function(which: Array, points: Array, r: Array = rows, c: Array = choices) -> Array:
+                inside = block.space.inside(points) if block.space.ellipsoids else points
+                return sense * self._shares(states, vectors, block, r[which], c[which], inside)
+
+            at = rows[:, None], block.slots[choices]
+            low, high = pinned(block.low[choices], block.high[choices], block.pins)
+            start = None if fresh else vectors[at]
+            found = boxes.minimise(
+                function, low, high, effort, start=start, scan=scan, shape=self.shape
+            )
+            vectors[at] = block.space.inside(found.points)
+            np.add.at(totals, rows, sense * found.values)
+        return totals
+
+    def _shares(
+        self,
+        states: Array,
+        vectors: Array,
+        block: Block,
+        rows: Array,
+        choices: Array,
+        points: Array,
+    ) -> Array:
+        """What the cells of each choice add to the sum, were the choice each of its `points`."""
+        found = []
+        for part in batches(
+            len(rows), block.counts.max() * (math.prod(points.shape[1:]) + len(states))
+        ):
+            counts = block.counts[choices[part]]
+            owner, firsts = np.repeat(np.arange(len(counts)), counts), np.cumsum(counts) - counts
+            cells = block.order[
+                (block.firsts[choices[part]] - firsts)[owner] + np.arange(len(owner))
+            ]
+            own = self.states(states, vectors, rows[part][owner], cells)
+            values = self.inner.along(own, block.rows, points[part][owner])
+            shares = values * self.cells.masses[cells, None]
+            found.append(shares if len(owner) == len(counts) else np.add.reduceat(shares, firsts))
+        return np.concatenate(found)

@@ -1,0 +1,88 @@
+"""Layers that choose: the best point of a box, and the quantile intervals of a free p-box."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optrel.algebra import derivatives
+from optrel.arrays import Array
+from optrel.methods.evidence.nested import boxes
+from optrel.methods.evidence.nested.effort import LADDER, Effort
+from optrel.methods.evidence.nested.layer import Layer
+from optrel.methods.evidence.nested.margin import Formula, Margin, trends_of
+
+FARTHEST = 37.0  # standard deviations, past which a probability underflows
+# A quantile is smooth in its few parameters, and has few optima.
+_GENTLE = replace(LADDER[0], starts=2, tolerance=1e-7)
+
+
+def pinned(low: Array, high: Array, pins: Array) -> tuple[Array, Array]:
+    """Boxes shrunk to the face that is known to be best: the top for 1, the bottom for −1."""
+    return np.where(pins > 0, high, low), np.where(pins < 0, low, high)
+
+
+class Best(Layer):
+    """The least of `sign` · inner, times `sign`, over the box that each state holds in `rows`."""
+
+    def __init__(
+        self,
+        margin: Margin,
+        rows: Array,
+        inner: Layer,
+        sign: float,
+        pins: Array,
+        effort: Effort,
+        sign_only: bool = False,
+    ) -> None:
+        self.margin, self.rows, self.inner, self.sign = margin, rows, inner, sign
+        self.pins, self.effort, self.space = pins[rows], effort, margin.space(rows)
+        self.is_margin, self.is_step = inner.is_margin, inner.is_step
+        is_kinked = inner.is_margin and not margin.evaluator.is_smooth
+        self.shape = boxes.Shape(is_kinked, inner.is_step, sign_only)
+        self.width = boxes.evaluations(int((self.pins == 0).sum()), effort)
+        self.cost = self.width * inner.cost
+
+    def values(self, states: Array) -> Array:
+        ends = states[self.rows].T, states[self.rows + self.margin.size].T
+
+        def function(which: Array, points: Array) -> Array:
+            inside = self.space.inside(points) if self.space.ellipsoids else points
+            return self.sign * self.inner.along(states[:, which], self.rows, inside)
+
+        found = boxes.minimise(function, *pinned(*ends, self.pins), self.effort, shape=self.shape)
+        return self.sign * found.values
+
+
+class Quantiles(Layer):
+    """Gives each free p-box the range of its quantile at the state's u, over its parameters."""
+
+    def __init__(self, margin: Margin, rows: Array, inner: Layer, pins: Array) -> None:
+        self.margin, self.inner = margin, inner
+        self.is_margin, self.is_step, self.cost = inner.is_margin, inner.is_step, inner.cost
+        self.ends: dict[int, list[Best]] = {}
+        for row in rows:
+            graph = margin.transform.graphs[margin.names[row]]
+            own = margin.rows_in(graph)
+            own = own[own < margin.size]
+            slopes = derivatives.gradient(graph)
+            trends = trends_of(graph, slopes, margin.ranges(FARTHEST), margin.keys)
+            trends *= not margin.space(own).ellipsoids
+            quantile = Formula(graph, margin.keys)
+            signs = [-pins[row]] if pins[row] else [1.0, -1.0]  # one end may be all that counts
+            self.ends[row] = [Best(margin, own, quantile, s, -s * trends, _GENTLE) for s in signs]
+            self.cost += sum(end.cost for end in self.ends[row]) * margin.cost_of_algebra / 2
+
+    def values(self, states: Array) -> Array:
+        states, size = states.copy(), self.margin.size
+        for row, ends in self.ends.items():
+            distinct, back = states, np.arange(states.shape[1])
+            if ends[0].cost > 1:
+                # An interval depends on one u and a few parameters, which many states share.
+                score = self.margin.row["u", self.margin.names[row]]
+                own = np.r_[score, ends[0].rows, ends[0].rows + size]
+                keys = np.ascontiguousarray(states[own].T).view(f"V{8 * len(own)}")[:, 0]
+                _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+                distinct = states[:, first]
+            found = [end(distinct)[back] for end in ends]
+            states[row], states[row + size] = found[0], found[-1]
+        return self.inner(states)

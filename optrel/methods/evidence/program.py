@@ -1,0 +1,221 @@
+"""What the programs of all four notions share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo import core
+from pyomo.core.expr import identify_variables
+
+from optrel.arrays import Array
+from optrel.errors import BoundFailed, UnsupportedError
+from optrel.inputs.space import Space
+from optrel.methods.evidence import reestimate
+from optrel.methods.evidence.nested.expectation import Nest
+from optrel.methods.evidence.plan import Plan, Request
+from optrel.methods.evidence.worst import worst_case
+from optrel.programs.program import Program
+from optrel.results.bound import Bound, Side, Status
+from optrel.solvers.objective import Objective
+from optrel.solvers.task import Task
+
+BATCHED = "batched search"
+_MOST_LABELS = 10_000
+_SEARCH_VALUES = 1_500  # about what a back-end asks for in one search
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The outer points, as a vector of the nest's selection, and how sure they are."""
+
+    vector: Array
+    value: float
+    status: Status = "converged"
+    limit: float | None = None
+    message: str = ""
+
+
+class Probabilities(Objective):
+    """A probability as an objective: its logarithm, or itself where it is a step function."""
+
+    def __init__(self, function: Callable[[Array], Array], nest: Nest) -> None:
+        self.function, self.is_flat = function, nest.top.is_step
+        self.is_smooth = not self.is_flat
+        self.tolerance = 1e-9 if self.is_flat else nest.goal.effort.tolerance / 10
+        evaluator = nest.margin.evaluator
+        self.cost = "moderate" if evaluator.is_vectorized else "expensive"
+        self._nudge = 0.1 * float(nest.top.cells.masses.min())
+
+    def values(self, thetas: Array) -> Array:
+        found = self.function(thetas)
+        hint = found.imag / (1 + abs(found.imag))
+        if self.is_flat:
+            return found.real + self._nudge * hint
+        return np.where(found.real > 0, np.log(np.maximum(found.real, 1e-300)), hint - 700)
+
+
+class NestedProgram(Program):
+    """Chooses the outer points, and then takes the probability there anew.
+
+    The names in `inner` are chosen inside an integral or a sum. They stand in `model.theta` with
+    their ranges, which may be narrowed, but no constraint can reach them.
+    """
+
+    def __init__(self, plan: Plan, space: Space, side: Side, step: str, inner: list[str]) -> None:
+        super().__init__(plan.run, space, side, step)
+        self.plan, self.inner = plan, inner
+
+    @abstractmethod
+    def by_back_end(self, nest: Nest) -> Choice:
+        """The outer points, from the run's back-end and under the model's constraints."""
+
+    def batched(self, nest: Nest) -> Choice:
+        """The outer points, where the back-end is left to optrel."""
+        if nest.top.moving:
+            self.run.log.solvers[BATCHED] = None
+        found = nest.top.search(nest.margin.blank(), self.hints(nest))
+        return Choice(found.points[0], self.probability(nest, found.points[0], found.values[0]))
+
+    def hints(self, nest: Nest) -> Array | None:
+        """A vector, as one row, from which the batched search should start too."""
+        return None
+
+    def optimise(self) -> Bound:
+        plan, uses_back_end = self.plan, self._uses_back_end()
+        plan.margin.undefined = None
+
+        def cost(request: Request) -> float:
+            nest = plan.searching(request)
+            is_outer = uses_back_end and nest.top.blocks and not nest.top.is_step
+            return nest.cost + _SEARCH_VALUES * nest.top.cost_of_value * bool(is_outer)
+
+        request: Request | None = plan.affordable(Request(*self.cut(), self.sense), cost)
+        while request:
+            bound, nest, choice = self._attempt(request, uses_back_end)
+            value, last = float(bound.value or 0.0), request
+            request = plan.farther(last, value)
+            # A search on integrals that were too coarse may have looked in the wrong place.
+            misled = bound.ci is None and abs(value - choice.value) > 0.01 * value
+            if misled and not request and last.rung < 3 and nest.top.moving:
+                finer = replace(last, rung=last.rung + 1)
+                request = finer if cost(finer) <= 2 * plan.allowance.most else None
+            self.incumbent = None if request else bound
+            if request:
+                request = plan.affordable(request, cost) if request.rung == last.rung else request
+        plan.check_defined(value)
+        self.load(bound.at)
+        worst = worst_case(plan, last, nest, choice.vector)
+        return replace(bound, details={**bound.details, **worst})
+
+    def _attempt(self, request: Request, uses_back_end: bool) -> tuple[Bound, Nest, Choice]:
+        plan = self.plan
+        nest = plan.searching(request)
+        top, is_sampled = nest.top, reestimate.is_sampled(plan, nest)
+        is_redrawn = plan.samples_cells and plan.separate  # each sample has its own points
+
+        def choose(nest: Nest) -> Choice:
+            if uses_back_end and top.blocks:
+                return self.by_back_end(nest)
+            return self.batched(nest)
+
+        choice = Choice(top.centre(), math.nan)
+        has_choice = top.moving or (uses_back_end and top.blocks)
+        if not is_redrawn and (has_choice or not is_sampled):
+            if top.moving and not (is_sampled or self.constraints()):
+                self.offer(
+                    Bound(
+                        self.probability(nest, choice.vector),
+                        "stopped",
+                        self.at(nest, choice.vector),
+                    )
+                )
+            choice = choose(nest)
+        at = {} if is_redrawn else self.at(nest, choice.vector)
+
+        def value_of(nest: Nest) -> float:
+            return choose(nest).value if is_redrawn else self.probability(nest, choice.vector)
+
+        def offer(bound: Bound) -> None:
+            self.incumbent = None
+            self.offer(replace(bound, at=at))
+
+        if is_sampled:
+            bound = reestimate.sampled(plan, request, value_of, offer)
+        else:
+            offer(bound := Bound(choice.value, choice.status, limit=choice.limit))
+            if "quadrature" in nest.methods:
+                bound = reestimate.refined(plan, request, choice.value, value_of)
+        status = "stopped" if choice.status == "stopped" else bound.status
+        message = "; ".join(filter(None, [choice.message, bound.message]))
+        return replace(bound, at=at, status=status, message=message), nest, choice
+
+    def probability(self, nest: Nest, vector: Array, known: complex | None = None) -> float:
+        """The value at a vector. A sum of masses is rounded so that all of them give one."""
+        value = nest.top.value(nest.margin.blank(), vector[None])[0] if known is None else known
+        return min(float(f"{value.real:.13g}"), 1.0)
+
+    def at(self, nest: Nest, vector: Array) -> dict[str, float]:
+        if len(vector) > _MOST_LABELS:
+            return {}
+        return dict(zip(nest.top.labels(), vector.tolist(), strict=True))
+
+    def load(self, at: Mapping[str, float]) -> None:
+        for name, variable in self.model.theta.items():
+            if name in at and not variable.fixed:
+                variable.set_value(at[name], skip_validation=True)
+
+    def cut(self) -> tuple[Array, Array]:
+        """The cut over the rows of θ, as far as the model's bounds narrow it."""
+        (low, high), margin = self.plan.box(self.alpha), self.plan.margin
+        own, whole = self.compiler.box(), self.space.box(self.alpha)
+        for i in np.flatnonzero((own[0] < whole[0]) | (own[1] > whole[1]))[:1]:
+            raise UnsupportedError(
+                f"the bounds of theta['{self.space.names[i]}'] can only be narrowed"
+            )
+        for name, i in self.space.index.items():
+            if row := ("theta", name) in margin.row and [margin.row["theta", name]]:
+                low[row], high[row] = own[0][i], own[1][i]
+        sources = [s.clipped(low, high) for part in self.plan.parts for s in part.sources]
+        if (low > high).any() or any((s.low > s.high).any() for s in sources):
+            raise BoundFailed("the bounds of theta leave a focal set or a range with no point")
+        return low, high
+
+    def constraints(self) -> list[Any]:
+        """The constraints that the user has added."""
+        own = {"ellipsoid", *self.compiler.own}
+        active = self.model.component_data_objects(core.Constraint, active=True)
+        return [c for c in active if c.parent_component().name not in own]
+
+    def task_over_outer(self, make: Callable[[], Task]) -> Task:
+        """A task in which the inner quantities are no variables."""
+        loose = [self.model.theta[name] for name in self.inner if not self.model.theta[name].fixed]
+        for variable in loose:
+            variable.fix()
+        try:
+            return make()
+        finally:
+            for variable in loose:
+                variable.unfix()
+
+    def is_narrowed(self) -> bool:
+        """Whether the model's bounds say something that the cut over the rows of θ does not."""
+        return False
+
+    def _uses_back_end(self) -> bool:
+        constraints, inner = self.constraints(), {id(self.model.theta[n]) for n in self.inner}
+        for constraint in constraints:
+            for variable in identify_variables(constraint.body):
+                if id(variable) in inner:
+                    raise UnsupportedError(
+                        f"{constraint.name} cannot hold: {variable.name} is chosen anew inside a "
+                        "sum or an integral. Narrow its bounds instead"
+                    )
+        if self.run.solver and len(self.inner) == len(self.space):
+            self.run.log.warn(
+                f"{self.run.solver.name} was not used: this bound has no outer search, and the "
+                f"inner ones are always a {BATCHED}."
+            )
+        return bool(self.run.solver or constraints or self.is_narrowed())

@@ -1,0 +1,209 @@
+"""One bound: a search on the surrogate, a check at its optimum, and a better fit if need be."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from optrel.arrays import Array
+from optrel.methods.hdmr import checks
+from optrel.methods.hdmr.cuts import Cut
+from optrel.methods.hdmr.fitter import Fitter
+from optrel.methods.hdmr.integration import Integration
+from optrel.methods.hdmr.model import Model, Piece
+from optrel.methods.hdmr.objective import Index
+from optrel.programs.admissible import admissible
+from optrel.programs.program import carry
+from optrel.programs.single import SearchProgram
+from optrel.results.bound import Bound, Side
+
+_RIVALS = 6
+_MANY = 8  # above this many free quantities, `auto` tries other starts only on the widest cut
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The extreme on one model. `misfit` is None where nothing was checked."""
+
+    bound: Bound
+    index: float
+    theta: Array
+    fit: Model
+    pieces: list[Piece]
+    misfit: float | None = None
+
+
+class HdmrProgram(SearchProgram):
+    """`fit` is the surrogate that this side has come to. The cut at `widest` gets extra checks."""
+
+    def __init__(
+        self, fitter: Fitter, fit: Model, integration: Integration, side: Side, widest: float
+    ) -> None:
+        run = fitter.run
+        objective = Index(run, fit, *run.space.box(1.0))
+        super().__init__(run, run.space, side, objective, "failure probability of the HDMR")
+        self.fitter, self.options, self.integration = fitter, fitter.options, integration
+        self.fit = self._first = fit
+        self.widest = widest
+        self._is_hopeless = False  # once no fit has passed, further calls are spared
+        self._is_exact = False  # while the checks find no error at all, they are brief
+
+    def reported(self, value: float) -> float:
+        return float(ndtr(value))
+
+    def forget(self) -> None:
+        super().forget()
+        self.fit, self._is_hopeless, self._is_exact = self._first, False, False
+
+    def optimise(self) -> Bound:
+        low, high = self.compiler.box()
+        is_widest = self.alpha <= self.widest and (low < high).any()
+        follows = int((low < high).sum()) > _MANY and self.run.solver is None
+        best = self._settled(self._start(), local=follows)
+        if is_widest and follows:
+            best = self._further(best, self._settled(best.theta, local=False))
+        if is_widest and self.options.check:
+            best = self._challenged(best)
+        self.fit = best.fit
+        self.compiler.set_theta(best.theta)
+        return self._concluded(best)
+
+    def _start(self) -> Array:
+        """The last optimum carried to this cut, with the fuzzy part at its exact extreme."""
+        box, downhill = self.compiler.box(), None
+        theta, old = self._last or (self.space.center(), None)
+        if old is None or ((old[0] == old[1]) & (box[0] < box[1])).any():
+            downhill = -self.sense * Index(self.run, self.fit, *box).gradient(np.clip(theta, *box))
+        start = self.space.inside(carry(theta, old, box, downhill))
+        self.fit = self.fit.anchored(start)
+        return self.space.inside(self.fit.extremes(start, *box, -self.sense))
+
+    def _search(self, start: Array, *, local: bool) -> Optimum:
+        """The optimum of the present fit, sought again if new design points appear there."""
+        for _ in range(3):
+            self.objective, self.incumbent = Index(self.run, self.fit, *self.compiler.box()), None
+            bound, start = self.search(start, local=local)
+            index = float(self.objective.values(start[None])[0])
+            searched = self.fit = self.fit.anchored(start)
+            if self.options.check:
+                self.fit = self.fitter.reaching(searched, index)
+            if abs(self.fit.index(start) - index) < 2e-3:
+                break
+        return Optimum(bound, index, start, self.fit, self.fit.pieces(start))
+
+    def _settled(self, start: Array, *, local: bool) -> Optimum:
+        """Search, check and refit, until the check passes or nothing more helps."""
+        options, rounds = self.options, list[Optimum]()
+        remedies = ["refine", "refine", "correct", "turn", "correct", "scan", "correct"]
+        while True:
+            found = self._search(start, local=local)
+            if not options.check:
+                return found
+            brief = self._is_exact and self.alpha > self.widest
+            check = self.fitter.checked(found.fit, found.pieces, found.theta, brief=brief)
+            self._is_exact = check.misfit < options.aim / 100
+            rounds.append(replace(found, misfit=check.misfit))
+            # What a fresh rotated cut misses beside its axes mostly averages out.
+            allowed = options.aim if found.fit.whole or len(rounds) == 1 else options.tolerance
+            if check.central <= options.aim and check.misfit <= allowed:
+                break
+            if (better := self._remedied(found, check.points, remedies)) is None:
+                self._is_hopeless |= check.misfit > options.tolerance
+                break
+            self.fit, start, local = better.anchored(found.theta), found.theta, True
+        # A refit can lead the search astray, so an earlier round that is surely further stands.
+        elsewhere = [r for r in rounds if not self._same(r, rounds[-1])]
+        return min([rounds[-1], *elsewhere], key=self._assured)
+
+    def _assured(self, found: Optimum) -> float:
+        """sense · Φ⁻¹(p), with twice the misfit counted against it."""
+        return self.sense * found.index + 2 * (found.misfit or 0) / checks.hazard(found.index)
+
+    def _same(self, one: Optimum, other: Optimum) -> bool:
+        low, high = self.compiler.box()
+        return bool((np.abs(one.theta - other.theta) <= 0.01 * (high - low)).all())
+
+    def _remedied(self, found: Optimum, x: Array, remedies: list[str]) -> Model | None:
+        """A better fit, by the first of the remedies left that applies. They rise in cost."""
+        fit, fitter = found.fit, self.fitter
+        may_turn = self.options.axes != "original" and not (self._is_hopeless and not fit.whole)
+        while remedies:
+            remedy = remedies.pop(0)
+            if remedy == "refine" and isinstance(fit.whole, Cut) and found.pieces:
+                return fitter.refined(fit, x)
+            if remedy == "correct" and not fit.whole and found.pieces:
+                return fitter.corrected(fit, found.pieces, found.theta)
+            if remedy in ("turn", "scan") and may_turn:
+                return fitter.turned(found.theta, scan=remedy == "scan" or bool(fit.whole))
+        return None
+
+    def _challenged(self, best: Optimum) -> Optimum:
+        """The optimum after a look for what a local fit cannot see: other modes and other θ."""
+        if isinstance(best.fit.whole, Cut) or self.options.axes == "original":
+            return best
+        if not best.fit.whole and self._misses_a_mode(best):
+            self.fit = self.fitter.turned(best.theta) or best.fit
+            best = self._further(best, self._settled(best.theta, local=True))
+        thetas = self.space.sample(self.alpha, _RIVALS, self.run.rng)
+        thetas = admissible(self.compiler, np.clip(thetas, *self.compiler.box()))
+        gains = [self._gain(best, theta) for theta in thetas]
+        if gains and max(gains) > self.options.aim:
+            rival = thetas[int(np.argmax(gains))]
+            self.fit = self.fitter.turned(rival, scan=bool(best.fit.whole)) or best.fit
+            best = self._further(best, self._settled(rival, local=True))
+        return best
+
+    def _misses_a_mode(self, best: Optimum) -> bool:
+        real = self.fitter.design_points(best.theta)
+        tails = ndtr([-point.radius for point in real])
+        known = [piece.frame.u for piece in best.pieces]
+        return any(
+            tail > self.options.aim * tails.sum()
+            and all(np.linalg.norm(point.q - u) > 1.5 for u in known)
+            for point, tail in zip(real, tails, strict=True)
+        )
+
+    def _gain(self, best: Optimum, theta: Array) -> float:
+        """By how much log p at θ passes the optimum, once a real call has corrected the model."""
+        if not (pieces := best.fit.pieces(theta)):
+            return -math.inf
+        x = self.run.transform.to_x(pieces[0].frame.u[None], theta)
+        behind = checks.offsets(pieces[0].function, pieces[0], x, self.fitter.calls)[0]
+        gain = (
+            self.sense * (best.index - best.fit.index(theta) + behind) * checks.hazard(best.index)
+        )
+        return float(np.nan_to_num(gain, nan=-math.inf))
+
+    def _further(self, best: Optimum, other: Optimum) -> Optimum:
+        """The one that stands. At the same θ, that is the newer."""
+        old, new = best.bound.value or 0.0, other.bound.value or 0.0
+        if self.sense * new > self.sense * old and not self._same(best, other):
+            return best
+        if abs(new - old) > self.options.tolerance * old and self.alpha < 1:
+            self.run.log.warn(
+                f"At alpha = {self.alpha:g} a last check found what the HDMR had missed. That cut "
+                "was mended, but the cuts above it may be wrong too. Use the method auto."
+            )
+        return other
+
+    def _concluded(self, best: Optimum) -> Bound:
+        pieces, run = best.pieces, self.run
+        radius = abs(pieces[0].frame.beta) if pieces else math.inf
+        self.fitter.calls.require_defined(best.theta, radius, *self.compiler.box())
+        details: dict[str, object] = {"axes": "original" if best.fit.whole else "rotated"}
+        details["design_points"] = len(pieces)
+        messages = [best.bound.message]
+        if best.misfit is not None:
+            details["misfit"] = best.misfit
+            if max(best.misfit, self.fitter.misfit_of(best.fit)) > self.options.tolerance:
+                messages.append("the surrogate failed its check")
+                self.fitter.warn_of_misfit()
+        bound = replace(best.bound, details=details, message="; ".join(filter(None, messages)))
+        if pieces:
+            x = run.transform.to_x(pieces[0].frame.u, best.theta)
+            bound = replace(bound, point=dict(zip(run.evaluator.inputs, x.tolist(), strict=True)))
+        self.incumbent = bound
+        return self.integration.final(bound, best.fit, pieces, best.theta)

@@ -1,0 +1,147 @@
+"""An index bound from Pyomo models: one program for a min-min, and exchange for a max-min."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from optrel.errors import BoundFailed, UnsupportedError
+from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.finder import HORIZON
+from optrel.methods.index.exchange import directions_at, exchange, master
+from optrel.methods.index.found import Found
+from optrel.methods.index.model import Direction, IndexModel
+from optrel.programs.outcome import Outcome
+
+if TYPE_CHECKING:
+    from optrel.methods.index.program import IndexProgram
+
+_PROVED_REACH = 100.0  # the radius within which a global solver looks, where no point is known
+
+
+class SingleLoop:
+    """The bound shrinks the set where it seeks the radius's least value, and else grows it."""
+
+    def __init__(self, program: IndexProgram) -> None:
+        self.program, self.run = program, program.run
+        # The step and the directions with which an exchange ended at each point.
+        self.masters: dict[DesignPoint, tuple[int, list[Direction]]] = {}
+
+    @cached_property
+    def model(self) -> IndexModel:
+        return IndexModel(self.program.compiler, self.program.finder.landscape)
+
+    @property
+    def follows_gradients(self) -> bool:
+        return self.run.solver is None or self.run.solver.capabilities.gradients
+
+    @property
+    def proves(self) -> bool:
+        return self.run.solver is not None and self.run.solver.capabilities.proves
+
+    def solve(self, start: DesignPoint, others: list[DesignPoint]) -> Found:
+        """From a design point, and from the other local ones at its θ."""
+        program = self.program
+        if start.radius == math.inf and not (self.proves and program.shrinks(start)):
+            return Found(start, "converged")
+        if program.is_one_point:
+            return self.shrink(start)
+        if not program.shrinks(start):
+            return exchange(self, start)
+        starts = [start, *others] if self.follows_gradients else [start]
+        results = [self.shrink(point) for point in starts if point.radius > 0]
+        found = min(results or [Found(start, "stopped")], key=lambda f: program.aim * f.point.index)
+        if program.shrinks(found.point) and (
+            found.status == "stopped" or found.point.radius < 1e-3
+        ):
+            found = self._crossed(found)
+        return found if program.shrinks(found.point) else exchange(self, found.point)
+
+    def shrink(self, start: DesignPoint) -> Found:
+        if start.radius == 0:
+            return Found(
+                start, "proved" if self.proves else "converged", 0.0 if self.proves else None
+            )
+        outcome = self._shrunk(start)
+        if outcome.x is None:
+            if start.radius == math.inf:
+                clear = outcome.limit is not None and start.sign * outcome.limit > 0
+                return Found(start, "converged", start.sign * _PROVED_REACH if clear else None)
+            return Found(start, "stopped", message=outcome.message)
+        theta = self.program.compiler.current_theta()
+        point = start
+        if not np.array_equal(theta, start.theta) or abs(outcome.value) < start.radius * (1 - 1e-8):
+            point = self.program.note(self.program.finder.adopt(self.model.point(), theta))
+        status = outcome.status
+        if point.sign == start.sign and point.radius > abs(outcome.value) * (1 + 1e-3) + 1e-3:
+            # The solver's point is nearer, though no local search can settle there: a jump.
+            point = DesignPoint(theta, self.model.point(), abs(outcome.value), start.sign)
+        return Found(point, status, outcome.limit, outcome.message)
+
+    def constrained(self, start: DesignPoint) -> Found:
+        """The one-level program, with the user's constraints on the point itself."""
+        if not self.program.shrinks(start) and not self.program.is_one_point:
+            raise UnsupportedError(
+                "this bound is a max-min, whose inner point is not a variable of one model; "
+                "add constraints on theta alone"
+            )
+        outcome = self._shrunk(start, whole=True)
+        if outcome.x is None:
+            raise BoundFailed(outcome.message)
+        theta, q = self.program.compiler.current_theta(), self.model.point()
+        point = DesignPoint(theta, q, abs(outcome.value), start.sign)
+        return Found(point, outcome.status, outcome.limit, outcome.message)
+
+    def show(self, point: DesignPoint) -> None:
+        """Leave the one-level program in the model, with room for what a user may add to it."""
+        reach = max(HORIZON, 4 * point.radius) if point.radius < math.inf else _PROVED_REACH
+        self.model.shrink(point, reach)
+        self.model.fence(reach)
+        side = "fails" if point.sign > 0 else "is safe"
+        self.program.step = (
+            f"the whole bound: the least radius delta at which some point {side}, over theta and "
+            f"{self.model.geometry.letter}; the objective is the signed index"
+        )
+
+    def show_master(self, point: DesignPoint) -> None:
+        """Leave the exchange method's last master in the model."""
+        if point.radius < math.inf:
+            step, directions = self.masters.get(
+                point, (1, directions_at(self, point, point.radius))
+            )
+            master(self, step, point, 1.25 * point.radius + 0.25, directions)
+
+    def minimise(self) -> Outcome:
+        """Solve the model in its present state, and leave its variables at the answer."""
+        task = self.model.task()
+        outcome = self.run.minimise(task, local=True)
+        if outcome.x is not None:
+            self.program.compiler.load(task, outcome.x)
+        return outcome
+
+    def _shrunk(self, start: DesignPoint, whole: bool = False) -> Outcome:
+        # A population needs room around the answer, and a proof is quicker in a tight box.
+        reach = (1.05 if self.proves else 2.0) * start.radius + 0.01
+        if whole or start.radius == math.inf:
+            reach = _PROVED_REACH if start.radius == math.inf else max(12, 4 * start.radius)
+        smooth = self.follows_gradients and not whole
+        self.model.shrink(start, reach, start.mode or None if smooth else None)
+        return self.minimise()
+
+    def _crossed(self, found: Found) -> Found:
+        """Where the radius shrinks to nothing, the centre itself may pass to the other side."""
+        self.model.centre(found.point)
+        outcome = self.minimise()
+        if outcome.x is None:
+            return found
+        program = self.program
+        point = program.note(program.finder.nearest(program.compiler.current_theta()))
+        if program.aim * point.index > program.aim * found.point.index:
+            return found
+        if point.radius == 0:
+            return Found(point, outcome.status, 0.0 if outcome.status == "proved" else None)
+        return replace(found, point=point)

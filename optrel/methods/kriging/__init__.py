@@ -1,0 +1,1 @@
+"""The method `adaptive`: a kriging surrogate of g, refined by active learning."""

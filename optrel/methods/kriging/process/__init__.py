@@ -1,0 +1,1 @@
+"""Gaussian process regression, or kriging (Rasmussen and Williams, 2006)."""

@@ -1,0 +1,1 @@
+"""Bounds of p_F by simulation."""

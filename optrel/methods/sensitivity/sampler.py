@@ -1,0 +1,121 @@
+"""∂p_F/∂θ at one θ, by importance sampling."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.errors import Stopped
+from optrel.estimators.context import Context
+from optrel.estimators.estimate import Goal
+from optrel.estimators.estimator import PILOT_SHARE, Estimator
+from optrel.estimators.slopes import reweighs, slopes
+from optrel.estimators.tally import Tally
+from optrel.inputs.sets import Interval
+from optrel.inputs.shifts import Shifted
+from optrel.inputs.space import Space
+from optrel.inputs.transform import Transform
+from optrel.methods.sensitivity.boundary import Boundary
+from optrel.programs.run import Run
+from optrel.results.bound import Bound
+
+
+class SlopeSampler:
+    """It samples at ψ: θ, with the parameter at its end where that is precise or shared."""
+
+    def __init__(self, run: Run, parameter: str) -> None:
+        self.space, base = run.space, run.transform
+        self.run: Context = run
+        self._source: float | str | None = None
+        if parameter not in run.space.index:
+            name, _, key = parameter.partition(".")
+            self._source = source = base.sources[name][key]
+            own = (
+                run.space.quantities[source]
+                if isinstance(source, str)
+                else Interval(source, source)
+            )
+            space = Space(run.space.quantities | {parameter: own}, base.space.ellipsoids)
+            sources = {**base.sources, name: {**base.sources[name], key: parameter}}
+            lifted = Transform(
+                base.distributions, sources, base.imprecise_inputs, base.correlations, space
+            )
+            self.run = Context(lifted, run.evaluator, run.rng, run.log)
+        self.column = self.run.space.index[parameter]
+        self.estimator = Estimator(self.run, "importance")
+        self._units = Shifted(self.run.transform, ()).units
+        self._boundaries: dict[bytes, Boundary] = {}
+
+    def lifted(self, theta: Array) -> Array:
+        if self._source is None:
+            return theta
+        if isinstance(self._source, str):
+            return np.append(theta, theta[..., [self.space.index[self._source]]], axis=-1)
+        return np.append(theta, np.full((*theta.shape[:-1], 1), self._source), axis=-1)
+
+    def boundary(self, theta: Array) -> Boundary:
+        """The smooth stand-in around θ, for the search."""
+        if theta.tobytes() not in self._boundaries:
+            thorough, count = not self._boundaries, 4000 if self.run.evaluator.is_cheap else 300
+            sampler = self.estimator.importance(self.lifted(theta), count, thorough=thorough)
+            self._boundaries[theta.tobytes()] = Boundary(
+                self.run,
+                sampler.sample(count),
+                sampler.centres,
+                self.lifted,
+                self.column,
+                self._units,
+            )
+        return self._boundaries[theta.tobytes()]
+
+    def estimate(self, theta: Array, goal: Goal) -> Bound:
+        """The sensitivity from a fresh sample: by the score function, or else by differences."""
+        psi, evaluator = self.lifted(theta), self.run.evaluator
+        cost = 1 if reweighs(self.run.transform, self.column, psi) else 4
+        sampler = self.estimator.importance(psi, PILOT_SHARE * goal.calls, cov=goal.cov)
+        cells = 2e7 / max(len(self.run.transform.random), 4)
+        patience = int(cells) if evaluator.is_vectorized else 50_000
+        most = max(2, int(min(goal.samples or patience, (1 - PILOT_SHARE) * goal.calls / cost)))
+        counts, values, errors, hits = list[int](), list[float](), list[float](), 0
+        wanted, limit = goal.samples or 2 * sampler.least, f"{most:,} samples"
+        try:
+            while (count := min(wanted, most) - sum(counts)) > 0:
+                tally = Tally(sampler, keep=True)
+                drawn = self.estimator.judged(tally.pursue(Goal(samples=min(count, 200_000))))
+                if (sample := tally.sample()) is None or (drawn.shortfall and counts):
+                    self.run.budget.require(count)
+                    break
+                found = slopes(self.run, sample, [self.column])
+                counts.append(len(sample.g))
+                values.append(found.values[0])
+                errors.append(found.errors[0])
+                hits += tally.hits
+                shares = np.array(counts) / sum(counts)
+                value, error = float(shares @ values), math.hypot(*(shares * errors))
+                cov = error / abs(value) if value else math.inf if error else 0.0
+                if goal.cov and cov > goal.cov:
+                    needed = 1.1 * sum(counts) * min(cov / goal.cov, 1e6) ** 2
+                    wanted = math.ceil(
+                        min(max(needed, sum(counts) + sampler.least), 8 * sum(counts))
+                    )
+                elif goal.cov:
+                    wanted = 0
+        except Stopped as stop:
+            if not counts:
+                raise
+            limit = str(stop)
+        ci = value - 1.959964 * error, value + 1.959964 * error
+        details = {"samples": sum(counts), "cov": cov}
+        bound = Bound(value + 0.0, "converged", self.space.named(theta), ci=ci, details=details)
+        if not hits:
+            message = "no sample met the limit state, so none shows a slope"
+            status = "stopped" if sampler.is_hopeful else "converged"
+            return replace(bound, ci=None, status=status, message=message)  # type: ignore[arg-type]
+        if goal.cov and cov > goal.cov:
+            message = f"cov = {goal.cov:g} was not reached ({limit}); the interval still holds"
+            return replace(bound, status="stopped", message=message)
+        if goal.samples and sum(counts) < goal.samples:
+            message = f"the limits allowed {sum(counts):,} of {goal.samples:,} samples"
+            return replace(bound, status="stopped", message=message)
+        return bound

@@ -1,0 +1,70 @@
+"""Looks along every axis from a local optimum, which no number of random starts replaces."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.solvers.base import Capabilities, Solution, Solver
+from optrel.solvers.task import Task
+
+_STEPS = 25
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class CoordinateSearch(Solver):
+    """From the start, the best value along each axis, then a local search; while that gains.
+
+    It solves an objective that is nearly a sum over its variables, however many optima it has.
+    """
+
+    local: Solver
+    steps: int = _STEPS
+
+    @property
+    def name(self) -> str:
+        return "coordinate-search"
+
+    @property
+    def capabilities(self) -> Capabilities:  # type: ignore[override]
+        return self.local.capabilities
+
+    def solve(self, task: Task) -> Solution:
+        found = self.local.solve(task)
+        for _ in range(_ROUNDS):
+            if task.best is None:
+                break
+            x, value = task.best, task.record.value
+            low, high = (np.where(np.isfinite(end), end, x) for end in (task.lower, task.upper))
+            lines = along_axes(x, low, high, steps=self.steps)
+            losses = task.merits(lines.reshape(-1, task.size)).reshape(lines.shape[:2]) - value
+            task.merits(all_gains(x, lines, losses))
+            # The floor of a rival valley may lie between two steps.
+            middle = losses[:, 1:-1]
+            dips = (middle < losses[:, :-2]) & (middle < losses[:, 2:])
+            dips &= np.abs(lines[:, 1:-1] - x).max(axis=2) > 1.5 / self.steps
+            rivals = lines[:, 1:-1][dips][np.argsort(middle[dips])[:3]]
+            for start in [*rivals, *[task.best] * (task.record.value < value)]:
+                self.local.solve(task.starting_at(start))
+            if task.record.value > value - max(1e-7, 10 * task.tolerance):
+                break
+        return Solution(task.best, found.converged, message=found.message)
+
+
+def along_axes(x: Array, low: Array, high: Array, *, steps: int = _STEPS) -> Array:
+    """Points of shape (axis, step, coordinate): x, with one coordinate run from end to end."""
+    free = np.flatnonzero(low < high)
+    lines = np.tile(x, (len(free), steps, 1))
+    lines[np.arange(len(free)), :, free] = np.linspace(low[free], high[free], steps).T
+    return lines
+
+
+def all_gains(x: Array, lines: Array, losses: Array) -> Array:
+    """x with the best move along each axis, where that move is a gain."""
+    rows, steps = np.arange(len(lines)), np.argmin(np.nan_to_num(losses, nan=np.inf), axis=1)
+    moved = lines[rows, steps][losses[rows, steps] < 0]
+    axes, columns = np.nonzero(moved != x)
+    together = x.copy()
+    together[columns] = moved[axes, columns]
+    return together

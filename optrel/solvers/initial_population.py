@@ -1,0 +1,20 @@
+"""The first generation of an evolutionary search."""
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.solvers.task import Task
+
+_SCREENED, _KEPT = 600, 3
+
+
+def with_screened(task: Task, population: Array) -> Array:
+    """The population, led by the best of many uniform points where those cost little.
+
+    A population of a few dozen settles before it has seen a well that covers 1% of the box.
+    """
+    if task.cost != "cheap":
+        return population
+    points = task.sample(_SCREENED, uniform=True)
+    best = points[np.argsort(task.merits(points), kind="stable")[:_KEPT]]
+    return np.vstack([best, population[_KEPT:]])

@@ -1,1 +1,0 @@
-"""Cheap stand-ins for the limit state or for its failure probability."""
