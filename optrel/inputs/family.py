@@ -1,13 +1,14 @@
 """What every family of distributions offers."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from optrel.algebra.graph import Node
 from optrel.arrays import Array
-from optrel.errors import InputError, choose
+from optrel.errors import InputError, choose, suggest
 from optrel.inputs.numbers import finite, is_number
 from optrel.inputs.random_sets import RandomSet
 from optrel.inputs.sets import Fuzzy, Interval
@@ -39,6 +40,25 @@ class Distribution(ABC):
     @property
     def family(self) -> str:
         return type(self).__name__.lower()
+
+    def replace(self, **parameters: Parameter) -> Self:
+        """A copy in which these parameters have new values, and all else is kept.
+
+        >>> from optrel import Normal
+        >>> Normal(30, 5).replace(mean=32)
+        Normal(mean=32.0, std=5.0)
+        """
+        for key in parameters:
+            if key not in self._parameters:
+                raise InputError(
+                    f"this {self.family} distribution has no parameter '{key}'."
+                    f"{suggest(key, self._parameters)} It has: {', '.join(self._parameters)}."
+                )
+        changed = copy.copy(self)
+        changed._parameters = self._parameters | {
+            key: self._checked(key, value) for key, value in parameters.items()
+        }
+        return changed
 
     @abstractmethod
     def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
