@@ -11,13 +11,14 @@ from optrel.files.sheets import read_sheet
 from optrel.files.text import beside
 from optrel.inputs.distributions import FAMILIES, ByMoments, Exponential
 from optrel.inputs.ellipsoid import Ellipsoid
-from optrel.inputs.family import Distribution, Imprecise
+from optrel.inputs.family import Distribution, Imprecise, Options
 from optrel.inputs.numbers import finite, listed, names_of, vector
 from optrel.inputs.random_sets import JointRandomSet, RandomSet
 from optrel.inputs.scipy_family import SciPyDistribution, family_names
 from optrel.inputs.sets import Fuzzy, Interval
 
 _SETS = ("interval", "fuzzy", "random_set")
+_OPTIONS = tuple(Options.__annotations__)
 _OTHER_NAMES = {"gaussian": "normal", "gauss": "normal", "rectangular": "uniform"}
 _OTHER_KEYS = {
     **dict.fromkeys(("sd", "sigma", "σ", "stdev", "std_dev", "deviation"), "std"),
@@ -39,7 +40,7 @@ class Entries:
         if not isinstance(entry, dict) or (entry and entry.keys() <= set(_SETS)):
             return self.quantity(entry)
         if "distribution" not in entry:
-            usual = ("mean", "std", "cov", "low", "high", "pbox")
+            usual = ("mean", "std", "cov", "low", "high", *_OPTIONS)
             keyed(entry, ("distribution", *_SETS, *usual))
             raise InputError(f"it needs a `distribution`, or just one of: {', '.join(_SETS)}")
         return self._distribution(dict(entry))
@@ -92,26 +93,31 @@ class Entries:
         return read_sheet(self.sources[-1], columns)
 
     def _distribution(self, table: dict[str, Any]) -> Distribution:
-        family, pbox = _family(table.pop("distribution")), table.pop("pbox", "parametric")
+        family = _family(table.pop("distribution"))
         if not isinstance(family, str):
             _check_parameters(family, table)
-        parameters = {}
+        given = {}
         for key, entry in table.items():
             with within(key):
-                is_name = isinstance(numeric(entry), str)
-                parameters[key] = entry if is_name else self.quantity(entry)
-        if isinstance(family, str):
-            return SciPyDistribution(family, pbox=pbox, **parameters)
-        return family(pbox=pbox, **parameters)
+                given[key] = (
+                    self.quantity(entry) if isinstance(entry, dict | list) else numeric(entry)
+                )
+        return SciPyDistribution(family, **given) if isinstance(family, str) else family(**given)
 
 
-def correlation(entry: Any) -> tuple[tuple[str, str], float]:
+def correlation(entry: Any) -> tuple[tuple[str, str], Any]:
     """One item of a Problem's `correlations`."""
     table = keyed(entry, ("between", "rho"), ("between", "rho"))
     names = names_of("between", table["between"])
     if len(names) != 2:
         raise InputError(f"between needs two names, not {len(names)}")
-    return (names[0], names[1]), finite("rho", numeric(table["rho"]))
+    rho = table["rho"]
+    if not isinstance(rho, dict | list):
+        return (names[0], names[1]), finite("rho", numeric(rho))
+    with within("rho"):
+        if isinstance(rho, dict) and any(isinstance(given, str) for given in rho.values()):
+            raise InputError("give its numbers here, not the name of a file")
+        return (names[0], names[1]), Entries(Path(), []).quantity(rho)
 
 
 def _family(name: Any) -> Any:
@@ -137,9 +143,10 @@ def _check_parameters(family: type[Distribution], table: dict[str, Any]) -> None
     needed = ["mean"] if issubclass(family, ByMoments | Exponential) else ["low", "high"]
     known = [*needed, "std", "cov"] if issubclass(family, ByMoments) else needed
     for key in table:
-        if (meant := _OTHER_KEYS.get(key.casefold())) in known:
+        meant = _OTHER_KEYS.get(key.casefold())
+        if meant in known and not (key in _OPTIONS and meant in table):
             raise InputError(
                 f"unknown key '{key}'. Did you mean '{meant}'? "
                 "The parameters describe the variable itself."
             )
-    keyed(table, ["distribution", *known, "pbox"], needed)
+    keyed(table, ["distribution", *known, *_OPTIONS], needed)

@@ -11,7 +11,7 @@ from optrel.inputs.numbers import finite, is_number
 from optrel.inputs.random_sets import JointRandomSet
 from optrel.inputs.scipy_family import from_frozen
 from optrel.inputs.space import Space
-from optrel.inputs.transform import Transform
+from optrel.inputs.transform import Transform, correlation_name
 
 Variable = float | Imprecise | Distribution
 
@@ -59,6 +59,7 @@ class Declarations:
         inputs = dict.fromkeys((*self.variables, *arguments))
         direct = [name for name in inputs if name not in random and name not in constants]
         pairs = checked_correlations(correlations, random)
+        quantities |= {correlation_name(p): r for p, r in pairs.items() if isinstance(r, Imprecise)}
         transform = Transform(random, sources, direct, pairs, Space(quantities, self._ellipsoids))
         check_parameters(transform)
         check_dependence(transform)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,8 @@ from optrel.algebra.external import External
 from optrel.algebra.graph import Node, apply, call
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.inputs.family import Distribution, Parameter, Values
+from optrel.inputs.family import Distribution, Options, Parameter
+from optrel.inputs.marginal import Quantile, Values
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
@@ -20,20 +21,18 @@ _GUMBEL_SCALE = math.sqrt(6) / math.pi
 class ByMoments(Distribution):
     """A family given by `mean` and either `std` or `cov`, which is std / |mean|."""
 
-    positive = False  # whether the variable, and so its mean, lies above zero
-
     def __init__(
         self,
         mean: Parameter,
         std: Parameter | None = None,
         *,
         cov: Parameter | None = None,
-        pbox: str = "parametric",
+        **options: Unpack[Options],
     ) -> None:
         spread = {key: value for key, value in (("std", std), ("cov", cov)) if value is not None}
         if len(spread) != 1:
             raise InputError(f"a {self.family} distribution needs exactly one of std and cov")
-        super().__init__({"mean": mean, **spread}, pbox)
+        super().__init__({"mean": mean, **spread}, **options)
 
     def std(self, p: Values) -> Any:
         if "std" in p:
@@ -47,10 +46,12 @@ class ByMoments(Distribution):
     def cov(self, p: Values) -> Any:
         return p["cov"] if "cov" in p else p["std"] / p["mean"]
 
-    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
-        return 0.0 if self.positive else -math.inf, math.inf
+    def scale_of(self, key: str, p: Values) -> Any:
+        if key != "mean":
+            return p[key]
+        return np.minimum(self.std(p), p["mean"]) if self.positive else self.std(p)
 
-    def objection(self, p: Mapping[str, float]) -> str | None:
+    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
         for key in (*(("mean",) if self.positive else ()), "std", "cov"):
             if key in p and p[key] <= 0:
                 return f"{key} must stay above zero, but reaches {p[key]:g}"
@@ -62,14 +63,14 @@ class ByMoments(Distribution):
 class Normal(ByMoments):
     """The Gaussian distribution."""
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return p["mean"] + self.std(p) * z
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         return (x - p["mean"]) / self.std(p)
 
-    def log_density(self, x: Array, p: Values) -> Array:
-        return -0.5 * self.to_normal(x, p) ** 2 - np.log(self.std(p)) - LOG_ROOT_2PI
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
+        return -0.5 * self._parent_score(x, p) ** 2 - np.log(self.std(p)) - LOG_ROOT_2PI
 
 
 class Lognormal(ByMoments):
@@ -80,34 +81,34 @@ class Lognormal(ByMoments):
     def zeta(self, p: Mapping[str, Node]) -> Node:
         return apply("sqrt", apply("log", 1 + self.cov(p) ** 2))
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         zeta = self.zeta(p)
         return p["mean"] * apply("exp", zeta * z - 0.5 * apply("log", 1 + self.cov(p) ** 2))
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         variance = np.log1p(self.cov(p) ** 2)
         return (np.log(np.maximum(x, 0) / p["mean"]) + 0.5 * variance) / np.sqrt(variance)
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         zeta = np.sqrt(np.log1p(self.cov(p) ** 2))
-        inside = -0.5 * self.to_normal(x, p) ** 2 - np.log(zeta * x) - LOG_ROOT_2PI
+        inside = -0.5 * self._parent_score(x, p) ** 2 - np.log(zeta * x) - LOG_ROOT_2PI
         return np.where(x > 0, inside, -np.inf)
 
 
 class Gumbel(ByMoments):
     """The Gumbel distribution of largest values."""
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         reduced = -apply("log", -apply("log_ndtr", z))
         return p["mean"] + _GUMBEL_SCALE * self.std(p) * (reduced - np.euler_gamma)
 
     def _reduced(self, x: Array, p: Values) -> Array:
         return (x - p["mean"]) / (_GUMBEL_SCALE * self.std(p)) + np.euler_gamma
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         return special.ndtri_exp(-np.exp(-self._reduced(x, p)))
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         reduced = self._reduced(x, p)
         return -reduced - np.exp(-reduced) - np.log(_GUMBEL_SCALE * self.std(p))
 
@@ -135,7 +136,7 @@ class Weibull(ByMoments):
 
     positive = True
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         t = call(_INVERSE_SHAPE, [self.cov(p)])
         return p["mean"] / call(_GAMMA_FUNCTION, [1 + t]) * (-apply("log_ndtr", -z)) ** t
 
@@ -143,21 +144,12 @@ class Weibull(ByMoments):
         t = _inverse_shape(self.cov(p))
         return (np.maximum(x, 0) * special.gamma(1 + t) / p["mean"]) ** (1 / t), t
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         return -special.ndtri_exp(-self._hazard(x, p)[0])
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         hazard, t = self._hazard(x, p)
         return np.where(x > 0, np.log(hazard / (t * x)) - hazard, -np.inf)
-
-
-class Quantile(External):
-    """A quantile function whose first argument is a normal score."""
-
-    rises = True
-
-    def step(self, index: int, args: tuple[Any, ...]) -> Any:
-        return 1.0 if index == 0 else super().step(index, args)
 
 
 def _gamma_quantile(z: Any, shape: Any) -> Any:
@@ -173,17 +165,17 @@ class Gamma(ByMoments):
 
     positive = True
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         shape = self.cov(p) ** -2
         return p["mean"] / shape * call(_GAMMA_QUANTILE, [z, shape])
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         shape = self.cov(p) ** -2.0
         y = np.maximum(x, 0) * shape / p["mean"]
         below, above = special.gammainc(shape, y), special.gammaincc(shape, y)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         shape = self.cov(p) ** -2.0
         y = x * shape / p["mean"]
         inside = shape * np.log(y) - y - special.gammaln(shape) - np.log(x)
@@ -193,46 +185,48 @@ class Gamma(ByMoments):
 class Exponential(Distribution):
     """The exponential distribution on x ≥ 0."""
 
-    def __init__(self, mean: Parameter, *, pbox: str = "parametric") -> None:
-        super().__init__({"mean": mean}, pbox)
+    positive = True
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def __init__(self, mean: Parameter, **options: Unpack[Options]) -> None:
+        super().__init__({"mean": mean}, **options)
+
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return -p["mean"] * apply("log_ndtr", -z)
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         return -special.ndtri_exp(-np.maximum(x, 0) / p["mean"])
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         return np.where(x >= 0, -x / p["mean"] - np.log(p["mean"]), -np.inf)
 
-    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
-        return 0.0, math.inf
-
-    def objection(self, p: Mapping[str, float]) -> str | None:
+    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
         return f"mean must stay above zero, but reaches {p['mean']:g}" if p["mean"] <= 0 else None
 
 
 class Uniform(Distribution):
     """The uniform distribution between `low` and `high`."""
 
-    def __init__(self, low: Parameter, high: Parameter, *, pbox: str = "parametric") -> None:
-        super().__init__({"low": low, "high": high}, pbox)
+    def __init__(self, low: Parameter, high: Parameter, **options: Unpack[Options]) -> None:
+        super().__init__({"low": low, "high": high}, **options)
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return p["low"] + (p["high"] - p["low"]) * apply("ndtr", z)
 
-    def to_normal(self, x: Array, p: Values) -> Array:
+    def _parent_score(self, x: Array, p: Values) -> Array:
         width = p["high"] - p["low"]
         below, above = np.clip((x - p["low"]) / width, 0, 1), np.clip((p["high"] - x) / width, 0, 1)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
 
-    def log_density(self, x: Array, p: Values) -> Array:
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
         return np.where((p["low"] <= x) & (x <= p["high"]), -np.log(p["high"] - p["low"]), -np.inf)
 
-    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
+    def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
         return p["low"], p["high"]
 
-    def objection(self, p: Mapping[str, float]) -> str | None:
+    def scale_of(self, key: str, p: Values) -> Any:
+        return p["high"] - p["low"]
+
+    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
         if p["low"] < p["high"]:
             return None
         return f"low must stay below high, but they reach {p['low']:g} and {p['high']:g}"

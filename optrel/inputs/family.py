@@ -1,33 +1,76 @@
-"""What every family of distributions offers."""
+"""What every family of distributions offers to its user."""
+
+from __future__ import annotations
 
 import copy
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypedDict
 
-from optrel.algebra.graph import Node
+import numpy as np
+from scipy import special
+
 from optrel.arrays import Array
 from optrel.errors import InputError, choose, suggest
-from optrel.inputs.numbers import finite, is_number
-from optrel.inputs.random_sets import RandomSet
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.envelopes import envelope
+from optrel.inputs.marginal import Marginal
+from optrel.inputs.marginal import Values as Values
+from optrel.inputs.numbers import finite, is_number, share, whole
+from optrel.inputs.random_sets import Imprecise as Imprecise
+from optrel.inputs.space import Space
 
-Imprecise: TypeAlias = Interval | Fuzzy | RandomSet
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Parameter: TypeAlias = float | str | Imprecise
-Values: TypeAlias = Mapping[str, Any]
+
+_PLOTTED_SCORES = np.linspace(-3.1, 3.1, 125)
 
 
-class Distribution(ABC):
+class Options(TypedDict, total=False):
+    """The keywords that every family takes beside its parameters."""
+
+    pbox: str
+    lower: float | None
+    upper: float | None
+    maximum_of: int
+    characteristic: float | None
+
+
+class Distribution(Marginal):
     """A family and its parameters. Each is a number, a set, or the name of a shared quantity.
 
-    The methods take the parameters' values `p` by name, as floats or arrays that broadcast.
-    z is the standard normal score of x: Φ(z) = F(x).
+    Parameters
+    ----------
+    pbox : "parametric" or "free"
+        Whether the variable has one of the family's CDFs, or any CDF between their envelopes.
+    lower, upper : float
+        Truncation: F becomes (F(x) − F(lower)) / (F(upper) − F(lower)). The ends stay put while
+        the parameters move, and the parameters are those before truncation.
+    maximum_of : int
+        The largest of n independent repetitions, after any truncation: F becomes Fⁿ.
+    characteristic : float
+        The probability whose quantile a design code takes as the characteristic value.
     """
 
-    def __init__(self, parameters: Mapping[str, Parameter], pbox: str) -> None:
-        self._parameters = {key: self._checked(key, value) for key, value in parameters.items()}
+    def __init__(
+        self,
+        parameters: Mapping[str, Parameter],
+        pbox: str = "parametric",
+        lower: float | None = None,
+        upper: float | None = None,
+        maximum_of: int = 1,
+        characteristic: float | None = None,
+    ) -> None:
+        checked = {key: self._checked(key, value) for key, value in parameters.items()}
+        low, high = _end("lower", lower, -math.inf), _end("upper", upper, math.inf)
+        if low >= high:
+            raise InputError(f"lower must lie below upper, but they are {low:g} and {high:g}")
+        super().__init__(checked, low, high, whole("maximum_of", maximum_of))
         self._pbox = choose("pbox", pbox, ("parametric", "free"))
+        self._characteristic = (
+            None if characteristic is None else share("characteristic", characteristic)
+        )
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -38,6 +81,22 @@ class Distribution(ABC):
         return self._pbox
 
     @property
+    def characteristic(self) -> float | None:
+        return self._characteristic
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """Those of the keywords in `Options` that differ from their defaults."""
+        pairs = {
+            "pbox": (self._pbox, "parametric"),
+            "lower": (self._lower, -math.inf),
+            "upper": (self._upper, math.inf),
+            "maximum_of": (self._count, 1),
+            "characteristic": (self._characteristic, None),
+        }
+        return {key: value for key, (value, default) in pairs.items() if value != default}
+
+    @property
     def family(self) -> str:
         return type(self).__name__.lower()
 
@@ -45,8 +104,8 @@ class Distribution(ABC):
         """A copy in which these parameters have new values, and all else is kept.
 
         >>> from optrel import Normal
-        >>> Normal(30, 5).replace(mean=32)
-        Normal(mean=32.0, std=5.0)
+        >>> Normal(30, 5, lower=0).replace(mean=32)
+        Normal(mean=32.0, std=5.0, lower=0.0)
         """
         for key in parameters:
             if key not in self._parameters:
@@ -60,25 +119,71 @@ class Distribution(ABC):
         }
         return changed
 
-    @abstractmethod
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
-        """x = F⁻¹(Φ(z)), as a graph."""
+    def cdf_bounds(
+        self, x: Any, alpha: float = 0.0, parameters: Values | None = None
+    ) -> tuple[Array, Array]:
+        """The least and the greatest F(x) over the cut at `alpha`.
 
-    @abstractmethod
-    def to_normal(self, x: Array, p: Values) -> Array:
-        """z = Φ⁻¹(F(x)), accurate in both tails, and ±inf outside the support."""
+        `parameters` gives the shared quantities that this distribution names, if any.
 
-    @abstractmethod
-    def log_density(self, x: Array, p: Values) -> Array:
-        """log f(x), and −inf outside the support."""
+        >>> from optrel import Interval, Normal
+        >>> [round(float(end), 4) for end in Normal(Interval(0, 1), 1).cdf_bounds(1)]
+        [0.5, 0.8413]
+        """
+        low, high = self._envelope(self._score, np.asarray(x, float), alpha, parameters)
+        return special.ndtr(low), special.ndtr(high)
 
-    @abstractmethod
-    def objection(self, p: Mapping[str, float]) -> str | None:
-        """Why these values describe no distribution of the family, if they do not."""
+    def quantile_bounds(
+        self, probability: Any, alpha: float = 0.0, parameters: Values | None = None
+    ) -> tuple[Array, Array]:
+        """The least and the greatest F⁻¹(probability) over the cut at `alpha`.
 
-    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
-        """The least and the greatest x."""
-        return -math.inf, math.inf
+        >>> from optrel import Interval, Normal
+        >>> [round(float(end), 3) for end in Normal(30, Interval(2, 4)).quantile_bounds(0.05)]
+        [23.421, 26.71]
+        """
+        for value in np.ravel(probability):
+            share("the probability of a quantile", value)
+        return self._envelope(self.quantile, special.ndtri(probability), alpha, parameters)
+
+    def plot(
+        self, alpha: float = 0.0, ax: Axes | None = None, parameters: Values | None = None
+    ) -> Axes:
+        """Draw the envelopes of the CDF at `alpha`, and return the Matplotlib axes."""
+        from optrel.inputs.plots import plot_band
+
+        heights = special.ndtr(_PLOTTED_SCORES)
+        low, high = self.quantile_bounds(heights, alpha, parameters)
+        ax = plot_band(ax, low, high, heights, f"{self.family}, α = {alpha:g}")
+        ax.set(xlabel="x", ylabel="F(x)", ylim=(0, 1))
+        ax.legend()
+        return ax
+
+    def _envelope(
+        self, function: Callable[..., Array], points: Array, alpha: float, shared: Values | None
+    ) -> tuple[Array, Array]:
+        if not 0 <= finite("alpha", alpha) <= 1:
+            raise InputError(f"alpha must lie between 0 and 1, not {alpha:g}")
+        known, shared = {}, shared or {}
+        names = {k: v if isinstance(v, str) else f".{k}" for k, v in self._parameters.items()}
+        for key, value in self._parameters.items():
+            if isinstance(value, str) and value not in shared:
+                raise InputError(
+                    f"its {key} is the shared parameter '{value}'; "
+                    "pass parameters=problem.parameters"
+                )
+            known[names[key]] = shared[value] if isinstance(value, str) else value
+        space = Space({name: q for name, q in known.items() if isinstance(q, Imprecise)})
+
+        def values(theta: Array) -> dict[str, Any]:
+            given = known | {name: theta[..., i] for name, i in space.index.items()}
+            return {key: given[name] for key, name in names.items()}
+
+        for theta in space.corners(alpha):
+            if objection := self.objection({k: float(v) for k, v in values(theta).items()}):
+                raise InputError(objection)
+        with np.errstate(all="ignore"):
+            return envelope(lambda at, theta: function(at, values(theta)), points, space, alpha)
 
     def _checked(self, key: str, value: Any) -> Parameter:
         if isinstance(value, str | Imprecise):
@@ -97,8 +202,15 @@ class Distribution(ABC):
         return hash(repr(self))
 
     def _arguments(self) -> list[str]:
-        free = ["pbox='free'"] if self.pbox == "free" else []
-        return [f"{key}={value!r}" for key, value in self._parameters.items()] + free
+        return [f"{key}={value!r}" for key, value in (self._parameters | self.options).items()]
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+
+def _end(what: str, value: Any, default: float) -> float:
+    if value is None or (is_number(value) and value == default):
+        return default
+    if isinstance(value, str | Imprecise):
+        raise InputError(f"{what} must be a number: a truncation stays put while parameters move")
+    return finite(what, value)

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra.external import External
-from optrel.algebra.graph import Node, apply, call, node, scaled, symbol, symbols, total
+from optrel.algebra.graph import Node, apply, call, scaled, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.inputs.distributions import Lognormal, Normal
 from optrel.inputs.family import Distribution
 
-Marginal = tuple[Distribution, Mapping[str, Node]]
+Variable = tuple[Distribution, Mapping[str, Node]]
 Triangle = list[dict[int, Node]]
 
 _TERMS = 24
@@ -30,43 +30,52 @@ _PROJECTION = (
 )
 
 
-def normal_correlation(first: Marginal, second: Marginal, rho: float) -> Node:
+def normal_correlation(first: Variable, second: Variable, rho: Node) -> Node:
     """ρ₀ of the scores. It is NaN, or beyond ±1, where no such pair of variables exists."""
     if isinstance(first[0], Lognormal):
         first, second = second, first
     (a, p), (b, q) = first, second
-    if isinstance(a, Normal) and isinstance(b, Normal):
-        return node(rho)
-    if isinstance(a, Normal) and isinstance(b, Lognormal):
-        return rho * b.cov(q) / b.zeta(q)
-    if isinstance(a, Lognormal) and isinstance(b, Lognormal):
-        return apply("log", 1 + rho * a.cov(p) * b.cov(q)) / (a.zeta(p) * b.zeta(q))
+    if a.is_plain and b.is_plain:
+        if isinstance(a, Normal) and isinstance(b, Normal):
+            return rho
+        if isinstance(a, Normal) and isinstance(b, Lognormal):
+            return rho * b.cov(q) / b.zeta(q)
+        if isinstance(a, Lognormal) and isinstance(b, Lognormal):
+            return apply("log", 1 + rho * a.cov(p) * b.cov(q)) / (a.zeta(p) * b.zeta(q))
     score = object()
     maps = [a.from_normal(symbol(score), p), b.from_normal(symbol(score), q)]
     keys = [key for key in symbols(*maps) if key is not score]
     kernel = Kernel(maps, [score, *keys])
-    return call(External("nataf", lambda *v: _by_series(kernel, rho, v)), map(symbol, keys))
+    return call(_Nataf("nataf", lambda *v: _by_series(kernel, v)), [rho, *map(symbol, keys)])
 
 
-def _by_series(kernel: Kernel, rho: float, values: tuple[Any, ...]) -> Array:
+class _Nataf(External):
+    """ρ₀ from ρ and the marginals' parameters."""
+
+    def step(self, index: int, args: tuple[Any, ...]) -> Any:
+        return 1.0 if index == 0 else super().step(index, args)
+
+
+def _by_series(kernel: Kernel, values: tuple[Any, ...]) -> Array:
     """Solve Mehler's series ρ = Σ aₖ bₖ ρ₀ᵏ, in the marginals' Hermite coefficients."""
     shape = np.broadcast_shapes(*map(np.shape, values))
     # A batch holds many points of few θ.
     table = np.array([np.broadcast_to(v, shape).ravel() for v in values], float)
     table, places = np.unique(table, axis=1, return_inverse=True) if shape else (table, [0])
-    roots = _roots(kernel, rho, len(values), table.tobytes())
+    roots = _roots(kernel, len(values), table.tobytes())
     return roots[np.ravel(places)].reshape(shape)
 
 
 @lru_cache(maxsize=64)  # a search for the design point asks at one θ again and again
-def _roots(kernel: Kernel, rho: float, rows: int, table: bytes) -> Array:
-    columns = np.frombuffer(table).reshape(rows, -1, 1) if rows else ()
-    grid = np.broadcast_arrays(_SCORES[_KEPT], *columns)
+def _roots(kernel: Kernel, rows: int, table: bytes) -> Array:
+    columns = np.frombuffer(table).reshape(rows, -1, 1)
+    rho = columns[0, :, 0]
+    grid = np.broadcast_arrays(_SCORES[_KEPT] + np.zeros_like(columns[0]), *columns[1:])
     x = kernel.batch(np.array(grid).reshape(len(grid), -1)).reshape(2, -1, _KEPT.sum())
     coefficients = (x - np.median(x, axis=-1, keepdims=True)) @ _PROJECTION
     a, b = coefficients / np.linalg.norm(coefficients, axis=-1, keepdims=True)
     powers = np.arange(1, _TERMS + 1)
-    root = np.full(len(a), rho)
+    root = rho
     for _ in range(12):
         terms = a * b * root[:, None] ** (powers - 1)
         excess = terms.sum(axis=1) * root - rho

@@ -38,6 +38,14 @@ def positive(what: str, value: Any) -> float:
     return number
 
 
+def share(what: str, value: Any) -> float:
+    """The value as a probability that is neither 0 nor 1."""
+    number = finite(what, value)
+    if not 0 < number < 1:
+        raise InputError(f"{what} must lie strictly between 0 and 1, not {number:g}")
+    return number
+
+
 def whole(what: str, value: Any, least: int = 1) -> int:
     """The value as an integer of at least `least`. A float such as 1e6 will do."""
     exact = isinstance(value, int | np.integer) and not isinstance(value, bool)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from optrel import limits
 from optrel.errors import InputError
 from optrel.inputs.numbers import finite, listed, names_of, vector
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets import Fuzzy, Interval
 
 Box = tuple[tuple[float, float], ...]
 
@@ -28,6 +28,9 @@ class RandomSet:
     def cut(self, alpha: float) -> tuple[float, float]:
         """The hull of the focal sets, at every level."""
         return min(row[0] for row in self.focal_sets), max(row[1] for row in self.focal_sets)
+
+
+Imprecise: TypeAlias = Interval | Fuzzy | RandomSet
 
 
 @dataclass(frozen=True, init=False)

@@ -1,5 +1,6 @@
-"""Any continuous family of `scipy.stats`, in SciPy's own parameters."""
+"""Any family of `scipy.stats`, continuous or discrete, in SciPy's own parameters."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,90 +9,157 @@ from scipy import special
 
 from optrel.algebra.graph import Node, call
 from optrel.arrays import Array
-from optrel.errors import InputError, suggest
-from optrel.inputs.distributions import Lognormal, Normal, Quantile, Uniform
-from optrel.inputs.family import Distribution, Parameter, Values
-from optrel.inputs.numbers import finite, positive
+from optrel.errors import InputError, UnsupportedError, suggest
+from optrel.inputs import tails
+from optrel.inputs.discrete import steps_of
+from optrel.inputs.distributions import Lognormal, Normal, Uniform
+from optrel.inputs.family import Distribution, Options, Parameter
+from optrel.inputs.marginal import Quantile, Values
+from optrel.inputs.numbers import finite, is_number, positive
+
+_LEAST_SHAPE_SCALE = 0.01  # a shape may pass through zero, where a relative step would vanish
+
+
+class _StandardQuantile(Quantile):
+    def step(self, index: int, args: tuple[Any, ...]) -> Any:
+        return np.maximum(np.abs(args[index]), _LEAST_SHAPE_SCALE) if index else 1.0
 
 
 class SciPyDistribution(Distribution):
-    """A continuous SciPy family, or its name, with shapes, `loc` and `scale` by keyword.
+    """A SciPy family, or its name, with shapes, `loc` and `scale` by keyword.
+
+    A discrete family has no `scale`. The keywords of every distribution, such as `lower`, apply.
 
     >>> from optrel import Fuzzy
     >>> SciPyDistribution("genextreme", c=-0.1, loc=Fuzzy(28, 30, 32), scale=5).family
     'genextreme'
     """
 
-    def __init__(
-        self, family: Any, /, *, pbox: str = "parametric", **parameters: Parameter
-    ) -> None:
-        self._scipy = _continuous(family)
+    def __init__(self, family: Any, /, **parameters: Any) -> None:
+        options = {k: parameters.pop(k) for k in Options.__annotations__ if k in parameters}
+        self._scipy = _found(family)
         self._shapes = _shapes(self._scipy)
-        known = [*self._shapes, "loc", "scale"]
+        self.is_discrete = hasattr(self._scipy, "pmf")
+        known = keys_of(self._scipy)
         for key in parameters:
             if key not in known:
+                hint = suggest(key, [*known, *Options.__annotations__])
                 raise InputError(
-                    f"SciPy's {self.family} has no parameter '{key}'.{suggest(key, known)} "
+                    f"SciPy's {self.family} has no parameter '{key}'.{hint} "
                     f"It takes: {', '.join(known)}."
                 )
         if missing := [key for key in self._shapes if key not in parameters]:
             raise InputError(f"SciPy's {self.family} needs its shape '{missing[0]}'")
         given: dict[str, Parameter] = {"loc": 0.0, "scale": 1.0, **parameters}
-        super().__init__({key: given[key] for key in known}, pbox)
-        self._quantile = Quantile(f"{self.family}_quantile", self._standard_quantile)
+        super().__init__({key: given[key] for key in known}, **options)
+        if self.is_discrete and self.pbox == "free":
+            raise UnsupportedError(
+                f"the discrete family {self.family} cannot be a free p-box; make it parametric"
+            )
+        self._quantile = _StandardQuantile(f"{self.family}_quantile", self._standard_quantile)
 
     @property
     def family(self) -> str:
         return str(self._scipy.name)
 
+    def scale_of(self, key: str, p: Values) -> Any:
+        if key in self._shapes:
+            return np.maximum(np.abs(p[key]), _LEAST_SHAPE_SCALE)
+        return p.get("scale", 1.0)
+
+    def _checked(self, key: str, value: Any) -> Parameter:
+        is_open_end = key in self._shapes and is_number(value) and abs(value) == math.inf
+        return float(value) if is_open_end else super()._checked(key, value)
+
     def _standard_quantile(self, z: Any, *shapes: Any) -> Any:
-        z, *rest = np.broadcast_arrays(z, *shapes)
-        x = np.empty(z.shape)
-        for side, inverse in ((z < 0, self._scipy.ppf), (~(z < 0), self._scipy.isf)):
-            if side.any():
-                x[side] = inverse(special.ndtr(-np.abs(z[side])), *(s[side] for s in rest))
-        return x
+        z, shape = _spread(z, shapes)
+        x = np.full(z.shape, np.nan)
+        if self.is_discrete:
+            for own, where in tails.by_shapes(self._is_defined(z, shapes), shapes):
+                x[where] = steps_of(self._scipy, own).quantile(z[where])
+            return x.reshape(shape)
+        for sign, inverse in ((-1, self._scipy.ppf), (1, self._scipy.isf)):
+            size = sign * z
+            if (near := (size >= 0) & (size <= tails.START)).any():
+                rest = (np.broadcast_to(s, z.shape)[near] if np.ndim(s) else s for s in shapes)
+                x[near] = inverse(special.ndtr(-size[near]), *rest)
+            for own, where in tails.by_shapes(size > tails.START, shapes):
+                x[where] = tails.tail_of(self._scipy, own, sign).quantile(size[where])
+        return x.reshape(shape)
 
-    def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
-        return p["loc"] + p["scale"] * call(self._quantile, [z, *(p[key] for key in self._shapes)])
+    def _is_defined(self, x: Array, shapes: Any) -> Any:
+        return np.broadcast_to(~np.isnan(self._scipy.support(*shapes)[0]), x.shape)
 
-    def to_normal(self, x: Array, p: Values) -> Array:
-        below, above = self._scipy.cdf(x, **p), self._scipy.sf(x, **p)
-        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+    def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
+        standard = call(self._quantile, [z, *(p[key] for key in self._shapes)])
+        return p["loc"] + p.get("scale", 1.0) * standard
 
-    def log_density(self, x: Array, p: Values) -> Array:
-        return self._scipy.logpdf(x, **p)
+    def _parent_score(self, x: Array, p: Values) -> Array:
+        shapes = [p[key] for key in self._shapes]
+        y, shape = _spread((x - p["loc"]) / p.get("scale", 1.0), shapes)
+        if self.is_discrete:
+            z = np.full(y.shape, np.nan)
+            for own, where in tails.by_shapes(self._is_defined(y, shapes), shapes):
+                z[where] = steps_of(self._scipy, own).score(y[where])
+            return z.reshape(shape)
+        # A tail that has given out may even be a little below zero.
+        below, above = (np.maximum(f(y, *shapes), 0) for f in (self._scipy.cdf, self._scipy.sf))
+        z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
+        for sign in (-1, 1):
+            for own, where in tails.by_shapes(sign * z > tails.START, shapes):
+                z[where] = sign * tails.tail_of(self._scipy, own, sign).size(y[where])
+        return z.reshape(shape)
 
-    def support(self, p: Mapping[str, float]) -> tuple[float, float]:
-        low, high = self._scipy.support(**p)
-        return float(low), float(high)
+    def _parent_log_density(self, x: Array, p: Values) -> Array:
+        return (self._scipy.logpmf if self.is_discrete else self._scipy.logpdf)(x, **p)
 
-    def objection(self, p: Mapping[str, float]) -> str | None:
-        if p["scale"] <= 0:
+    def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
+        low, high = map(float, self._scipy.support(**p))
+        if self.is_discrete:  # a probability of 0 or 1 leaves one value
+            for end in (low, high):
+                if math.isfinite(end) and self._scipy.logpmf(end, **p) == 0:
+                    return end, end
+        return low, high
+
+    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
+        if p.get("scale", 1.0) <= 0:
             return f"scale must stay above zero, but reaches {p['scale']:g}"
         with np.errstate(all="ignore"):
             if np.isnan(self._scipy.support(**p)).any():
                 shown = ", ".join(f"{key} = {p[key]:g}" for key in self._shapes)
                 return f"SciPy's {self.family} is not defined for {shown}"
+        if self.is_discrete and np.any(np.r_[p["loc"], getattr(self._scipy, "xk", [])] % 1):
+            return "a discrete variable takes whole numbers only; scale it in the limit state"
         return None
 
     def _arguments(self) -> list[str]:
         return [repr(self.family if _is_stock(self._scipy) else self._scipy), *super()._arguments()]
 
 
+def _spread(values: Any, shapes: Any) -> tuple[Array, tuple[int, ...]]:
+    """The values broadcast against the shapes, with at least one axis, and their true shape."""
+    shape = np.broadcast_shapes(np.shape(values), *map(np.shape, shapes))
+    return np.broadcast_to(values, shape or (1,)), shape
+
+
+def keys_of(family: Any) -> list[str]:
+    """The parameters of a SciPy family, in SciPy's order."""
+    return [*_shapes(family), "loc", *([] if hasattr(family, "pmf") else ["scale"])]
+
+
 def _shapes(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 
 
-def _continuous(family: Any) -> Any:
+def _found(family: Any) -> Any:
     from scipy import stats
 
     found = getattr(stats, family, None) if isinstance(family, str) else family
-    if isinstance(found, stats.rv_continuous):
+    if isinstance(found, stats.rv_continuous | stats.rv_discrete):
         return found
     name = getattr(family, "name", family)
     hint = suggest(name, family_names())
-    raise InputError(f"'{name}' is no continuous family of scipy.stats.{hint}")
+    raise InputError(f"'{name}' is no family of scipy.stats.{hint}")
 
 
 def _is_stock(family: Any) -> bool:
@@ -104,7 +172,11 @@ def _is_stock(family: Any) -> bool:
 def family_names() -> list[str]:
     from scipy import stats
 
-    return [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+    return [
+        key
+        for key, value in vars(stats).items()
+        if isinstance(value, stats.rv_continuous | stats.rv_discrete)
+    ]
 
 
 def from_frozen(frozen: Any) -> Distribution:
@@ -114,15 +186,19 @@ def from_frozen(frozen: Any) -> Distribution:
         if not hasattr(frozen, "freeze") or _is_stock(frozen):
             raise InputError("a SciPy distribution must be a frozen one, such as stats.norm(0, 1)")
         return SciPyDistribution(frozen)
-    family = _continuous(frozen.dist)
-    given = dict(zip([*_shapes(family), "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    p = {"loc": 0.0, "scale": 1.0} | {key: finite(key, value) for key, value in given.items()}
-    positive("scale", p["scale"])
+    family = _found(frozen.dist)
+    given = dict(zip(keys_of(family), frozen.args, strict=False)) | frozen.kwds
+    p = {"loc": 0.0, "scale": 1.0} | given
+    p["loc"], p["scale"] = finite("loc", p["loc"]), positive("scale", p["scale"])
     name = family.name if _is_stock(family) else ""
+    as_given = SciPyDistribution(family, **given)
+    if name == "truncnorm" and math.inf in (-p["a"], p["b"]):
+        lower, upper = (p["loc"] + p["scale"] * p[key] for key in "ab")
+        return Normal(p["loc"], p["scale"], lower=lower, upper=upper)
     if name == "norm":
         return Normal(p["loc"], p["scale"])
     if name == "uniform":
         return Uniform(p["loc"], p["loc"] + p["scale"])
     if name == "lognorm" and p["loc"] == 0 and p["s"] > 0:
         return Lognormal(frozen.mean(), frozen.std())
-    return SciPyDistribution(family, pbox="parametric", **p)
+    return as_given

@@ -1,13 +1,14 @@
 """θ: the imprecise quantities as one vector, and the set that it ranges over at each level."""
 
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.inputs.ellipsoid import Ellipsoid
-from optrel.inputs.family import Imprecise
+from optrel.inputs.random_sets import Imprecise
 from optrel.inputs.sets import Fuzzy, Interval
 
 
@@ -24,6 +25,7 @@ class Space:
         self._ends: dict[float, Array] = {}
         self.index = {name: i for i, name in enumerate(self.names)}
         self.is_fuzzy = any(isinstance(q, Fuzzy) for q in self.quantities.values())
+        self.is_box = not self.ellipsoids
 
     def __len__(self) -> int:
         return len(self.names)
@@ -43,7 +45,7 @@ class Space:
     def named(self, theta: Array) -> dict[str, float]:
         return dict(zip(self.names, np.asarray(theta, float).tolist(), strict=True))
 
-    def inside(self, theta: Array) -> Array:
+    def inside(self, theta: Array, alpha: float = 0.0) -> Array:
         """θ, one or many, drawn towards the centre of each ellipsoid that it has left."""
         theta = np.array(theta, float)
         for ellipsoid in self.ellipsoids:
@@ -56,7 +58,11 @@ class Space:
 
     def sample(self, alpha: float, count: int, rng: np.random.Generator) -> Array:
         """Points of the cut, a row each."""
-        return self.inside(scatter(*self.box(alpha), count, rng))
+        return self.inside(scatter(*self.box(alpha), count, rng), alpha)
+
+    def corners(self, alpha: float) -> Array:
+        """The vertices of the box, drawn into the cut. There are 2ⁿ, so this is for few θ."""
+        return self.inside(np.array(list(product(*zip(*self.box(alpha), strict=True)))), alpha)
 
     def add_to(self, model: Any) -> None:
         """Give a Pyomo model its variables `theta` and its constraints `ellipsoid`."""

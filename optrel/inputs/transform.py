@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from optrel.algebra.graph import Node, node, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
@@ -12,7 +13,16 @@ from optrel.arrays import Array
 from optrel.inputs.distributions import LOG_ROOT_2PI
 from optrel.inputs.family import Distribution
 from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
+from optrel.inputs.sets import Fuzzy, Interval
 from optrel.inputs.space import Space
+
+Correlation: TypeAlias = float | Interval | Fuzzy
+_NAMED = 3  # variables in one piece of advice
+
+
+def correlation_name(pair: tuple[str, str]) -> str:
+    """The name in θ of an imprecise correlation."""
+    return f"rho({pair[0]},{pair[1]})"
 
 
 def columns(*blocks: Array) -> tuple[Array, tuple[int, ...]]:
@@ -40,7 +50,7 @@ class Transform:
         distributions: Mapping[str, Distribution],
         sources: Mapping[str, Mapping[str, float | str]],
         imprecise_inputs: Sequence[str],
-        correlations: Mapping[tuple[str, str], float],
+        correlations: Mapping[tuple[str, str], Correlation],
         space: Space,
     ) -> None:
         self.distributions = dict(distributions)
@@ -48,6 +58,7 @@ class Transform:
         self.correlations = correlations
         self.space = space
         self.random = tuple(distributions)
+        self.discrete = tuple(name for name, f in distributions.items() if f.is_discrete)
         self.imprecise_inputs = tuple(imprecise_inputs)
         self.inputs = (*self.random, *self.imprecise_inputs)
         self.u_keys = [("u", name) for name in self.random]
@@ -66,7 +77,9 @@ class Transform:
             (a, b): normal_correlation(
                 (self.distributions[a], self._nodes(a)),
                 (self.distributions[b], self._nodes(b)),
-                rho,
+                symbol(("theta", correlation_name((a, b))))
+                if isinstance(rho, Interval | Fuzzy)
+                else node(rho),
             )
             for (a, b), rho in self.correlations.items()
         }
@@ -105,6 +118,13 @@ class Transform:
         used = {key[1] for key in symbols(*(self.graphs[name] for name in self.random))}
         return [name for name in self.space.names if name in used]
 
+    def shaped_by(self, name: str) -> list[str]:
+        """The random variables that have this name in θ as a parameter, or as their correlation."""
+        pairs = [pair for pair in self.correlations if correlation_name(pair) == name]
+        return (
+            [*pairs[0]] if pairs else [v for v in self.random if name in self.sources[v].values()]
+        )
+
     def parameters(self, name: str, theta: Array) -> dict[str, Any]:
         """The values of one distribution's parameters."""
         return {
@@ -127,6 +147,35 @@ class Transform:
         dense[:, rows, cols] = self._factor_kernel.batch(values).T
         return dense.reshape(*shape, size, size)
 
+    def scores(self, u: Array, theta: Array) -> Array:
+        """The variables' own normal scores z = L u."""
+        if not self.correlations:
+            return np.array(u, float)
+        return np.einsum("...ij,...j->...i", self.cholesky_at(theta), u)
+
+    def characteristic_values(self, theta: Array) -> dict[str, float]:
+        """x_k at one θ, for each variable that names its characteristic quantile."""
+        return {
+            name: float(f.quantile(special.ndtri(f.characteristic), self.parameters(name, theta)))
+            for name, f in self.distributions.items()
+            if f.characteristic is not None
+        }
+
+    def truncation_advice(self, x: Array) -> str:
+        """A sentence on variables that are negative at x though mostly positive, or nothing."""
+        center, negative = self.space.center(), []
+        least = np.reshape(x, (-1, np.shape(x)[-1])).min(axis=0, initial=0)
+        for i, (name, family) in enumerate(self.distributions.items()):
+            # Mostly positive: still above zero at one deviation below the median.
+            if least[i] < 0 < family.quantile(-1.0, self.parameters(name, center)):
+                negative.append(f"'{name}' went negative ({least[i]:.4g})")
+        if not negative:
+            return ""
+        return (
+            f"The variable {' and '.join(negative[:_NAMED])}, which its distribution allows. "
+            "If it cannot be negative, truncate it with lower = 0."
+        )
+
     def _marginally(self, method: str, x: Array, theta: Array) -> Array:
         shape = np.broadcast_shapes(x.shape[:-1], theta.shape[:-1])
         out = np.empty((len(self.random), *shape))
@@ -140,7 +189,10 @@ class Transform:
             return np.einsum("...ij,...j->...i", np.linalg.inv(self.cholesky_at(theta)), z)
 
     def to_u(self, x: Array, theta: Array) -> Array:
-        """The standard normal point of x. It is not finite where x is outside the support."""
+        """The standard normal point of x. It is not finite where x is outside the support.
+
+        A range of u gives each value of a discrete variable, and this is its median.
+        """
         z = self._marginally("to_normal", x, theta)
         return self._decorrelated(z, theta) if self.correlations else z
 
@@ -164,7 +216,7 @@ class Transform:
         for name, family in self.distributions.items():
             p = {k: node(v) for k, v in self.parameters(name, self.space.center()).items()}
             ahead, behind = (family.from_normal(node(z), p).value for z in (1, -1))
-            spreads.append((ahead - behind) / 2)
+            spreads.append(max((ahead - behind) / 2, float(family.is_discrete)))
         for name in self.imprecise_inputs:
             i = self.space.index[name]
             spreads.append((high[i] - low[i]) / 2 or abs(low[i]) or 1.0)

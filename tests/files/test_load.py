@@ -147,7 +147,7 @@ def test_tables_from_csv_files(load):
         ("mean = 30, ", "", "variables.load: the key 'mean' is missing"),
         ('distribution = "gumbel", ', "", "variables.load: it needs a `distribution`"),
         ('"gumbel"', '"gumble"', "Did you mean 'gumbel'"),
-        ('"gumbel"', '"scipy.stats.poisson"', "no continuous family"),
+        ('"gumbel"', '"scipy.stats.wishart"', "no family of scipy"),
         ('std = "spread"', 'std = "spred"', "'z'.*Did you mean 'spread'"),
         ("span = 3", "span = [2, 3]", "variables.span: a bare list"),
         ("span = 3", "span = true", "variables.span: .*number"),

@@ -103,7 +103,7 @@ def test_frozen_distributions(frozen):
         (optrel.Lognormal(Interval(0, 1), 1), "mean must stay above zero"),
         (optrel.Uniform(Interval(0, 2), Interval(1, 3)), "low must stay below high"),
         (SciPyDistribution("t", df=Interval(-1, 3)), "not defined for df = -1"),
-        (stats.poisson(3), "no continuous family"),
+        (stats.poisson(3, loc=0.5), "whole numbers only"),
         (stats.norm([0, 1]), "must be a number"),
         (stats.Normal(), "frozen"),
         (stats.norm, "frozen"),
