@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from optrel.inputs.sets import Interval as Interval
     from optrel.limit_states.black_box import BlackBox as BlackBox
     from optrel.limit_states.command.program import Command as Command
+    from optrel.limit_states.target import Target as Target
     from optrel.methods.evidence.region import FailureRegion as FailureRegion
     from optrel.problem import Problem as Problem
     from optrel.results.bound import Bound as Bound
@@ -73,6 +74,7 @@ _HOMES = {
     "SciPyDistribution": "inputs.scipy_family",
     "Sensitivities": "formulations.sensitivities",
     "Sensitivity": "formulations.sensitivity",
+    "Target": "limit_states.target",
     "Uniform": "inputs.distributions",
     "UnsupportedError": "errors",
     "Weibull": "inputs.distributions",

@@ -4,20 +4,25 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from optrel import limits
-from optrel.algebra.graph import Node, substitute, symbols
 from optrel.errors import InputError, suggest
 from optrel.inputs.declarations import Declarations, Variable, checked_entry
 from optrel.inputs.ellipsoid import Ellipsoid
-from optrel.inputs.family import Imprecise
-from optrel.inputs.numbers import listed, names_of
+from optrel.inputs.family import Distribution, Imprecise
+from optrel.inputs.numbers import finite, is_number, listed, names_of
 from optrel.inputs.random_sets import JointRandomSet
-from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.formula.parser import parse_formula
+from optrel.limit_states.binding import bind, declared_modes
 from optrel.limit_states.resolved import LimitState, Resolved
-from optrel.limit_states.signature import arguments_of
+from optrel.limit_states.system import SERIES, unknown_mode
+from optrel.limit_states.target import Target
 
 _GIVEN = (
+    "limit_state",
+    "variables",
+    "system",
+    "target",
     "parameters",
     "definitions",
     "ellipsoids",
@@ -28,23 +33,48 @@ _GIVEN = (
 )
 
 
+class Vector(tuple[Variable, ...]):
+    """Variables under one name, which a function takes as an array."""
+
+
 class Problem:
     """A limit state g, which fails where g ≤ 0, and what is known of its inputs.
 
-    `limit_state` is a formula, a function that takes the variables by keyword, or a BlackBox.
-    Each of `variables` is a number, an Interval, a Fuzzy, a RandomSet or a distribution.
-    `parameters` are imprecise quantities that several distributions share by name.
-    `definitions` name steps of a formula. `ellipsoids` and the joint `random_sets` declare their
-    own quantities. `correlations` maps pairs of random variables to Pearson's coefficient.
-    `model_variables` are the Z of "X is irrelevant to Z".
+    Parameters
+    ----------
+    limit_state : str, mapping, callable or BlackBox
+        A formula, a formula for each failure mode, or a function that takes the variables by
+        keyword. A function returns g, or a mapping or a sequence of the modes' margins.
+    variables : mapping
+        Each is a number, an Interval, a Fuzzy, a RandomSet or a distribution. A list of them
+        reaches a function as an array, and its elements are named `loads[0]` and so on.
+    system : str
+        How the modes combine: "series", "parallel", or a formula such as "min(a, max(b, c))".
+    target : Target, optional
+        The reliability that is required.
+    parameters : mapping, optional
+        Quantities that several distributions share by name.
+    definitions : mapping, optional
+        Named steps of the formulas.
+    ellipsoids, random_sets : sequence, optional
+        Sets of several quantities, which they declare.
+    correlations : mapping, optional
+        Pearson's coefficient for pairs of random variables.
+    model_variables : sequence of str, optional
+        The Z of "X is irrelevant to Z".
+    title : str, optional
 
+    Examples
+    --------
     >>> from optrel import Fuzzy, Normal
     >>> Problem("9 - load", {"load": Normal(mean=Fuzzy(1, 2, 3), std=1)}).imprecise
     ('load.mean',)
     """
 
     limit_state: LimitState
-    variables: Mapping[str, Variable]
+    variables: Mapping[str, Variable | Vector]
+    system: str
+    target: Target | None
     parameters: Mapping[str, float | Imprecise]
     definitions: Mapping[str, str]
     ellipsoids: tuple[Ellipsoid, ...]
@@ -60,6 +90,8 @@ class Problem:
         limit_state: LimitState,
         variables: Mapping[str, Any] | None = None,
         *,
+        system: str = SERIES,
+        target: Target | None = None,
         parameters: Mapping[str, Any] | None = None,
         definitions: Mapping[str, str] | None = None,
         ellipsoids: Iterable[Ellipsoid] = (),
@@ -70,8 +102,20 @@ class Problem:
     ) -> None:
         if not isinstance(title, str):
             raise InputError(f"the title must be text, not {title!r}")
+        if not isinstance(system, str):
+            raise InputError(
+                f'system must be "series", "parallel" or a formula of the modes, not {system!r:.60}'
+            )
+        if not isinstance(target, Target | None):
+            raise InputError(
+                f"target must be a Target, such as Target(beta=3.8), not {target!r:.60}"
+            )
+        if isinstance(limit_state, Mapping):
+            limit_state = MappingProxyType(dict(limit_state))
         self._set(
             limit_state=limit_state,
+            system=system,
+            target=target,
             variables=_table("variable", variables),
             parameters=_table("parameter", parameters),
             definitions=MappingProxyType(_mapping("definitions", definitions)),
@@ -91,18 +135,83 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some of the constructor's arguments changed."""
-        given = {key: getattr(self, key) for key in ("limit_state", "variables", *_GIVEN)}
+        given = {key: getattr(self, key) for key in _GIVEN}
         for key in changes:
             if key not in given:
                 raise InputError(f"a Problem has no '{key}'.{suggest(key, given)}")
         return Problem(**given | changes)
 
+    def mode(self, name: str | int) -> "Problem":
+        """The problem of one failure mode. It shares a cache's entries with the whole.
+
+        >>> from optrel import Normal
+        >>> Problem({"sway": "5 - x", "beam": "4 + x"}, {"x": Normal(0, 1)}).mode("beam").system
+        'beam'
+        """
+        known, name = declared_modes(self.limit_state), str(name)
+        if known and name not in known:
+            raise unknown_mode(name, known)
+        if name.strip().casefold() in (SERIES, "parallel"):
+            raise InputError(f"'{name}' is a kind of system, and no mode")
+        return self.replace(system=name)
+
+    def set(self, /, **values: Any) -> "Problem":
+        """A copy in which constants, shared parameters or parameters such as `x.mean` are changed.
+
+        A value is a number, an Interval or a Fuzzy, whichever stood there before.
+
+        >>> from optrel import Fuzzy, Normal
+        >>> tie = Problem("area*9 - load", {"area": 1, "load": Normal(Fuzzy(1, 2, 3), 1)})
+        >>> dict(tie.set(area=2, **{"load.mean": 2.5}).variables)
+        {'area': 2.0, 'load': Normal(mean=2.5, std=1.0)}
+        """
+        variables, vectors = _flattened(self.variables)
+        parameters, definitions = dict(self.parameters), dict(self.definitions)
+        for name, value in values.items():
+            owner, _, key = name.partition(".")
+            entry = variables.get(owner)
+            if key and isinstance(entry, Distribution) and key in entry.parameters:
+                variables[owner] = entry.replace(**{key: value})
+            elif name in parameters:
+                parameters[name] = value
+            elif name in variables and not isinstance(entry, Distribution):
+                variables[name] = _entry("variable", name, value)
+            elif is_number(definitions.get(name)):
+                definitions[name] = finite(f"definition '{name}'", value)
+            else:
+                raise self._unsettable(name, variables)
+        grouped = {
+            name: Vector(variables[n] for n in vectors[name])
+            if name in vectors
+            else variables[name]
+            for name in self.variables
+        }
+        return self.replace(variables=grouped, parameters=parameters, definitions=definitions)
+
+    def _unsettable(self, name: str, variables: Mapping[str, Variable]) -> InputError:
+        known = [*self.parameters, *(n for n, step in self.definitions.items() if is_number(step))]
+        for owner, entry in variables.items():
+            is_random = isinstance(entry, Distribution)
+            known += [f"{owner}.{key}" for key in entry.parameters] if is_random else [owner]
+        related = [choice for choice in known if choice.startswith(name.partition(".")[0] + ".")]
+        if name in variables:
+            why = "it is a random variable."
+        elif name in self.imprecise:
+            why = "it belongs to a set of several quantities."
+        else:
+            why = f"the problem has no such constant or parameter.{suggest(name, known)}"
+        choices = ", ".join((related or known)[:30]) or "none"
+        return InputError(f"cannot set '{name:.60}': {why} The choices are: {choices}.")
+
     def _resolve(self, correlations: Mapping[Any, Any]) -> None:
-        declared = Declarations(self.variables, self.parameters, self.ellipsoids, self.random_sets)
+        variables, vectors = _flattened(self.variables)
+        declared = Declarations(variables, self.parameters, self.ellipsoids, self.random_sets)
         names = [*declared.names, *self.definitions]
         check_count(len(names))
-        names_of("the variables, parameters, ellipsoids and definitions", names)
-        formula, arguments = self._bind(declared)
+        names_of("the variables, parameters, ellipsoids and definitions", [*names, *vectors])
+        g, system = self.limit_state, self.system
+        formula, arguments = bind(g, system, self.definitions, declared, vectors)
+        taken = {name: elements for name, elements in vectors.items() if elements[0] in arguments}
         for name in self.model_variables:
             if name not in declared.names:
                 raise InputError(
@@ -111,21 +220,8 @@ class Problem:
         transform = declared.transform(arguments, correlations)
         self._set(
             correlations=MappingProxyType(dict(transform.correlations)),
-            _resolved=Resolved(self.limit_state, formula, arguments, declared.constants, transform),
+            _resolved=Resolved(g, formula, system, arguments, taken, declared.constants, transform),
         )
-
-    def _bind(self, declared: Declarations) -> tuple[Node | None, tuple[str, ...]]:
-        """A formula's graph, and the names that the limit state takes."""
-        g, variables, parameters = self.limit_state, declared.variables, declared.parameters
-        if isinstance(g, str):
-            graph = parse_formula(g, [*variables, *parameters], self.definitions)
-            return substitute(graph, declared.constants), tuple(symbols(graph))
-        if self.definitions:
-            raise InputError("definitions are steps of a formula, and this limit_state is none")
-        if not isinstance(g, BlackBox) and not callable(g):
-            raise InputError(f"limit_state must be a formula, a function or a BlackBox, not {g!r}")
-        function = g.function if isinstance(g, BlackBox) else g
-        return None, tuple(arguments_of(function, variables, parameters))
 
     def _set(self, **fields: Any) -> None:
         self.__dict__.update(fields)
@@ -137,12 +233,14 @@ class Problem:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        given = {key: getattr(self, key) for key in ("limit_state", "variables", *_GIVEN)}
+        given = {key: getattr(self, key) for key in _GIVEN}
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in given.items()}
         return _rebuilt, (plain,)
 
     def __repr__(self) -> str:
-        return f"Problem({self.limit_state!r}, {dict(self.variables)!r}, title={self.title!r})"
+        g = dict(self.limit_state) if isinstance(self.limit_state, Mapping) else self.limit_state
+        system = f", system={self.system!r}" * (self.system != SERIES)
+        return f"Problem({g!r}, {dict(self.variables)!r}{system}, title={self.title!r})"
 
 
 def resolved(problem: Problem) -> Resolved:
@@ -175,12 +273,46 @@ def _all_of(kind: type, what: str, given: Any) -> tuple[Any, ...]:
 
 
 def _table(kind: str, given: Mapping[str, Any] | None) -> Mapping[str, Any]:
-    table: dict[str, Variable] = {}
+    table: dict[str, Variable | Vector] = {}
     for name, value in _mapping(f"{kind}s", given).items():
         if not isinstance(name, str) or not name.strip() or "." in name:
             raise InputError(f"the name of a {kind} must be text without a dot, not {name!r}")
-        try:
-            table[name] = checked_entry(value, may_be_random=kind == "variable")
-        except InputError as error:
-            raise InputError(f"{kind} '{name}': {error}") from None
+        is_vector = kind == "variable" and _is_vector(value)
+        table[name] = _vector(name, value) if is_vector else _entry(kind, name, value)
     return MappingProxyType(table)
+
+
+def _entry(kind: str, name: str, value: Any) -> Variable:
+    try:
+        return checked_entry(value, may_be_random=kind == "variable")
+    except InputError as error:
+        raise InputError(f"{kind} '{name}': {error}") from None
+
+
+def _is_vector(value: Any) -> bool:
+    """A list of numbers alone is more likely an interval by mistake, so constants need an array."""
+    if isinstance(value, np.ndarray):
+        return value.ndim == 1 and value.size > 0 and not is_number(value)
+    is_list = isinstance(value, list | tuple)
+    return isinstance(value, Vector) or (is_list and not all(map(is_number, value)))
+
+
+def _vector(name: str, elements: Any) -> Vector:
+    check_count(len(elements))
+    return Vector(_entry("variable", f"{name}[{i}]", each) for i, each in enumerate(elements))
+
+
+def _flattened(
+    variables: Mapping[str, Variable | Vector],
+) -> tuple[dict[str, Variable], dict[str, tuple[str, ...]]]:
+    """Each variable and each element by its own name, and the elements' names for each vector."""
+    entries: list[tuple[str, Variable]] = []
+    vectors: dict[str, tuple[str, ...]] = {}
+    for name, entry in variables.items():
+        if isinstance(entry, Vector):
+            vectors[name] = tuple(f"{name}[{i}]" for i in range(len(entry)))
+            entries += zip(vectors[name], entry, strict=True)
+        else:
+            entries.append((name, entry))
+    names_of("the variables", [name for name, _ in entries])
+    return dict(entries), vectors

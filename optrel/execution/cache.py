@@ -2,9 +2,13 @@
 
 The file keeps SQLite's rollback journal. A write-ahead log is quicker, but does not work between
 machines, and leaves the newest values in a second file after a crash.
+
+Format 2 has the tables of format 1. A result may hold several margins for each point, and then
+`settings` names the model's modes. A file of format 1 becomes format 2 when it first gets those.
 """
 
 import hashlib
+import json
 import os
 import sqlite3
 import zlib
@@ -21,7 +25,7 @@ from optrel.errors import InputError
 from optrel.execution.budget import Budget
 from optrel.paths import path_of
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = 0x6F70_7472  # "optr"
 _BUSY_SECONDS = 60
 _PRECIOUS_SECONDS = 0.1  # a value that took longer is flushed to disk, against a power cut
@@ -38,8 +42,8 @@ _TABLES = {
 class Kind(IntEnum):
     """What a row of `evaluations` holds."""
 
-    POINT = 0  # g, under the inputs themselves
-    BLOCK = 1  # g at many points, under a digest of them
+    POINT = 0  # the margins, under the inputs themselves
+    BLOCK = 1  # the margins at many points, under a digest of them
     GRADIENT = 2  # the user's own gradient, under the inputs
 
 
@@ -86,10 +90,19 @@ class Cache:
 
     def seed(self, fresh: int) -> int:
         """The seed of the first run that had none of its own."""
+        return self.setting("seed", fresh)
+
+    def setting(self, name: str, value: Any = None, *, needs_format: int = 1) -> Any:
+        """What is recorded under this name. If nothing is yet, `value` is, unless it is None."""
         try:
-            with self.writing() as db:
-                db.execute("INSERT OR IGNORE INTO settings VALUES ('seed', ?)", (str(fresh),))
-                return int(db.execute("SELECT value FROM settings WHERE name='seed'").fetchone()[0])
+            if value is not None:
+                with self.writing() as db:
+                    entry = name, json.dumps(value)
+                    db.execute("INSERT OR IGNORE INTO settings VALUES (?, ?)", entry)
+                    if db.execute("PRAGMA user_version").fetchone()[0] < needs_format:
+                        db.execute(f"PRAGMA user_version = {needs_format}")
+            found = self.db.execute("SELECT value FROM settings WHERE name=?", (name,)).fetchone()
+            return found and json.loads(found[0])
         except (sqlite3.Error, ValueError) as error:
             raise self.refusal(error) from None
 
@@ -122,8 +135,8 @@ class Cache:
             return
         if header[:16] != b"SQLite format 3\0" or int.from_bytes(header[68:72]) != _APPLICATION:
             raise self._refused("is damaged, or is no cache of optrel")
-        if (version := int.from_bytes(header[60:64])) != FORMAT:
-            raise self._refused(f"has format {version}, and this optrel reads format {FORMAT}")
+        if not 1 <= (version := int.from_bytes(header[60:64])) <= FORMAT:
+            raise self._refused(f"has format {version}, and this optrel reads up to {FORMAT}")
 
     def _check_contents(self) -> None:
         with self.writing() as db:
@@ -171,6 +184,11 @@ class Shelf:
                 self._run = None if budget.max_calls is None else self._join_run(db)
         except sqlite3.Error as error:
             raise cache.refusal(error) from None
+
+    def modes(self, given: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """The modes that the stored margins follow. The first that are `given` are recorded."""
+        name = f"modes of model {self._model}"
+        return tuple(self.cache.setting(name, given or None, needs_format=2) or ())
 
     def fetch(self, kind: Kind, costs: Mapping[bytes, int]) -> dict[bytes, Array]:
         """What is stored under these keys. `costs` gives the calls that each stands for."""

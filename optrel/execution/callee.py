@@ -7,7 +7,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -44,9 +44,14 @@ class Launchable(ABC):
 
     retries: int
 
+    @property
     @abstractmethod
-    def run(self, inputs: Mapping[str, float], over: Callable[[], bool]) -> float:
-        """g at `inputs`. Raises CallAbandoned soon after `over()` turns true."""
+    def mode_names(self) -> tuple[str, ...] | None:
+        """Its failure modes, or None where only a call can tell them."""
+
+    @abstractmethod
+    def run(self, inputs: Mapping[str, float], over: Callable[[], bool]) -> Any:
+        """g, or its modes' margins. Raises CallAbandoned soon after `over()` turns true."""
 
     @abstractmethod
     def check(self, names: Sequence[str]) -> None:
@@ -56,29 +61,37 @@ class Launchable(ABC):
     def identity(self) -> tuple[Any, list[Any]]:
         """What defines it for a cache: plain data, and paths."""
 
-    def __call__(self, /, **inputs: float) -> float:
+    def __call__(self, /, **inputs: float) -> Any:
         return self.run(inputs, lambda: False)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A number, an array of them or a Failure, and the seconds that the call took."""
+    """A Failure or a row of margins for each point, and the seconds that the call took.
+
+    A row follows `modes`, and is g alone where there are none.
+    """
 
     result: Any
     seconds: float
+    modes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Callee:
-    """The user's function, with what it takes to call it."""
+    """The user's function, with what it takes to call it. `vectors` groups names into arrays."""
 
     function: Callable[..., Any]
     names: Sequence[str]
     constants: Mapping[str, float]
     vectorized: bool
+    vectors: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def arguments(self, values: Any) -> dict[str, Any]:
-        return dict(zip(self.names, values, strict=True), **self.constants)
+        arguments = dict(zip(self.names, values, strict=True), **self.constants)
+        for name, elements in self.vectors.items():
+            arguments[name] = _array([arguments.pop(element) for element in elements])
+        return arguments
 
     def call(self, point: Any, over: Callable[[], bool]) -> Outcome:
         """Call it at a list of numbers or, if it is vectorised, at an array of rows."""
@@ -86,16 +99,25 @@ class Callee:
         start = time.perf_counter()
         if isinstance(self.function, Launchable):
             try:
-                result: Any = self.function.run(arguments, over)
+                result = self.function.run(arguments, over)
             except CallFailed as error:
-                result = error.args[0]
-            return Outcome(result, time.perf_counter() - start)
-        try:
-            result = self.function(**arguments)
-        except (Exception, SystemExit) as error:
-            return Outcome(Failure(described(error)), time.perf_counter() - start)
-        result = numbers(result, len(point)) if self.vectorized else number(result)
-        return Outcome(result, time.perf_counter() - start)
+                return Outcome(error.args[0], time.perf_counter() - start)
+        else:
+            try:
+                result = self.function(**arguments)
+            except (Exception, SystemExit) as error:
+                return Outcome(Failure(described(error)), time.perf_counter() - start)
+        seconds = time.perf_counter() - start
+        if isinstance(result, float) and not self.vectorized:
+            return Outcome([[float(result)]], seconds)
+        modes, parts = by_mode(result, sequences=not self.vectorized)
+        labels = [f"limit_state, for its mode '{name}'," for name in modes] or ["limit_state"]
+        if not self.vectorized:
+            return Outcome([[*map(number, parts, labels)]], seconds, modes)
+        import numpy as np
+
+        columns = [numbers(p, len(point), label) for p, label in zip(parts, labels, strict=True)]
+        return Outcome(np.column_stack(columns), seconds, modes)
 
     def __call__(
         self, points: Sequence[Any], seconds: float, cancelled: Any = None
@@ -107,6 +129,31 @@ class Callee:
             return time.monotonic() >= deadline or (cancelled is not None and cancelled.is_set())
 
         return [self.call(point, over) for point in points]
+
+
+def by_mode(result: Any, *, sequences: bool = True) -> tuple[tuple[str, ...], list[Any]]:
+    """The names of the modes in what a function returned, and their margins.
+
+    One number has no name, even in a list. The modes of a longer list are named 0, 1 and so on.
+    """
+    if isinstance(result, Mapping):
+        names = tuple(map(str, result))
+        if not names or len(set(names)) < len(names):
+            raise InputError(f"limit_state must return a name for each mode, not {result!r:.80}")
+        return names, list(result.values())
+    is_sequence = isinstance(result, list | tuple) or getattr(result, "ndim", 0) == 1
+    if sequences and is_sequence and len(result) > 1:
+        return tuple(map(str, range(len(result)))), list(result)
+    return (), [result]
+
+
+def _array(elements: list[Any]) -> Any:
+    """Numbers, columns of them or symbols, along the first axis."""
+    import numpy as np
+
+    if any(isinstance(element, np.ndarray) for element in elements):
+        elements = list(np.broadcast_arrays(*elements))
+    return np.array(elements)
 
 
 def described(error: BaseException) -> str:

@@ -1,14 +1,14 @@
 """Real calls of the user's function: never twice at one point, and each value kept at once."""
 
-import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.errors import BoundFailed
+from optrel.errors import BoundFailed, InputError
 from optrel.execution.budget import Budget
 from optrel.execution.cache import Kind, Shelf, block_key
 from optrel.execution.callee import Callee, Failure, Launchable, Outcome
@@ -23,22 +23,34 @@ _HOPELESS = 20  # failures, with never a value, after which the model is not cal
 _RAISED = 1_000  # times that a vectorised model may raise while one batch is taken apart
 _PARTS = 16
 
-Keeper = Callable[[range, Array | float, float], None]
+Keeper = Callable[[range, Any, float], None]
 
 
 class Runner:
-    """g at rows of inputs. Where a call fails the value is NaN, and `reason` says why."""
+    """The margins at rows of inputs. Where a call fails they are NaN, and `reason` says why.
 
-    def __init__(self, callee: Callee, budget: Budget, warnings: list[str]) -> None:
-        self.callee, self.budget, self.warnings = callee, budget, warnings
+    There is a column for each of `modes`, or one where that is empty. It is None until it is known.
+    """
+
+    def __init__(
+        self, callee: Callee, budget: Budget, warnings: list[str], modes: tuple[str, ...] | None
+    ) -> None:
+        self.callee, self.budget, self.warnings, self.modes = callee, budget, warnings, modes
         self.shelf: Shelf | None = None
         self.workers: Workers | None = None
         self.failures = Failures(callee.names, warnings)
         self.has_worked = False
         self.dispatcher = Dispatcher(callee, budget, None, singly=True)
-        self._known: dict[bytes, float] = {}
+        self._known: dict[bytes, list[float] | None] = {}
         self._reasons: dict[bytes, str] = {}
-        self._room = _REMEMBERED_BYTES // (120 + 8 * len(callee.names))
+
+    @property
+    def width(self) -> int:
+        return len(self.modes or ()) or 1
+
+    @property
+    def _room(self) -> int:
+        return _REMEMBERED_BYTES // (176 + 8 * len(self.callee.names) + 32 * self.width)
 
     def employ(self, workers: Workers | None) -> None:
         """From now on, let these workers make the calls."""
@@ -55,14 +67,14 @@ class Runner:
         fresh = {key: i for i, key in enumerate(keys) if key not in values}
         if fresh and self.shelf:
             for key, stored in self.shelf.fetch(Kind.POINT, dict.fromkeys(fresh, 1)).items():
-                values[key] = float(stored[0])
+                values[key] = self._restored(stored, 1)[0].tolist()
                 self._remember([(key, values[key])])
-                self.has_worked = True
                 del fresh[key]
         if fresh:
-            results = self._by_point(x[list(fresh.values())], list(fresh))
-            values.update(zip(fresh, results.tolist(), strict=True))
-        return np.array([values[key] for key in keys], float)
+            values.update(self._by_point(x[list(fresh.values())], list(fresh)))
+        undefined = [np.nan] * self.width
+        rows = [values.get(key) or undefined for key in keys]
+        return np.array(rows, float).reshape(len(keys), self.width)
 
     def reason(self, x: Array) -> str | None:
         """Why the call at this point failed, if it did."""
@@ -70,7 +82,7 @@ class Runner:
 
     def fail(self, row: Array, failure: Failure) -> None:
         """Hold a point to be undefined for the rest of this run. A cache never hears of it."""
-        self._remember([(row.tobytes(), math.nan)])
+        self._remember([(row.tobytes(), None)])
         if len(self._reasons) < self._room:
             self._reasons[row.tobytes()] = str(failure)
 
@@ -80,41 +92,69 @@ class Runner:
             return None
         return f"every call of the limit state failed, first {self.failures.first}"
 
-    def _remember(self, entries: Iterable[tuple[bytes, float]]) -> None:
+    def accept(self, outcome: Outcome) -> Any:
+        """The rows of a call that gave values, in the order of `modes`."""
+        if not self.has_worked:
+            recorded = self.shelf.modes(outcome.modes) if self.shelf else outcome.modes
+            self.modes, self.has_worked = recorded if self.modes is None else self.modes, True
+        if outcome.modes == self.modes:
+            return outcome.result
+        if sorted(outcome.modes) != sorted(self.modes or ()):
+            raise _changed(self.modes or (), outcome.modes)
+        return np.asarray(outcome.result)[:, [*map(outcome.modes.index, self.modes or ())]]
+
+    def _restored(self, stored: Array, count: int) -> Array:
+        """The rows of `count` points that a cache holds."""
+        if self.modes is None and self.shelf:
+            self.modes = self.shelf.modes()
+        self.has_worked = True
+        if stored.size != count * self.width:
+            raise _changed((), self.modes or ())
+        return stored.reshape(count, self.width)
+
+    def _remember(self, entries: Iterable[tuple[bytes, list[float] | None]]) -> None:
         if len(self._known) < self._room:
             self._known.update(entries)
 
-    def _by_point(self, x: Array, keys: list[bytes]) -> Array:
-        def keep(piece: range, values: Array | float, seconds: float) -> None:
-            own = keys[piece.start : piece.stop]
-            found = [values] if isinstance(values, float) else values.tolist()
-            self._remember(zip(own, found, strict=True))
+    def _by_point(self, x: Array, keys: list[bytes]) -> dict[bytes, list[float]]:
+        values: dict[bytes, list[float]] = {}
+
+        def keep(piece: range, rows: Any, seconds: float) -> None:
+            rows = rows if isinstance(rows, list) else rows.tolist()
+            found = list(zip(keys[piece.start : piece.stop], rows, strict=True))
+            values.update(found)
+            self._remember(found)
             if self.shelf:
-                self.shelf.store(Kind.POINT, zip(own, found, strict=True), seconds)
+                self.shelf.store(Kind.POINT, found, seconds)
 
         shares = self.workers.count if self.workers else 1
         pieces = _divided(range(len(x)), shares if self.callee.vectorized else len(x))
-        return _Batch(self, x, keep).run(pieces, np.full(len(x), np.nan))
+        _Batch(self, x, keep).run(pieces)
+        return values
 
     def _in_blocks(self, x: Array) -> Array:
         # The blocks do not depend on the number of workers, so neither do the cache's keys.
         count = max(-(-len(x) // _BLOCK), _PARTS if self.shelf or self.workers else 1)
         blocks = _divided(range(len(x)), count)
-        values = np.full(len(x), np.nan)
+        found: dict[range, Array] = {}
         keys = {b: block_key(x[b.start : b.stop]) for b in blocks} if self.shelf else {}
         if self.shelf:
             stored = self.shelf.fetch(Kind.BLOCK, {key: len(b) for b, key in keys.items()})
-            for block in blocks:
-                if keys[block] in stored:
-                    values[block.start : block.stop] = stored[keys[block]]
-                    self.has_worked = True
-            blocks = [block for block in blocks if keys[block] not in stored]
+            found = {
+                b: self._restored(stored[keys[b]], len(b)) for b in blocks if keys[b] in stored
+            }
 
-        def keep(piece: range, found: Array | float, seconds: float) -> None:
+        def keep(piece: range, rows: Any, seconds: float) -> None:
+            found[piece] = rows
             if self.shelf and piece in keys:
-                self.shelf.store(Kind.BLOCK, [(keys[piece], found)], seconds)
+                self.shelf.store(Kind.BLOCK, [(keys[piece], rows)], seconds)
 
-        return _Batch(self, x, keep).run(blocks, values) if blocks else values
+        if missing := [block for block in blocks if block not in found]:
+            _Batch(self, x, keep).run(missing)
+        values = np.full((len(x), self.width), np.nan)
+        for piece, rows in found.items():
+            values[piece.start : piece.stop] = rows
+        return values
 
 
 class _Batch:
@@ -126,24 +166,21 @@ class _Batch:
         self.raised = 0
         self.refusal: str | None = None
 
-    def run(self, pieces: list[range], values: Array) -> Array:
+    def run(self, pieces: list[range]) -> None:
         runner = self.runner
         if refusal := runner.refusal():
             raise BoundFailed(refusal)
         runner.budget.require(sum(map(len, pieces)))
-        self.pieces, self.values = deque(pieces), values
+        self.pieces = deque(pieces)
         runner.dispatcher.run(self.x, self.pieces, self._receive)
         if self.refusal:
             raise BoundFailed(self.refusal)
-        return values
 
     def _receive(self, piece: range, outcome: Outcome) -> None:
         if isinstance(outcome.result, Failure):
             self._failed(piece, outcome.result)
-            return
-        self.runner.has_worked = True
-        self.values[piece.start : piece.stop] = outcome.result
-        self.keep(piece, outcome.result, outcome.seconds)
+        else:
+            self.keep(piece, self.runner.accept(outcome), outcome.seconds)
 
     def _failed(self, piece: range, failure: Failure) -> None:
         runner = self.runner
@@ -175,6 +212,14 @@ class _Batch:
                 f"{start}, which was called again in parts: {failure}. "
                 "It costs fewer calls to return NaN where g is undefined."
             )
+
+
+def _changed(before: Sequence[str], after: Sequence[str]) -> InputError:
+    first, then = (", ".join(names[:30]) or "one number" for names in (before, after))
+    return InputError(
+        f"the modes of limit_state changed between calls, from ({first}) to ({then}). "
+        "Return every mode from every call, with NaN for one that has no value."
+    )
 
 
 def _divided(rows: range, count: int) -> list[range]:

@@ -1,4 +1,4 @@
-"""The limit state of a problem file: a formula, a Python function or a command."""
+"""The limit state of a problem file: formulas, a Python function or a command."""
 
 import hashlib
 import importlib.util
@@ -13,12 +13,20 @@ from optrel.files.keys import keyed, numeric, within
 from optrel.files.text import beside, read_text
 from optrel.inputs.numbers import listed
 from optrel.limit_states.black_box import BlackBox
+from optrel.limit_states.resolved import LimitState
 
 _KEYS = ("python", "vectorized", "gradient", "files", "noise")
 
 
-def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | BlackBox:
-    """The limit state. The files of its code are added to `sources`."""
+def limit_state_of(entry: Any, modes: Any, folder: Path, sources: list[Path]) -> LimitState:
+    """From `limit_state` and `[modes]`, either of which may be None. Its code joins `sources`."""
+    if entry is None:
+        return modes
+    if modes is not None and not (isinstance(entry, dict) and "command" in entry):
+        raise InputError(
+            "give either limit_state or [modes], not both. "
+            "A Python function gives its modes by returning a dictionary."
+        )
     if isinstance(entry, str):
         return entry
     if not isinstance(entry, dict):
@@ -26,7 +34,7 @@ def limit_state_of(entry: Any, folder: Path, sources: list[Path]) -> str | Black
     if "command" in entry and "python" not in entry:
         from optrel.limit_states.command.program import from_table
 
-        return from_table(entry, folder)
+        return from_table(entry, folder, modes)
     with within("limit_state"):
         if "command" in entry:
             raise InputError("give either python or command, not both")

@@ -21,6 +21,9 @@ class BlackBox:
     takes the same inputs, as numbers, and returns the derivatives of g: a mapping by name, or a
     sequence in the order of the problem's variables. Without it, optrel takes differences.
 
+    For several failure modes, the function returns a mapping of margins, or a sequence if it takes
+    one point at a time. `gradient` then returns one gradient for each mode.
+
     `files` lists the files and folders that the function reads, so that a cache can tell when
     they change. `noise` is the absolute error of one value of g. By default it is measured.
     """

@@ -28,37 +28,47 @@ class Differences:
 
     The noise is measured once, beside the first point at which g has a value. Steps then depend
     on the point alone, so a second gradient there asks for values that are known.
+
+    `function` gives a column for each mode. Each has its own noise, since their units may differ.
+    They share one stencil, whose steps suit the noisiest.
     """
 
     def __init__(
         self, function: Callable[[Array], Array], region: Region, declared: float | None = None
     ) -> None:
         self.function, self.region = function, region
-        self.noise = Noise(declared or 0.0)
+        self.noises = [Noise(declared or 0.0)]
         self.is_measured = declared == 0
         self._declared = declared
         self._is_flat_checked = declared is not None
 
     @property
+    def noisiest(self) -> Noise:
+        return max(self.noises, key=lambda noise: noise.level / noise.scale)
+
+    @property
     def is_central(self) -> bool:
-        return self.noise.level > _CENTRAL * self.noise.scale
+        return self.noisiest.level > _CENTRAL * self.noisiest.scale
 
     def measure_at(self, x: Array) -> None:
         """Measure the noise beside the point x, unless that is done or g is undefined there."""
-        if self.is_measured or not len(x) or not np.isfinite(self.function(x[None])[0]):
+        if self.is_measured or not len(x) or not np.isfinite(g := self.function(x[None])[0]).any():
             return
-        ahead, behind = (self._line(x, np.full(len(x), sign)) for sign in (1, -1))
-        self.noise = measure(ahead, self._declared) or measure(behind, self._declared) or self.noise
-        self.is_measured = True
+        found = []
+        for mode in range(len(g)):
+            ahead, behind = (self._line(x, np.full(len(x), sign), mode) for sign in (1, -1))
+            noise = measure(ahead, self._declared) or measure(behind, self._declared)
+            found.append(noise or self.noises[0])
+        self.noises, self.is_measured = found, True
 
-    def gradient(self, x: Array, wanted: list[int]) -> Array:
-        """The derivatives in the `wanted` columns at each row of x. Stencils go as one batch."""
-        slopes = np.full((len(x), len(wanted)), np.nan)
+    def jacobian(self, x: Array, wanted: list[int]) -> Array:
+        """The derivatives, of shape (rows of x, modes, `wanted` columns), from one batch."""
         g = self.function(x)
-        defined = np.isfinite(g)
+        slopes = np.full((*g.shape, len(wanted)), np.nan)
+        defined = np.isfinite(g).any(axis=1)
         if defined.any() and wanted:
             x, g = x[defined], g[defined]
-            self.measure_at(x[0])
+            self.measure_at(x[np.isfinite(g).sum(axis=1).argmax()])
             found = self._slopes(x, g, wanted)
             if self._hides_rounding(x, wanted, found):
                 found = self._slopes(x, g, wanted)
@@ -70,22 +80,24 @@ class Differences:
         flat = slopes == 0
         if self._is_flat_checked or self.is_central or not flat.any():
             return False
-        row = flat.sum(axis=1).argmax()
-        moved = np.zeros(x.shape[1])
-        moved[wanted] = flat[row]
-        noise = measure_flat(self._line(x[row], moved))
-        self._is_flat_checked = True
-        self.noise = noise or self.noise
-        return noise is not None
+        row = flat.sum(axis=(1, 2)).argmax()
+        for mode in np.flatnonzero(flat[row].any(axis=1)):
+            moved = np.zeros(x.shape[1])
+            moved[wanted] = flat[row, mode]
+            if noise := measure_flat(self._line(x[row], moved, mode)):
+                self.noises[mode], self._is_flat_checked = noise, True
+        has_found, self._is_flat_checked = self._is_flat_checked, True
+        return has_found
 
-    def _line(self, x: Array, signs: Array) -> Callable[[Array], Array]:
-        """g at distances from x. Uneven weights keep the inputs' effects from cancelling."""
+    def _line(self, x: Array, signs: Array, mode: int) -> Callable[[Array], Array]:
+        """A margin at distances from x. Uneven weights keep the inputs' effects from cancelling."""
         weights = 0.5 + 0.5 * (np.arange(1, len(x) + 1) * (np.sqrt(5) - 1) / 2 % 1)
         way = signs * self._inward(x) * weights * np.maximum(self.region.spreads, 1e-6 * np.abs(x))
-        return lambda t: self.function(x + t[:, None] * way)
+        return lambda t: self.function(x + t[:, None] * way)[:, mode]
 
     def _slopes(self, x: Array, g: Array, wanted: list[int]) -> Array:
-        ratios = np.array([self.noise.at(value) for value in g.tolist()]) / self.noise.scale
+        by_mode = zip(self.noises, g.T.tolist(), strict=False)  # a model declared clean has one
+        ratios = np.max([[n.at(value) / n.scale for value in own] for n, own in by_mode], axis=0)
         rows, columns = np.repeat(np.arange(len(x)), len(wanted)), np.tile(wanted, len(x))
         stencil = _Stencil(self.function, x, g, rows, columns)
         ratios = np.repeat(ratios, len(wanted))
@@ -100,11 +112,12 @@ class Differences:
         found = stencil.slopes(steps, np.where(central, np.where(leaves, 2, -1) * steps, 0))
         # At the edge of g's domain, the neighbours lie on one side.
         for sign, among in ((1, central), (-1, True)):
-            again = ~np.isfinite(found) & among
+            missing = ~np.isfinite(found) & np.isfinite(stencil.g)
+            again = missing.any(axis=1) & among
             if again.any():
                 moves = sign * steps * again
-                found = np.where(again, stencil.slopes(moves, 2 * moves * central), found)
-        return found.reshape(len(x), -1)
+                found = np.where(missing, stencil.slopes(moves, 2 * moves * central), found)
+        return found.reshape(len(x), len(wanted), -1).transpose(0, 2, 1)
 
     def _inward(self, x: Array) -> Array:
         """Steps point to the middle, so that they never leave an interval or a support."""
@@ -127,8 +140,9 @@ class _Stencil:
         which, pairs = np.nonzero(moves)
         points = self.x[self.rows[pairs]]
         points[np.arange(len(pairs)), self.columns[pairs]] = moved[which, pairs]
-        rises = np.full(moves.shape, np.nan)
-        rises[which, pairs] = self.function(points) - self.g[pairs]
+        rises = np.full((2, *self.g.shape), np.nan)
+        values = self.function(points)
         with np.errstate(all="ignore"):
-            (a, b), (to_a, to_b) = moves, rises / moves
+            rises[which, pairs] = values - self.g[pairs]
+            (a, b), (to_a, to_b) = moves[..., None], rises / moves[..., None]
             return np.where(b == 0, to_a, (b * to_a - a * to_b) / (b - a))

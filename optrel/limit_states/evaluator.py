@@ -1,41 +1,40 @@
 """One face for every kind of limit state, for the length of one run."""
 
-from __future__ import annotations
-
 import math
-from collections import deque
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.external import External
-from optrel.algebra.graph import ZERO, Node, call, is_smooth, symbol
+from optrel.algebra.graph import ZERO, Node, call, is_smooth, substitute, symbol
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.errors import Stopped
+from optrel.errors import BoundFailed, Stopped
 from optrel.execution.budget import Budget
-from optrel.execution.cache import Cache, Shelf
-from optrel.execution.callee import Callee, Launchable
+from optrel.execution.cache import Cache
 from optrel.execution.failures import place
-from optrel.execution.runner import Runner
 from optrel.execution.workers import checked_workers, hire
 from optrel.limit_states.black_box import BlackBox
-from optrel.limit_states.differences import Differences, Region
-from optrel.limit_states.gradients import UserGradient
-from optrel.limit_states.model_key import ModelKey
-from optrel.limit_states.resolved import Resolved
-from optrel.limit_states.tracing import Untraceable, trace
+from optrel.limit_states.model import MarginCall, Model, central_point, typical_points
+from optrel.limit_states.resolved import Algebra, Resolved
+from optrel.limit_states.system import System
+from optrel.limit_states.tracing import Untraceable, confirm, trace
 
 _TRACE_CHECKS = 8
+_OTHER_TRIES = 3  # points that may tell the modes, where the call at the medians fails
 
 
 class Evaluator:
     """g at arrays x, whose last axis follows `inputs`. Every call is charged to the budget.
 
-    `graph` is g in symbols that are named as the inputs. For a black box it is a single external
-    call. Code that evaluates a graph of algebra itself reports its points through `count`.
+    With failure modes, g is the system's margin. `graph` is g in symbols that are named as the
+    inputs, and each margin of a black box is an external call in it. Code that evaluates a graph
+    of algebra itself reports its points through `count`.
+
+    A black box tells its modes with its first value. Until there is one, `graph`, `modes`,
+    `system` and `is_smooth` make a call at the inputs' medians.
     """
 
     def __init__(
@@ -50,27 +49,26 @@ class Evaluator:
         taken = set(problem.arguments)
         self.used = [i for i, name in enumerate(self.inputs) if name in taken]
         self._names = [self.inputs[i] for i in self.used]
-        self._runner: Runner | None = None
-        self._key: ModelKey | None = None
-        self._told_of_noise = False
-        self._user_gradient: UserGradient | None = None
-        g, algebra, workers = problem.limit_state, problem.formula, checked_workers(workers)
+        self._system: System | None = None
+        self._graphs: tuple[Node, dict[str, Node]] | None = None
+        self._algebra = problem.formula
+        g, workers = problem.limit_state, checked_workers(workers)
         self._cache = None if cache is None else Cache(cache)
-        if not isinstance(g, str):
-            self._runner = runner = self._new_runner(g if isinstance(g, BlackBox) else BlackBox(g))
-            algebra = None if isinstance(g, BlackBox) else self._traced(runner.callee)
-            if algebra is None:
-                runner.employ(hire(runner.callee, workers))
-                self.workers = runner.workers.count if runner.workers else 1
-        self.is_algebraic = algebra is not None
-        self.graph: Node = algebra or call(_BlackBoxCall(self), map(symbol, self._names))
+        if problem.formula is None:
+            self._model = Model(problem, self.used, budget, self._cache, self.notes, self.warnings)
+            self._algebra = None if isinstance(g, BlackBox) else self._traced()
+        self.is_algebraic = self._algebra is not None
+        self._known_system()  # a system that does not fit the modes is refused before any work
+        if not self.is_algebraic:
+            runner = self._model.runner
+            runner.employ(hire(runner.callee, workers))
+            self.workers = runner.workers.count if runner.workers else 1
         # Whether thousands of points cost little. A vectorised black box may still be slow.
         self.is_cheap = self.is_algebraic
         self.is_vectorized = self.is_algebraic or (isinstance(g, BlackBox) and g.vectorized)
-        self.is_smooth = is_smooth(self.graph)
 
     def __call__(self, x: Array) -> Array:
-        """g, which is NaN where it is undefined."""
+        """g, which is NaN where it, or any mode of the system, is undefined."""
         rows = _rows(x)
         if self.is_algebraic:
             self.budget.charge(len(rows))
@@ -78,6 +76,18 @@ class Evaluator:
         else:
             values = self._real(rows[:, self.used])
         return values.reshape(x.shape[:-1])
+
+    def margins(self, x: Array) -> Array:
+        """The margin of each of `modes` along the last axis, or g alone where there are none."""
+        rows = _rows(x)
+        if self.is_algebraic:
+            self.budget.charge(len(rows))
+            values = self._margins.batch(rows.T).T
+        else:
+            values = self._model.margins(rows[:, self.used])
+            if system := self._learnt_system():
+                values = np.broadcast_to(values, (len(rows), system.width))[:, system.columns]
+        return values.reshape(*x.shape[:-1], values.shape[1])
 
     def gradient(self, x: Array) -> Array:
         """∂g/∂x, shaped like x: exact for algebra, else the user's own or by differences."""
@@ -89,6 +99,25 @@ class Evaluator:
         slopes[:, self.used] = self._real_gradient(rows[:, self.used], list(range(len(self.used))))
         return slopes.reshape(x.shape)
 
+    @property
+    def graph(self) -> Node:
+        return self._built()[0]
+
+    @property
+    def modes(self) -> dict[str, Node]:
+        """The graph of each mode that the system depends on. It is empty where none has a name."""
+        return dict(self._built()[1])
+
+    @property
+    def system(self) -> Node | None:
+        """g in symbols that are named as the modes, or None without modes."""
+        system = self._learnt_system()
+        return system.graph if system else None
+
+    @property
+    def is_smooth(self) -> bool:
+        return is_smooth(self.graph)
+
     def count(self, points: int) -> None:
         """Charge points at which a graph that holds g was evaluated. A black box counts itself."""
         if self.is_algebraic:
@@ -99,21 +128,32 @@ class Evaluator:
     def undefined_at(self, x: Array) -> str:
         """A sentence that names a point at which g has no value, and the cause if one is known."""
         where = place(self._names, x[self.used])
-        reason = self._runner.reason(x[self.used]) if self._runner else None
+        reason = None if self._problem.formula else self._model.runner.reason(x[self.used])
+        if not reason and self._known_system() and self.modes:
+            with suppress(Stopped, BoundFailed):
+                missing = np.array(list(self.modes))[~np.isfinite(self.margins(x))]
+                reason = f"the mode '{missing[0]}' has no value" if missing.size else None
         return f"the limit state is undefined at {where}" + (f" ({reason})" if reason else "")
 
     @property
-    def noise(self) -> float:
-        """The absolute error of a value of g, as far as it is known. It is 0 for a clean model.
+    def noises(self) -> Array:
+        """The absolute error of each column of `margins`, as far as it is known.
 
         It is measured with the first gradient by differences, or by `measure_noise`.
         """
-        return 0.0 if self.is_algebraic else self.differences.noise.level
+        system = self._known_system()
+        levels = [0.0] if self.is_algebraic else [n.level for n in self._model.differences.noises]
+        return np.broadcast_to(levels, system.width)[system.columns] if system else np.array(levels)
+
+    @property
+    def noise(self) -> float:
+        """The least of `noises`, since another mode's may be in other units. 0 is a clean model."""
+        return 0.0 if self.is_algebraic else float(self.noises.min())
 
     def measure_noise(self, x: Array) -> float:
         """`noise`, measured beside the point x unless it is known. The first gradient would."""
-        if not self.is_algebraic and self._user_gradient is None:
-            self.differences.measure_at(x[self.used])
+        if not self.is_algebraic and self._model.user_gradient is None:
+            self._model.differences.measure_at(x[self.used])
         return self.noise
 
     def seed(self, fresh: int) -> int:
@@ -122,22 +162,13 @@ class Evaluator:
 
     def details(self) -> dict[str, Any]:
         """Plain data on how the calls went. What did not happen is left out."""
-        runner, facts = self._runner, dict[str, Any]()
-        if runner and runner.shelf:
-            facts["cache_hits"] = self.budget.reused
-        if runner and runner.failures.count:
-            facts |= {"failed_calls": runner.failures.count, "failures": runner.failures.listed}
-        if self._user_gradient:
-            facts["gradient_calls"] = self._user_gradient.calls
+        facts = {} if self._problem.formula else self._model.details()
         return facts | ({"noise": self.noise} if self.noise else {})
 
     def close(self) -> None:
         """End the workers and release the cache. A later call takes them up again."""
-        runner = self._runner
-        if runner and runner.workers:
-            runner.workers.close()
-        if runner and runner.shelf and self._key:
-            runner.shelf.finish(self._key.now())
+        if self._problem.formula is None:
+            self._model.close()
         if self._cache:
             self._cache.close()
 
@@ -146,124 +177,93 @@ class Evaluator:
         return Kernel([self.graph], self.inputs)
 
     @cached_property
+    def _margins(self) -> Kernel:
+        return Kernel([*self.modes.values()] or [self.graph], self.inputs)
+
+    @cached_property
     def _slopes(self) -> Kernel:
         slopes = derivatives.gradient(self.graph)
         return Kernel([slopes.get(name, ZERO) for name in self.inputs], self.inputs)
 
-    @cached_property
-    def differences(self) -> Differences:
-        transform, g = self._problem.transform, self._problem.limit_state
-        space, random = transform.space, len(transform.random)
-        direct = [space.index[name] for name in transform.imprecise_inputs]
-        low, high = (ends[direct] for ends in space.box(0.0))
-        medians = transform.to_x(np.zeros(random), space.center())[:random]
-        unbounded = np.full(random, np.inf)
-        region = Region(
-            center=np.append(medians, low / 2 + high / 2)[self.used],
-            spreads=transform.spreads[self.used],
-            low=np.append(-unbounded, low)[self.used],
-            high=np.append(unbounded, high)[self.used],
-        )
-        declared = g.noise if isinstance(g, BlackBox) else None
-        return Differences(self._real, region, None if declared is None else float(declared))
+    def _known_system(self) -> System | None:
+        """None while a black box has given no value."""
+        if self._system is None:
+            modes = self._algebra.modes if self._algebra else self._model.runner.modes
+            if modes is not None:
+                self._system = System(self._problem.system, modes)
+                self.warnings += self._system.omissions()
+        return self._system
 
-    def _new_runner(self, box: BlackBox) -> Runner:
-        taken = self._problem.arguments
-        constants = {name: v for name, v in self._problem.constants.items() if name in taken}
-        if isinstance(box.function, Launchable):
-            box.function.check([*self._names, *constants])
-        callee = Callee(box.function, self._names, constants, bool(box.vectorized))
-        runner = Runner(callee, self.budget, self.warnings)
-        if box.gradient is not None:
-            self._user_gradient = UserGradient(box.gradient, taken, runner)
-        if self._cache:
-            self._key = key = ModelKey(box, callee, self._cache.path)
-            runner.shelf = Shelf(self._cache, key.first, key.changed, self.budget, self.warnings)
-            if key.unseen:
-                self.warnings.append(
-                    f"The limit state refers to objects of type {', '.join(key.unseen)}, whose "
-                    "state the cache cannot see. If that changes, use a new cache."
+    def _learnt_system(self) -> System | None:
+        """None only if no call can be made, or none gives a value. The next one reports why."""
+        if self._known_system() is None:
+            transform = self._problem.transform
+            with suppress(Stopped, BoundFailed):
+                for x in (central_point(transform), *typical_points(transform, _OTHER_TRIES)):
+                    self._model.margins(x[None, self.used])
+                    if self._known_system():
+                        break
+        return self._system
+
+    def _built(self) -> tuple[Node, dict[str, Node]]:
+        if self._graphs is None:
+            system = self._learnt_system()
+            if system is None:
+                return self._whole_call, {}
+            if self._algebra:
+                graphs = [self._algebra.graphs[column] for column in system.columns]
+            else:
+                graphs = (
+                    [*map(self._mode_call, system.columns)] if system.graph else [self._whole_call]
                 )
-        return runner
+            modes = dict(zip(system.modes, graphs, strict=False))
+            self._graphs = substitute(system.graph, modes) if system.graph else graphs[0], modes
+        return self._graphs
+
+    @cached_property
+    def _whole_call(self) -> Node:
+        function = MarginCall("black_box", self._model, self._real, self._real_gradient)
+        return call(function, map(symbol, self._names))
+
+    def _mode_call(self, column: int) -> Node:
+        function = MarginCall(
+            f"black_box_{column}",
+            self._model,
+            lambda rows: self._model.margins(rows)[:, column],
+            lambda rows, wanted: self._model.jacobian(rows, wanted)[:, column],
+        )
+        return call(function, map(symbol, self._names))
 
     def _real(self, rows: Array) -> Array:
-        assert self._runner is not None
-        values = np.full(len(rows), np.nan)
-        finite = np.isfinite(rows).all(axis=1)
-        values[finite] = self._runner(rows[finite])
-        return values
+        margins = self._model.margins(rows)
+        system = self._known_system()
+        return system.margin(margins) if system else margins[:, 0]
 
     def _real_gradient(self, rows: Array, wanted: list[int]) -> Array:
-        if self._user_gradient:
-            return self._user_gradient(rows)[:, wanted]
-        slopes = self.differences.gradient(rows, wanted)
-        if self.differences.is_central and not self._told_of_noise:
-            self._told_of_noise = True
-            self.notes.append(self.differences.noise.sentence())
-        return slopes
+        system = self._known_system()
+        if system is None or system.graph:
+            margins, system = self._model.margins(rows), self._known_system()
+        jacobian = self._model.jacobian(rows, wanted)
+        return system.gradient(margins, jacobian) if system and system.graph else jacobian[:, 0]
 
-    def _traced(self, callee: Callee) -> Node | None:
+    def _traced(self) -> Algebra | None:
         """The function's algebra, if it has one that real calls confirm."""
-        transform = self._problem.transform
+        runner = self._model.runner
         try:
-            graph = trace(callee.function, self._names, callee.constants)
+            algebra = trace(runner.callee)
             if self.budget.calls_left < _TRACE_CHECKS:
                 raise Untraceable("max_calls leaves no room to check its trace")
-            rng = np.random.default_rng(0)
-            u = rng.normal(size=(_TRACE_CHECKS, len(transform.random)))
-            u *= np.linspace(0, 3, _TRACE_CHECKS)[:, None]
-            x = transform.to_x(u, transform.space.sample(0, _TRACE_CHECKS, rng))
+            rows = typical_points(self._problem.transform, _TRACE_CHECKS)[:, self.used]
             with np.errstate(all="ignore"):
-                real = self._real(x[:, self.used])
-            traced = Kernel([graph], self.inputs).batch(x.T)[0]
-            known = np.isfinite(real)
-            size = np.abs(real[known]).max(initial=0)
-            agree = np.allclose(traced[known], real[known], rtol=1e-9, atol=1e-11 * size)
-            if not (known.any() and agree and not np.isfinite(traced[~known]).any()):
-                raise Untraceable("its trace disagrees with real calls")
+                real = self._model.margins(rows)
+            confirm(algebra, self._names, rows, real, runner.modes)
         except Stopped:
             return None  # out of time already, which the first call will report
         except Untraceable as reason:
             self.notes.append(f"The limit state is treated as a black box, because {reason}.")
             return None
-        return graph
-
-
-class _BlackBoxCall(External):
-    """A black box inside a graph. Its arguments are the inputs that it takes."""
-
-    pure = False
-
-    def __init__(self, evaluator: Evaluator) -> None:
-        self.name = "black_box"
-        self._evaluator = evaluator
-        self._recent: deque[tuple[float, ...]] = deque(maxlen=24)
-
-    def value(self, *args: Any) -> Any:
-        rows, shape = _stacked(self._rounded_to_recent(args))
-        return self._evaluator._real(rows).reshape(shape)
-
-    def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
-        rows, shape = _stacked(self._rounded_to_recent(args))
-        return self._evaluator._real_gradient(rows, list(wanted)).T.reshape(len(wanted), *shape)
-
-    def _rounded_to_recent(self, args: tuple[Any, ...]) -> tuple[Any, ...]:
-        """One point comes by differently ordered arithmetic, and would be paid for twice."""
-        if not all(isinstance(arg, float) for arg in args):
-            return args
-        for known in self._recent:
-            if all(abs(a - b) <= 1e-13 * abs(b) for a, b in zip(args, known, strict=True)):
-                return known
-        self._recent.appendleft(args)
-        return args
+        return algebra
 
 
 def _rows(x: Array) -> Array:
     return np.asarray(x, float).reshape(math.prod(x.shape[:-1]), x.shape[-1])
-
-
-def _stacked(args: tuple[Any, ...]) -> tuple[Array, tuple[int, ...]]:
-    if all(isinstance(arg, float) for arg in args):
-        return np.array([args], float), ()
-    grid = np.stack(np.broadcast_arrays(*args), axis=-1)
-    return grid.reshape(-1, len(args)), grid.shape[:-1]

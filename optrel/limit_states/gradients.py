@@ -10,7 +10,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError, suggest
 from optrel.execution.cache import Kind
-from optrel.execution.callee import described, number
+from optrel.execution.callee import by_mode, described, number, numbers
 from optrel.execution.failures import place
 from optrel.execution.runner import Runner
 
@@ -26,7 +26,11 @@ class UserGradient:
         self._warned = False
 
     def __call__(self, x: Array) -> Array:
-        return np.array([self._at(row) for row in x + 0.0], float).reshape(x.shape)
+        """The derivatives, of shape (rows, modes, inputs)."""
+        shape = len(x), self._runner.width, x.shape[1]
+        if self._runner.modes is None:  # g has had no value anywhere
+            return np.full(shape, np.nan)
+        return np.array([self._at(row) for row in x + 0.0], float).reshape(shape)
 
     def _at(self, row: Array) -> Any:
         key, shelf = row.tobytes(), self._runner.shelf
@@ -37,7 +41,7 @@ class UserGradient:
             slopes = self._call(row) if np.isfinite(row).all() else None
             if shelf and slopes is not None:
                 shelf.store(Kind.GRADIENT, [(key, slopes)], time.perf_counter() - start)
-            self._known[key] = [math.nan] * len(row) if slopes is None else slopes
+            self._known[key] = slopes or [math.nan] * (len(row) * self._runner.width)
         return self._known[key]
 
     def _call(self, row: Array) -> list[float] | None:
@@ -51,7 +55,26 @@ class UserGradient:
                 self._runner.warnings.append(f"The gradient failed at {where}: {described(error)}")
             self._warned = True
             return None
-        named = result if isinstance(result, Mapping) else self._named(result)
+        return [slope for part in self._by_mode(result) for slope in self._slopes(part)]
+
+    def _by_mode(self, result: Any) -> list[Any]:
+        """A gradient for each mode: by its name, or in the modes' order."""
+        modes = self._runner.modes
+        if not modes:
+            return [result]
+        names, parts = by_mode(result)
+        if isinstance(result, Mapping) and sorted(names) == sorted(modes):
+            return [parts[names.index(name)] for name in modes]
+        if not isinstance(result, Mapping) and np.iterable(result) and len(result) == len(modes):
+            return list(result)
+        raise InputError(f"the gradient must give one gradient for each mode: {', '.join(modes)}")
+
+    def _slopes(self, result: Any) -> list[float]:
+        named = dict(result) if isinstance(result, Mapping) else self._named(result)
+        for name, elements in self._runner.callee.vectors.items():
+            if name in named:
+                values = numbers(named.pop(name), len(elements), f"the gradient in '{name}'")
+                named.update(zip(elements, values, strict=True))
         for name in named:
             if name not in self._order:
                 hint = suggest(name, self._order)
@@ -62,7 +85,8 @@ class UserGradient:
 
     def _named(self, result: Any) -> dict[str, Any]:
         """A sequence may have entries for the constants, or not."""
-        values = list(result) if isinstance(result, list | tuple) else np.ravel(result).tolist()
+        parts = result if isinstance(result, list | tuple) else [result]
+        values = [value for part in parts for value in np.ravel(part).tolist()]
         varying = [name for name in self._order if name in self._names]
         labels = self._order if len(values) == len(self._order) else varying
         if len(values) != len(labels):

@@ -22,6 +22,7 @@ class ModelKey:
             paths += named
         calling = (list(callee.names), list(callee.constants.items()), callee.vectorized)
         self._state = [function, box.gradient, calling]
+        self._state += [(name, *elements) for name, elements in callee.vectors.items()]
         walk = Fingerprint()
         state = self._digest(walk)
         self.unseen = sorted(walk.unseen)

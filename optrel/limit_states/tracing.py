@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from optrel.algebra.graph import Node, node, symbol, where
+from optrel.algebra.kernel import Kernel
+from optrel.arrays import Array
+from optrel.errors import InputError
+from optrel.execution.callee import Callee, by_mode
 from optrel.inputs.numbers import is_number
 from optrel.limit_states.formula.operations import OPERATIONS
+from optrel.limit_states.resolved import Algebra
 
 
 class Untraceable(Exception):
@@ -138,20 +143,45 @@ for _method, _name in (
     _define(_method, _name)
 
 
-def trace(
-    function: Callable[..., Any], names: Sequence[str], constants: Mapping[str, float]
-) -> Node:
-    """The graph of a function in the symbols `names`. Raises Untraceable, with the reason."""
+def trace(callee: Callee) -> Algebra:
+    """The graphs of a function in the names of its inputs. Raises Untraceable, with the reason."""
     refusals: list[str] = []
-    inputs = {name: _Traced(symbol(name), refusals) for name in names}
+    inputs = [_Traced(symbol(name), refusals) for name in callee.names]
     try:
-        result = function(**inputs, **constants)
+        result = callee.function(**callee.arguments(inputs))
     except Exception as error:
         raise Untraceable(
             refusals[0] if refusals else f"it raises {type(error).__name__}"
         ) from None
-    if isinstance(result, np.ndarray) and result.size == 1:
-        result = result.item()
-    if refusals or not isinstance(result, _Traced):
+    try:
+        modes, parts = by_mode(result)
+    except InputError:  # which its first real call will report
+        modes, parts = (), []
+    margins = [_alone(part) for part in parts]
+    traced = [margin for margin in margins if isinstance(margin, _Traced)]
+    if refusals or not traced or len(traced) + sum(map(is_number, margins)) < len(margins):
         raise Untraceable(refusals[0] if refusals else "its result is no algebra of its inputs")
-    return result.graph
+    return Algebra(modes, tuple(map(traced[0]._graph, margins)))
+
+
+def confirm(
+    algebra: Algebra, names: Sequence[str], rows: Array, real: Array, modes: Sequence[str] | None
+) -> None:
+    """Raise Untraceable unless the graphs give the `real` margins of these `modes` at the rows."""
+    if modes is not None and sorted(modes) == sorted(algebra.modes):
+        traced = Kernel(algebra.graphs, names).batch(rows.T)
+        order = [modes.index(name) for name in algebra.modes] or [0]
+        if all(map(_agree, traced, real.T[order])):
+            return
+    raise Untraceable("its trace disagrees with real calls")
+
+
+def _agree(traced: Array, real: Array) -> bool:
+    known = np.isfinite(real)
+    size = np.abs(real[known]).max(initial=0)
+    close = np.allclose(traced[known], real[known], rtol=1e-9, atol=1e-11 * size)
+    return bool(known.any() and close and not np.isfinite(traced[~known]).any())
+
+
+def _alone(margin: Any) -> Any:
+    return margin.item() if isinstance(margin, np.ndarray) and margin.size == 1 else margin

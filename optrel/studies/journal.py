@@ -1,7 +1,7 @@
 """The runs that are done, kept in a file so that a study can resume."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -13,6 +13,7 @@ from optrel.execution.fingerprint import Fingerprint
 from optrel.files.keys import within
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.model_key import ModelKey
+from optrel.limit_states.system import SERIES
 from optrel.problem import Problem
 from optrel.results.records import plain
 from optrel.studies.trial import Record, Trace, Trial
@@ -90,10 +91,11 @@ def _keys(trials: Sequence[Trial]) -> list[str]:
 def _identity(problem: Problem) -> bytes:
     """A digest of the inputs and of g, with its code and files where it is no formula."""
     g = problem.limit_state
-    if not isinstance(g, str):
+    if not isinstance(g, str | Mapping):
         box = g if isinstance(g, BlackBox) else BlackBox(g)
         code = ModelKey(box, Callee(box.function, (), {}, box.vectorized), Path()).first
         g = f"{code} {box is g} {box.noise}"
     inputs = problem.variables, problem.parameters, problem.ellipsoids, problem.random_sets
     links = problem.definitions, problem.correlations, problem.model_variables
-    return Fingerprint().digest([g, inputs, links])
+    system = [problem.system] * (problem.system != SERIES)  # so that earlier keys still hold
+    return Fingerprint().digest([g, inputs, links, *system])

@@ -163,13 +163,16 @@ def _cause(error: BaseException) -> str:
 
 def _hidden(problem: Problem) -> Problem:
     """The problem with g as a black box, which takes one point at a time and has no gradient."""
-    g = problem.limit_state
-    if not isinstance(g, str):
+    g: Any = problem.limit_state
+    if resolved(problem).formula is None:
         return problem if isinstance(g, BlackBox) else problem.replace(limit_state=BlackBox(g))
     evaluator = Evaluator(resolved(problem), Budget())
+    modes = list(evaluator.modes)
 
-    def function(**inputs: float) -> float:
-        return float(evaluator(np.array([inputs.get(name, 0.0) for name in evaluator.inputs])))
+    def function(**inputs: float) -> Any:
+        x = np.array([inputs.get(name, 0.0) for name in evaluator.inputs])
+        margins = evaluator.margins(x).tolist()
+        return dict(zip(modes, margins, strict=True)) if modes else margins[0]
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     shared = [

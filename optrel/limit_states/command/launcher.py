@@ -19,10 +19,11 @@ from optrel.limit_states.command.templates import (
     Unreadable,
     compiled,
     computed,
-    number_in,
+    margins_in,
 )
 
-_TAIL_BYTES = 2_000
+_TAIL_BYTES = 2_000  # of a stream, in a message
+_RESULT_BYTES = 200_000  # of stdout, which leaves room for thousands of modes
 _FORMULA = "limit_state.formula"
 
 
@@ -36,9 +37,14 @@ class Launcher(Launchable):
     copies: Mapping[str, Path]
     outputs: Mapping[str, Output]
     formula: str | None
+    modes: Mapping[str, str]
     timeout: float
     retries: int
     scratch: Path | None
+
+    @property
+    def mode_names(self) -> tuple[str, ...] | None:
+        return tuple(self.modes) if self.outputs else None
 
     def check(self, names: Sequence[str]) -> None:
         for template in self.templates.values():
@@ -52,6 +58,8 @@ class Launcher(Launchable):
                 raise InputError(f"limit_state.outputs: '{name}' is the name of a variable too")
         if self.formula is not None:
             compiled(self.formula, (*names, *self.outputs), _FORMULA)
+        for name, text in self.modes.items():
+            compiled(text, (*names, *self.outputs), f"mode '{name}'")
 
     def identity(self) -> tuple[Any, list[Path]]:
         # The folder counts, since a copy of a project may differ in files that nobody listed.
@@ -61,9 +69,10 @@ class Launcher(Launchable):
         named += map(self._named, self.command[1:])
         paths = [path for path in named if path and path.is_file() and os.access(path, os.R_OK)]
         paths += [template.source for template in self.templates.values()]
-        return (self.command, str(self.folder), names, outputs, self.formula), paths
+        margins = dict(self.modes) or self.formula
+        return (self.command, str(self.folder), names, outputs, margins), paths
 
-    def run(self, inputs: Mapping[str, float], over: Callable[[], bool]) -> float:
+    def run(self, inputs: Mapping[str, float], over: Callable[[], bool]) -> Any:
         folder, status, keep = self._new_folder(), None, False
         try:
             self._prepare(folder, inputs)
@@ -108,13 +117,16 @@ class Launcher(Launchable):
         except OSError as error:
             raise Unreadable(f"its input files could not be written ({error})") from None
 
-    def _result(self, folder: Path, inputs: Mapping[str, float]) -> float:
+    def _result(self, folder: Path, inputs: Mapping[str, float]) -> Any:
         if not self.outputs:
-            return number_in(_tail(folder / STDOUT).rpartition("\n")[2], "the last line of stdout")
+            return margins_in(_tail(folder / STDOUT, _RESULT_BYTES))
         values = {name: output.read(folder) for name, output in self.outputs.items()}
+        known = {**inputs, **values}
+        if self.modes:
+            return {name: computed(t, known, f"mode '{name}'") for name, t in self.modes.items()}
         if self.formula is None:
             return next(iter(values.values()))
-        return computed(self.formula, {**inputs, **values}, _FORMULA)
+        return computed(self.formula, known, _FORMULA)
 
     def _arguments(self) -> list[str]:
         """The command for a call's folder, where relative paths would no longer be found."""
@@ -156,10 +168,10 @@ def _ending(status: int | None, timeout: float) -> str:
     return f"exit status {status}"
 
 
-def _tail(path: Path) -> str:
+def _tail(path: Path, size: int = _TAIL_BYTES) -> str:
     try:
         with path.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
+            file.seek(max(0, file.seek(0, os.SEEK_END) - size))
             return file.read().decode(errors="replace").strip()
     except OSError:
         return ""

@@ -12,6 +12,7 @@ from optrel.inputs.numbers import listed, names_of, positive, whole
 from optrel.limit_states.black_box import BlackBox, PathLike, existing
 from optrel.limit_states.command.launcher import Launcher
 from optrel.limit_states.command.templates import Output, Template
+from optrel.limit_states.formula.parser import mode_formulas
 from optrel.paths import path_of
 
 _KEYS = (
@@ -32,12 +33,14 @@ class Command(BlackBox):
 
     Each call runs `command` in a new folder under `scratch`, for at most `timeout` seconds. The
     program gets the inputs as a JSON object on stdin, and prints g on the last line of stdout.
-    Relative paths start from `folder`.
+    For several failure modes it ends with a JSON object or list of margins instead. Relative paths
+    start from `folder`.
 
     `templates` maps the names of input files to sources in which `{{ name }}` stands for an
     input. `files` are copied into each call's folder. `outputs` maps names to tables with a
-    `pattern` and a `file`, and `formula` gives g from the outputs and the inputs. A call that
-    fails is made again up to `retries` times. `noise` is as for a BlackBox.
+    `pattern` and a `file`, and `formula` gives g from the outputs and the inputs. In its place,
+    `modes` may hold such a formula for each failure mode. A call that fails is made again up to
+    `retries` times. `noise` is as for a BlackBox.
     """
 
     function: Launcher
@@ -50,6 +53,7 @@ class Command(BlackBox):
         templates: Mapping[str, PathLike] | Sequence[PathLike] = (),
         outputs: Mapping[str, Mapping[str, str]] | None = None,
         formula: str | None = None,
+        modes: Mapping[str, str] | None = None,
         files: Sequence[PathLike] = (),
         timeout: float = 86_400,
         retries: int = 0,
@@ -59,7 +63,10 @@ class Command(BlackBox):
         (home,) = existing("the folder of a Command", [folder])
         copies = _by_name("limit_state.files", files, home)
         results = _outputs({} if outputs is None else outputs)
-        _check_formula(formula, results)
+        if modes is None:
+            _check_formula(formula, results)
+        else:
+            _check_modes(modes, formula, results)
         launcher = Launcher(
             command=_words(command),
             folder=home,
@@ -67,6 +74,7 @@ class Command(BlackBox):
             copies=copies,
             outputs=results,
             formula=formula,
+            modes=dict(modes or {}),
             timeout=positive("limit_state.timeout", timeout),
             retries=whole("limit_state.retries", retries, least=0),
             scratch=None if scratch is None else home / path_of("limit_state.scratch", scratch),
@@ -80,12 +88,12 @@ class Command(BlackBox):
         return f"Command({list(self.function.command)!r})"
 
 
-def from_table(table: Mapping[str, Any], folder: PathLike) -> BlackBox:
-    """The Command that a problem file's `limit_state` table describes."""
+def from_table(table: Mapping[str, Any], folder: PathLike, modes: Any = None) -> BlackBox:
+    """The Command that a problem file's `limit_state` table and its `[modes]` describe."""
     _check_keys("limit_state", table, _KEYS)
     if "command" not in table:
         raise InputError("limit_state needs a `command`")
-    return Command(**table, folder=folder)
+    return Command(**table, folder=folder, modes=modes)
 
 
 def _check_keys(what: str, table: Iterable[str], keys: Sequence[str]) -> None:
@@ -163,9 +171,24 @@ def _output(what: str, table: Any) -> Output:
     return Output(_inside(f"{what}.file", table.get("file", STDOUT)), pattern)
 
 
+def _check_modes(modes: Any, formula: Any, outputs: Mapping[str, Output]) -> None:
+    if not isinstance(modes, Mapping):
+        raise InputError(f"modes must be a table of formulas, not {modes!r:.80}")
+    mode_formulas(modes)
+    if formula is not None:
+        raise InputError("give either limit_state.formula or [modes], not both")
+    if not outputs:
+        raise InputError(
+            "[modes] beside a command are formulas of its `outputs`, and there are none. "
+            "A program may also print its margins itself, as a JSON object."
+        )
+
+
 def _check_formula(formula: Any, outputs: Mapping[str, Output]) -> None:
     if formula is None and len(outputs) > 1:
-        raise InputError("limit_state has several outputs, so it needs a `formula` that gives g")
+        raise InputError(
+            "limit_state has several outputs, so it needs a `formula` that gives g, or [modes]"
+        )
     if formula is not None and not isinstance(formula, str):
         raise InputError(f"limit_state.formula must be text, not {formula!r}")
     if formula is not None and not outputs:

@@ -1,11 +1,14 @@
 """Input files with placeholders, and numbers read from result files."""
 
+import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from optrel.algebra.kernel import Kernel
 from optrel.errors import InputError
@@ -94,6 +97,19 @@ class Output:
         if not matches:
             raise Unreadable(f"nothing in '{self.file}' matches '{self.pattern.pattern}'")
         return number_in(matches[-1], f"the match in '{self.file}'")
+
+
+def margins_in(stdout: str) -> Any:
+    """What ends a program's output: a line with g, or JSON with a margin for each mode."""
+    if stdout.endswith(("}", "]")):
+        for start in reversed([*re.finditer(r"^[ \t]*[\[{]", stdout, re.MULTILINE)]):
+            with suppress(ValueError, RecursionError):
+                found = json.loads(stdout[start.start() :], parse_float=str, parse_int=str)
+                named = found if isinstance(found, dict) else dict(enumerate(found))
+                margins = {k: number_in(str(v), f"its mode '{k}'") for k, v in named.items()}
+                if margins:
+                    return margins if isinstance(found, dict) else list(margins.values())
+    return number_in(stdout.rpartition("\n")[2], "the last line of stdout")
 
 
 def number_in(text: str, what: str) -> float:

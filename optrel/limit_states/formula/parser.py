@@ -4,13 +4,14 @@ import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any
 
 from optrel.algebra.graph import Node, node, symbol
 from optrel.errors import InputError, suggest
-from optrel.inputs.numbers import finite, is_number
+from optrel.inputs.numbers import finite, is_number, names_of
 from optrel.limit_states.formula.grammar import LISTING, Parser
 from optrel.limit_states.formula.operations import OPERATIONS
 from optrel.limit_states.formula.tokens import BRACKETS, Source, Token, tokenize
@@ -20,7 +21,35 @@ def parse_formula(
     text: str, names: Iterable[str], definitions: Mapping[str, Any] | None = None
 ) -> Node:
     """The graph of a formula in the symbols `names`. Definitions may come in any order."""
-    sources = {name: _definition(name, step) for name, step in (definitions or {}).items()}
+    return parse_formulas({"limit_state": text}, names, definitions)[0]
+
+
+def parse_formulas(
+    texts: Mapping[str, str], names: Iterable[str], definitions: Mapping[str, Any] | None = None
+) -> tuple[Node, ...]:
+    """The graphs of formulas that share their definitions. A message calls each by its key."""
+    steps = tuple((name, _definition(name, step)) for name, step in (definitions or {}).items())
+    return _parsed(tuple(Source(*entry) for entry in texts.items()), tuple(names), steps)
+
+
+def mode_formulas(modes: Mapping[Any, Any]) -> dict[str, str]:
+    """The checked formulas of failure modes, under what a message calls them."""
+    if not modes:
+        raise InputError("the modes are empty: give a name and a formula for each")
+    for name in names_of("the modes", list(modes)):
+        if not isinstance(modes[name], str):
+            raise InputError(
+                f"mode '{name}' must be a formula in quotes, not {modes[name]!r:.60}. "
+                "A function gives its modes by returning a dictionary."
+            )
+    return {f"mode '{name}'": text for name, text in modes.items()}
+
+
+@lru_cache(maxsize=16)  # the copies of a problem with other values share their graphs
+def _parsed(
+    formulas: tuple[Source, ...], names: tuple[str, ...], steps: tuple[tuple[str, Source], ...]
+) -> tuple[Node, ...]:
+    sources = dict(steps)
     tokens = {name: tokenize(source, LISTING) for name, source in sources.items()}
     scope = _Scope(names, sources)
     uses = {name: scope.mentioned(own) & sources.keys() for name, own in tokens.items()}
@@ -31,8 +60,7 @@ def parse_formula(
         raise InputError(f"the definitions go round in a circle: {circle}") from None
     for name in order:
         scope.graphs[name] = Parser(sources[name], tokens[name], scope.lookup).formula()
-    source = Source("limit_state", text)
-    return Parser(source, tokenize(source, LISTING), scope.lookup).formula()
+    return tuple(Parser(each, tokenize(each, LISTING), scope.lookup).formula() for each in formulas)
 
 
 def _definition(name: str, step: Any) -> Source:
