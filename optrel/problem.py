@@ -166,7 +166,7 @@ class Problem:
         {'area': 2.0, 'load': Normal(mean=2.5, std=1.0)}
         """
         variables, vectors = _flattened(self.variables)
-        parameters, definitions = dict(self.parameters), dict(self.definitions)
+        parameters, definitions = dict(self.parameters), dict[str, Any](self.definitions)
         for name, value in values.items():
             owner, _, key = name.partition(".")
             entry = variables.get(owner)
@@ -191,8 +191,8 @@ class Problem:
     def _unsettable(self, name: str, variables: Mapping[str, Variable]) -> InputError:
         known = [*self.parameters, *(n for n, step in self.definitions.items() if is_number(step))]
         for owner, entry in variables.items():
-            is_random = isinstance(entry, Distribution)
-            known += [f"{owner}.{key}" for key in entry.parameters] if is_random else [owner]
+            keys = entry.parameters if isinstance(entry, Distribution) else ()
+            known += [f"{owner}.{key}" for key in keys] or [owner]
         related = [choice for choice in known if choice.startswith(name.partition(".")[0] + ".")]
         if name in variables:
             why = "it is a random variable."

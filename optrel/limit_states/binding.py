@@ -33,10 +33,7 @@ def bind(
     if definitions:
         raise InputError("definitions are steps of a formula, and this limit_state is none")
     if not callable(function):
-        raise InputError(
-            "limit_state must be a formula, a mapping of formulas, a function or a BlackBox, "
-            f"not {g!r:.80}"
-        )
+        raise InputError(f"limit_state must be a formula, a function or a BlackBox, not {g!r:.80}")
     if (modes := declared_modes(g)) is not None:
         System(system, modes)
     array_of = {element: name for name, elements in vectors.items() for element in elements}

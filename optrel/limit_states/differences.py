@@ -81,7 +81,7 @@ class Differences:
         if self._is_flat_checked or self.is_central or not flat.any():
             return False
         row = flat.sum(axis=(1, 2)).argmax()
-        for mode in np.flatnonzero(flat[row].any(axis=1)):
+        for mode in np.flatnonzero(flat[row].any(axis=1)).tolist():
             moved = np.zeros(x.shape[1])
             moved[wanted] = flat[row, mode]
             if noise := measure_flat(self._line(x[row], moved, mode)):

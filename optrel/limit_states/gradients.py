@@ -10,7 +10,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError, suggest
 from optrel.execution.cache import Kind
-from optrel.execution.callee import by_mode, described, number, numbers
+from optrel.execution.callee import described, number, numbers
 from optrel.execution.failures import place
 from optrel.execution.runner import Runner
 
@@ -62,11 +62,13 @@ class UserGradient:
         modes = self._runner.modes
         if not modes:
             return [result]
-        names, parts = by_mode(result)
-        if isinstance(result, Mapping) and sorted(names) == sorted(modes):
-            return [parts[names.index(name)] for name in modes]
-        if not isinstance(result, Mapping) and np.iterable(result) and len(result) == len(modes):
-            return list(result)
+        if isinstance(result, Mapping):
+            named = {str(name): part for name, part in result.items()}
+        else:
+            parts = list(result) if np.iterable(result) else []
+            named = dict(zip(modes, parts, strict=True)) if len(parts) == len(modes) else {}
+        if sorted(named) == sorted(modes):
+            return [named[name] for name in modes]
         raise InputError(f"the gradient must give one gradient for each mode: {', '.join(modes)}")
 
     def _slopes(self, result: Any) -> list[float]:

@@ -83,7 +83,7 @@ def test_a_scalar_model_that_is_called_vectorised_is_given_up(evaluator):
         g(np.linspace([0, 0], [4, 4], 1000))
 
 
-@pytest.mark.parametrize("result", [None, "1.5", True, [1, 2], {"g": 1}])
+@pytest.mark.parametrize("result", [None, "1.5", True, [], [1, "2"], {"g": None}])
 def test_a_result_that_is_no_number_is_refused(evaluator, result):
     with pytest.raises(InputError, match="must return one number"):
         evaluator(lambda x, y: result)(POINT)
@@ -98,7 +98,7 @@ def test_a_complex_or_masked_result_is_undefined(evaluator, result):
 def test_the_users_gradient_replaces_differences(evaluator, gradient):
     g = evaluator(BlackBox(lambda x, y: x * y, gradient=gradient))
     assert g.gradient(POINT).tolist() == [3, 1]
-    assert g.budget.calls == 0
+    assert g.budget.calls == 1  # the point itself, which tells whether there are modes
 
 
 @pytest.mark.parametrize(

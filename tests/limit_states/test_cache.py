@@ -136,7 +136,7 @@ def foreign_database(path):
 DAMAGE = {
     "text": lambda path: path.write_text("x, y\n1, 2\n"),
     "foreign": foreign_database,
-    "newer": lambda path: execute(path, "PRAGMA user_version = 2"),
+    "newer": lambda path: execute(path, "PRAGMA user_version = 3"),
     "no table": lambda path: execute(path, "DROP TABLE models"),
     "cut short": lambda path: path.write_bytes(path.read_bytes()[:-4096]),
     "cut in a page": lambda path: path.write_bytes(path.read_bytes()[:-7]),
