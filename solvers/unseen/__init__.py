@@ -1,0 +1,1 @@
+"""Generated problems with bounds of p_F that owe nothing to optrel. Only `trial` imports it."""
