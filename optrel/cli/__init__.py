@@ -14,6 +14,7 @@ from optrel.version import __version__
 # Each has a module of its name, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "solve": "bound a quantity of a problem file",
+    "show": "print, plot or report a stored result",
     "model": "show or export the program of one bound",
     "sensitivities": "all sensitivities of the failure probability, in one table",
     "compare": "run a solver study",
@@ -56,8 +57,8 @@ def _dispatch(words: list[str]) -> int:
     module = import_module(f"optrel.cli.{name}")
     parser = Parser(prog=f"optrel {name}", description=COMMANDS[name].capitalize() + ".")
     module.add_arguments(parser)
-    arguments = parser.parse_args(words[1:])
-    if name != "example":
+    arguments = parser.parse_args(words[1:], argparse.Namespace(command=name))
+    if name not in ("example", "show"):
         import_pyomo_without_statistics()
     return int(module.run(arguments))
 

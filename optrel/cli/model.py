@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, ("quantity", "method", "independence", "seed", "cov", "samples", "options"))
+    of_method = ("method", "independence", "seed", "cov", "samples", "options")
+    add_flags(parser, ("quantity", "set", "mode", *of_method))
     add = parser.add_argument
     add("--alpha", dest="level", metavar="A", default="0", help="the level (default: 0)")
     add("--side", metavar="lower|upper", default="upper", help="the bound (default: upper)")

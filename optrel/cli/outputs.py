@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -9,14 +10,18 @@ from typing import Any, Protocol
 
 from optrel.cli.streams import emit, tell
 from optrel.errors import InputError
+from optrel.results.answer import Answer
 from optrel.results.writing import replacing
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg", ".eps")
+_PAGES = (".html", ".htm")
+# No text in JSON holds a real line end, so this finds only lists.
+_NUMBERS = re.compile(r"\[\n[-+.\de,\s]+\]")
 _STDOUT = (Path("-"), Path("/dev/stdout"))
 
 
 class Findings(Protocol):
-    """What a command found. Its `str` is the table."""
+    """What a command found. Its `str` is the table. `report` and `verbose` need an `Answer`."""
 
     def to_dict(self) -> dict[str, Any]: ...
     def to_csv(self, path: Path) -> None: ...
@@ -47,22 +52,24 @@ def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 class Outputs:
-    """The settings `json`, `csv` and `plot`. `inputs` are files that must not be overwritten."""
+    """The settings that say what is printed and written. `inputs` must not be overwritten."""
 
     def __init__(self, settings: Mapping[str, Any], inputs: Iterable[Path] = ()) -> None:
         self.json = bool(settings.get("json"))
         self.prints_csv = settings.get("csv") in _STDOUT
         self.csv = None if self.prints_csv else settings.get("csv")
-        self.plot = settings.get("plot")
+        self.plot, self.report = settings.get("plot"), settings.get("report")
+        self.verbose = bool(settings.get("verbose"))
         if self.json and self.prints_csv:
             raise InputError("JSON and CSV cannot both go to stdout")
-        if self.plot and self.plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"the plot '{self.plot}' must end in one of: {', '.join(_PICTURES)}")
+        for what, path, ends in (("plot", self.plot, _PICTURES), ("report", self.report, _PAGES)):
+            if path and path.suffix.lower() not in ends:
+                raise InputError(f"the {what} '{path}' must end in one of: {', '.join(ends)}")
         taken = list(inputs)
-        for path in filter(None, (settings.get("cache"), self.csv, self.plot)):
-            if path is not settings.get("cache"):
-                check_writable(path, taken)
-            taken.append(path)
+        for target in filter(None, (settings.get("cache"), self.csv, self.plot, self.report)):
+            if target is not settings.get("cache"):
+                check_writable(target, taken)
+            taken.append(target)
 
     def deliver(self, findings: Findings, complete: bool) -> int:
         """Write the files, print the findings, and give the exit status."""
@@ -70,19 +77,25 @@ class Outputs:
             _write(self.csv, findings.to_csv, complete),
             _write(self.plot, lambda path: save_plot(findings.plot, path), complete),
         ]
+        if isinstance(findings, Answer):
+            written.append(_write(self.report, findings.to_html, complete))
         if self.prints_csv:
             with tempfile.TemporaryDirectory() as folder:
                 findings.to_csv(draft := Path(folder, "table.csv"))
                 emit(draft.read_text(encoding="utf-8").removesuffix("\n"))
+        elif self.json:
+            emit(as_json(findings.to_dict()))
         else:
-            emit(as_json(findings.to_dict()) if self.json else str(findings))
+            emit(findings.to_text(self.verbose) if isinstance(findings, Answer) else str(findings))
         if not complete:
             tell("some bounds stopped early or failed")
         return 0 if complete and all(written) else 1
 
 
 def as_json(record: Any) -> str:
-    return json.dumps(record, indent=1, allow_nan=False)
+    """Indented, with each list of numbers on one line."""
+    text = json.dumps(record, indent=1, allow_nan=False)
+    return _NUMBERS.sub(lambda found: f"[{' '.join(found[0][1:-1].split())}]", text)
 
 
 def save_plot(draw: Callable[[Any], Any], path: Path) -> None:

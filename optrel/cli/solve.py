@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 from optrel.cli.flags import add_flags
-from optrel.cli.outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +15,7 @@ def run(arguments: argparse.Namespace) -> int:
     from optrel.cli.job import job_of, wants_all_notions
 
     job = job_of(arguments)
-    outputs = Outputs(job.settings, job.sources)
+    outputs = job.outputs()
     formulation: Any = job.formulation()
     with job.solving() as options:
         if wants_all_notions(job.settings) and formulation.quantity == "pf":
@@ -25,4 +24,4 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             findings = formulation.solve(**options)
             results = [findings]
-    return outputs.deliver(findings, all(result.is_complete for result in results))
+    return outputs.deliver(job.signed(findings, results), findings.is_complete)

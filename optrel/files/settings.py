@@ -11,11 +11,12 @@ from optrel.files.text import beside
 # Only what was given, by the names of the flags with _ for -.
 Settings: TypeAlias = dict[str, Any]
 
-_WORDS = ("quantity", "method", "solver", "independence", "scheduler")
+_WORDS = ("quantity", "method", "solver", "independence", "scheduler", "side", "mode")
 _NUMBERS = ("levels", "alpha", "seed", "cov", "samples", "max_calls", "time_limit", "workers")
-_PATHS = ("cache", "csv", "plot")
+PATHS = ("cache", "csv", "plot", "report")
+_SWITCHES = ("json", "verbose")
 _TABLES = ("options", "solver_options")
-KEYS = (*_WORDS, *_NUMBERS, *_PATHS, *_TABLES, "json")
+KEYS = (*_WORDS, *_NUMBERS, *PATHS, *_TABLES, *_SWITCHES)
 _RIVALS = (("levels", "alpha"), ("cov", "samples"), ("workers", "scheduler"))
 
 
@@ -35,7 +36,7 @@ def settings_of(given: Any, folder: Path) -> Settings:
 
 
 def _checked(key: str, value: Any, folder: Path) -> Any:
-    if key in _PATHS:
+    if key in PATHS:
         path = beside(folder, value)
         # A file that holds no code should not be able to overwrite whatever it likes.
         if key == "csv" and path.suffix.lower() != ".csv":
@@ -43,7 +44,7 @@ def _checked(key: str, value: Any, folder: Path) -> Any:
         return path
     if key in _TABLES:
         return table_of(value)
-    if key == "json" and not isinstance(value, bool):
+    if key in _SWITCHES and not isinstance(value, bool):
         raise InputError(f"expected true or false, not {value!r:.60}")
     if key in _WORDS and not isinstance(value, str):
         raise InputError(f"expected text in quotes, not {value!r:.60}")

@@ -1,11 +1,14 @@
 """A Result, from the cuts and from the log of the run that found them."""
 
 import sys
+from dataclasses import replace
 
+from optrel.formulations.statement import Statement
 from optrel.methods.base import Analysis
 from optrel.problem import resolved
 from optrel.programs.run import Run
-from optrel.results.bound import Cut
+from optrel.results.bound import Bound, Cut
+from optrel.results.digits import beta_of
 from optrel.results.result import Result
 from optrel.version import __version__
 
@@ -16,7 +19,11 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
     run, evaluator, log = analysis.run, analysis.run.evaluator, analysis.run.log
     served = set(resolved(run.problem).arguments) | set(run.transform.shaping)
     if unused := [name for name in evaluator.inputs if name not in served]:
-        log.warn(f"The limit state does not use: {', '.join(unused[:20])}.")
+        log.warn(
+            f"The limit state does not use: {', '.join(unused[:20])}. Check that it should not."
+        )
+    if quantity == "pf":
+        cuts = [Cut(cut.alpha, _with_beta(cut.lower), _with_beta(cut.upper)) for cut in cuts]
     return Result(
         quantity,
         analysis.method,
@@ -29,7 +36,14 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
         warnings=(*evaluator.notes, *evaluator.warnings, *log.warnings),
         details={**evaluator.details(), **log.details},
         versions=versions_of(run),
+        problem=Statement(run.problem),
     )
+
+
+def _with_beta(bound: Bound | None) -> Bound | None:
+    if bound is None or bound.value is None:
+        return bound
+    return replace(bound, beta=beta_of(bound.value))
 
 
 def versions_of(run: Run) -> dict[str, str]:

@@ -1,15 +1,21 @@
-"""Progress of a long solve, on a terminal."""
+"""Progress of a long solve with the time left, on a terminal and in a notebook."""
 
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
 
 from optrel.errors import InputError
 from optrel.execution.budget import Budget
+from optrel.spelling import printable
 
 Report = Callable[[int, int], None]
+
+_QUIET_SECONDS = 1.0  # unless a bar was asked for, a run that ends sooner shows none
+_REFRESH_SECONDS = 0.25
+_LINE = "{n}/{total} bounds |{bar:20}| {elapsed}, {remaining} left{postfix}"
 
 
 @contextmanager
@@ -20,23 +26,22 @@ def reporter(progress: bool | Report | None, budget: Budget) -> Iterator[Report]
         return
     if progress not in (None, True, False):
         raise InputError(f"progress must be True, False or a function, not {progress!r}")
-    if not (progress or (progress is None and sys.stderr is not None and sys.stderr.isatty())):
+    if sys.stderr is None or not (_is_watched() if progress is None else progress):
         yield lambda done, total: None
         return
-    state, began, ended = [0, 0], time.monotonic(), threading.Event()
-
-    def show() -> None:
-        # From a thread, so that the line moves while one bound takes minutes.
-        line, pause = "", 0.0 if progress else 1.0
-        while not ended.wait(pause):
-            seconds, pause = time.monotonic() - began, 0.25
-            line = f"{state[0]}/{state[1]} bounds, {budget.calls:,} calls, {seconds:.0f} s"
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-        if line:
-            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
+    state, ended = [0, 0], threading.Event()
 
     def report(done: int, total: int) -> None:
         state[:] = done, total
+
+    def show() -> None:
+        # From a thread, so that the line moves while one bound takes minutes.
+        if not progress and ended.wait(_QUIET_SECONDS):
+            return
+        with suppress(OSError), _bar()(initial=state[0], total=state[1], **_style()) as bar:
+            while not ended.wait(_REFRESH_SECONDS):
+                bar.n, bar.total = state
+                bar.set_postfix_str(f"{budget.calls:,} calls")
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
@@ -45,3 +50,35 @@ def reporter(progress: bool | Report | None, budget: Budget) -> Iterator[Report]
     finally:
         ended.set()
         thread.join()
+
+
+def announcer(progress: bool | Report | None) -> Callable[[str], None]:
+    """A function that prints a line on stderr, above the bar, unless `progress` is False."""
+
+    def announce(text: str) -> None:
+        if progress is not False and sys.stderr is not None:
+            with suppress(OSError), _bar().external_write_mode(sys.stderr):
+                print(f"optrel: {printable(text)}", file=sys.stderr, flush=True)
+
+    return announce
+
+
+def _is_watched() -> bool:
+    """Whether stderr is a terminal, or the stream that a Jupyter kernel shows under its cell."""
+    return sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel")
+
+
+def _style() -> dict[str, Any]:
+    return {"file": sys.stderr, "bar_format": _LINE, "leave": False, "smoothing": 0}
+
+
+@cache
+def _bar() -> Any:
+    """tqdm's bar of text, which a notebook shows without widgets."""
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # its monitor is a thread that would outlive the run
+
+    Bar.set_lock(threading.RLock())  # its own lock would fix how multiprocessing starts processes
+    return Bar

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 Side = Literal["lower", "upper"]
 Status = Literal["proved", "converged", "stopped", "failed"]
 SIDES: tuple[Side, Side] = ("lower", "upper")
+# As in typeshed: None only where the caller asked for it, so typed code need not test for it.
+MaybeNone: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,21 @@ class Bound:
     partial_factors: Mapping[str, float] | None = None
     modes: Mapping[str, float] | None = None
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether it neither stopped early nor failed."""
+        return self.status in ("proved", "converged")
+
 
 @dataclass(frozen=True)
 class Cut:
-    """The bounds at one membership level."""
+    """The bounds at one membership level. After `solve(side=...)` the other side is None."""
 
     alpha: float
-    lower: Bound
-    upper: Bound
+    lower: Bound | MaybeNone
+    upper: Bound | MaybeNone
+
+    @property
+    def bounds(self) -> dict[Side, Bound]:
+        """The sides that were solved, the lower first."""
+        return {side: bound for side in SIDES if (bound := getattr(self, side)) is not None}

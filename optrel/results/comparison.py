@@ -7,36 +7,53 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from optrel.results import records, table
+from optrel.results import records, summary
+from optrel.results.answer import Answer, Summary
+from optrel.results.reports import sections
 from optrel.results.result import Result
+from optrel.results.table import Block, Grid
+from optrel.results.templates import Section, drawn
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-FORMAT = 1
-
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Answer):
     """A Result for each notion that applies to the problem, and why the others were `skipped`."""
 
     results: Mapping[str, Result]
     skipped: Mapping[str, str]
+    command: str = ""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether no bound stopped early or failed."""
+        return all(result.is_complete for result in self.results.values())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON, with `Result.to_dict()` for each notion."""
-        results = {notion: result.to_dict() for notion, result in self.results.items()}
-        return {"format": FORMAT, "results": results, "skipped": dict(self.skipped)}
+        return {
+            "format": records.format_of(self.results.values()),
+            "results": {notion: result.to_dict() for notion, result in self.results.items()},
+            "skipped": dict(self.skipped),
+            "command": self.command,
+        }
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> Comparison:
+        """The comparison whose `to_dict` this is."""
+        with records.reading(record):
+            return cls(
+                {n: Result.from_dict(own) for n, own in records.some(record["results"]).items()},
+                records.shaped(record["skipped"], {str: str}),
+                records.shaped(record.get("command", ""), str),
+            )
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write a row for each notion and level."""
-        rows = []
-        for notion, result in self.results.items():
-            header, *own = records.to_rows(result)
-            rows += [{"independence": notion, **dict(zip(header, row, strict=True))} for row in own]
-        columns = list({column: None for row in rows for column in row})
-        write_csv(path, [columns, *([row.get(column) for column in columns] for row in rows)])
+        write_csv(path, records.to_rows(({"independence": n}, r) for n, r in self.results.items()))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the membership functions together."""
@@ -45,25 +62,45 @@ class Comparison:
         assert ax is not None
         return ax
 
-    def _report(self) -> list[table.Block]:
+    @property
+    def _calls(self) -> int:
+        return sum(result.calls for result in self.results.values())
+
+    def _summary(self) -> Summary:
         first = next(iter(self.results.values()))
-        calls = sum(result.calls for result in self.results.values())
-        how = f"pf under each notion of independence; {calls:,} calls; seed {first.seed}"
-        rows, notes = [], [f"No bounds under {n}: {reason}" for n, reason in self.skipped.items()]
-        for notion, result in self.results.items():
-            _, grid, *_, own = table.report(result)
-            assert isinstance(grid, table.Grid) and isinstance(own, list)
-            for row in grid.rows:
-                cells = dict(zip(grid.header, row, strict=True))
-                rows.append({"independence": notion, **cells, "method": result.method})
-            notes += [f"{notion}: {note}" for note in own if note not in result.reasons]
+        lines = [
+            f"{notion}: {'. '.join([summary.headline(result), *summary.verdict_lines(result)])}"
+            for notion, result in self.results.items()
+        ]
+        verdicts = {result.verdict or "" for result in self.results.values()}
+        return Summary(
+            first.title,
+            lines,
+            summary.merged({n: summary.warnings(r) for n, r in self.results.items()}),
+            self._tables(),
+            f"pf under each notion of independence; {summary.cost_text(self._calls, first.seed)}",
+            summary.merged({n: result.reasons for n, result in self.results.items()}),
+            verdicts.pop() if len(verdicts) == 1 else "",
+        )
+
+    def _tables(self) -> list[Block]:
+        notation = summary.notation_of(*self.results.values())
+        rows = [
+            {"independence": notion, **summary.cut_cells("pf", cut, notation), "method": r.method}
+            for notion, r in self.results.items()
+            for cut in r.cuts
+        ]
         rows.sort(key=lambda row: float(row["alpha"]))
-        header = list({column: None for row in rows for column in row})
-        grid = table.Grid(header, [[row.get(column, "-") for column in header] for row in rows])
-        return [[first.title] * bool(first.title) + [how], grid, notes]
+        notes = [f"No bounds under {notion}: {why}" for notion, why in self.skipped.items()]
+        notes += summary.merged({n: summary.notes(result) for n, result in self.results.items()})
+        return [Grid.of(rows), notes]
 
-    def __repr__(self) -> str:
-        return table.as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return table.as_html(self._report())
+    def _sections(self) -> list[Section]:
+        results = list(self.results.values())
+        picture = drawn(self.plot, "The membership function under each notion")
+        return [
+            *sections.problem(results[0].problem),
+            Section("Bounds", [picture, *self._tables()]),
+            *(sections.worst_case(r, f"Worst case under {n}") for n, r in self.results.items()),
+            *sections.closing(results, self.command, self._calls),
+        ]

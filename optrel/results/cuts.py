@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from optrel.errors import InputError
-from optrel.results.bound import SIDES, Cut
+from optrel.results.bound import Bound, Cut, Side
+
+# The side that decides safety. A sensitivity or an importance factor has none.
+_CAUTIOUS: dict[str, Side] = {"pf": "upper", "beta": "lower", "eta": "lower", "g": "lower"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -23,6 +26,8 @@ class Cuts:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=dict)
+    command: str = ""
+    problem: Mapping[str, Any] = field(default_factory=dict)
 
     def cut(self, alpha: float) -> Cut:
         """The cut at this level. Without a fuzzy number, one cut serves every level."""
@@ -37,5 +42,14 @@ class Cuts:
     @property
     def is_complete(self) -> bool:
         """Whether no bound stopped early or failed."""
-        statuses = {getattr(cut, side).status for cut in self.cuts for side in SIDES}
-        return statuses <= {"proved", "converged"}
+        return all(bound.is_complete for cut in self.cuts for bound in cut.bounds.values())
+
+
+def cautious_side(result: Cuts) -> Side | None:
+    return _CAUTIOUS.get(result.quantity)
+
+
+def cautious_bound(result: Cuts) -> Bound | None:
+    """The bound that decides safety, at the lowest level, if there is one and it was solved."""
+    side = cautious_side(result)
+    return result.cuts[0].bounds.get(side) if side else None

@@ -28,7 +28,9 @@ def plot_memberships(
 
 
 def _bare(result: Result) -> Result:
-    cuts = (Cut(c.alpha, replace(c.lower, ci=None), replace(c.upper, ci=None)) for c in result.cuts)
+    cuts = (
+        Cut(c.alpha, *(b and replace(b, ci=None) for b in (c.lower, c.upper))) for c in result.cuts
+    )
     return replace(result, cuts=tuple(cuts))
 
 

@@ -6,22 +6,27 @@ import math
 import textwrap
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from optrel.results.bound import Bound, Cut
+from optrel.results.bound import SIDES, Bound, Cut, Side
 from optrel.results.cuts import Cuts
+from optrel.results.digits import beta_of, probability_of
+from optrel.results.verdict import target_text, threshold
 from optrel.spelling import printable
 
 _NAMES = {
     "pf": "failure probability",
-    "beta": "reliability index β",
+    "beta": "first-order reliability index β",
     "eta": "non-probabilistic index η",
     "g": "limit state g",
 }
 _INK = "0.35"
 _KEY = "key"
+_SIGNS = {"beta": "β", "eta": "η", ">=": "≥", "<=": "≤"}
+_LEAST, _GREATEST = 1e-300, 0.85  # p_F with ticks in β; past β = −1 they would run together
 
 
 def literal(text: str) -> str:
@@ -34,6 +39,7 @@ class _Point:
     """A bound on the outline. `edge` is 0 or 1 where its value lies off that side of any axis."""
 
     alpha: float
+    side: Side
     bound: Bound
     x: float
     edge: int | None
@@ -69,8 +75,39 @@ def plot_membership(result: Cuts, ax: Axes | None, label: str | None) -> Axes:
     _mark_bounds(ax, points, line.get_color())
     if result.quantity == "eta" and _lacks(ax, "η = 1"):
         ax.axvline(1, color=_INK, linestyle="--", linewidth=1, label="η = 1")
+    mark_quantity(ax, result, "x")
     _dress(ax, result)
     return ax
+
+
+def mark_quantity(ax: Axes, result: Cuts, axis: Literal["x", "y"]) -> None:
+    """Name the axis of the result's quantity, draw the target across it, and give p_F its β."""
+    is_x = axis == "x"
+    ax.set(**{f"{axis}label": literal(_NAMES.get(result.quantity, result.quantity))})
+    label = f"target {target_text(result)}"
+    for word, sign in _SIGNS.items():
+        label = label.replace(word, sign)
+    if (limit := threshold(result)) is not None and _lacks(ax, label):
+        line = ax.axvline if is_x else ax.axhline
+        line(limit, color="C3", linestyle="-.", linewidth=1.2, label=label, gid=_KEY)
+    if result.quantity == "pf" and all(child.get_gid() != "beta" for child in ax.child_axes):
+        # Both axes hold p_F, since β has no value where a log axis runs past 1.
+        second = ax.secondary_xaxis("top") if is_x else ax.secondary_yaxis("right")
+        second.set_gid("beta")
+        scale = second.xaxis if is_x else second.yaxis
+        scale.set_major_locator(_RoundIndices(nbins=7, steps=[1, 2, 5, 10]))
+        scale.set_major_formatter(lambda p, _: f"{round(beta_of(p), 6) + 0.0:g}".replace("-", "−"))
+        scale.set_minor_locator(NullLocator())
+        scale.set_label_text("β = −Φ⁻¹(failure probability)")
+
+
+class _RoundIndices(MaxNLocator):
+    """Ticks on an axis of p_F, where β is a round number."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ends = sorted(beta_of(min(max(p, _LEAST), _GREATEST)) for p in (vmin, vmax))
+        ticks = map(probability_of, super().tick_values(*ends))
+        return [p for p in ticks if _LEAST <= p <= _GREATEST]
 
 
 def _outline(result: Cuts, log: bool) -> list[_Point]:
@@ -79,12 +116,11 @@ def _outline(result: Cuts, log: bool) -> list[_Point]:
     if result.details.get("same_at_every_level") and len(cuts) == 1:
         cuts = [Cut(alpha, cuts[0].lower, cuts[0].upper) for alpha in (0.0, 1.0)]
     points = []
-    for alpha, bound in [(c.alpha, c.lower) for c in cuts] + [
-        (c.alpha, c.upper) for c in cuts[::-1]
-    ]:
-        x = math.nan if bound.value is None else bound.value
-        edge = 1 if x == math.inf else 0 if x == -math.inf or (log and x <= 0) else None
-        points.append(_Point(alpha, bound, x if edge is None else math.nan, edge))
+    for side, order in zip(SIDES, (cuts, cuts[::-1]), strict=True):
+        for alpha, bound in ((cut.alpha, cut.bounds[side]) for cut in order if side in cut.bounds):
+            x = math.nan if bound.value is None else bound.value
+            edge = 1 if x == math.inf else 0 if x == -math.inf or (log and x <= 0) else None
+            points.append(_Point(alpha, side, bound, x if edge is None else math.nan, edge))
     return points
 
 
@@ -96,7 +132,7 @@ def _mark_edges(ax: Axes, points: list[_Point], color: Any) -> None:
             marker = "<>"[point.edge]
             ax.set_xmargin(0.15)
             ax.plot(point.edge, point.alpha, marker, color=color, transform=frame, clip_on=False)
-            _legend_entry(ax, f"{point.bound.value:g}, off the axis".replace("inf", "∞"), marker)
+            legend_entry(ax, f"{point.bound.value:g}, off the axis".replace("inf", "∞"), marker)
     for pair in pairwise(points):
         if any(p.edge is not None for p in pair) and all(p.bound.value is not None for p in pair):
             a, b = ((p.x if p.edge is None else p.edge, p.alpha) for p in pair)
@@ -107,21 +143,21 @@ def _mark_edges(ax: Axes, points: list[_Point], color: Any) -> None:
 
 def _mark_bounds(ax: Axes, points: list[_Point], color: Any) -> None:
     frame = ax.get_yaxis_transform()
-    for index, point in enumerate(points):
+    for point in points:
         bound = point.bound
         if bound.value is None:
-            side = 0.02 if index < len(points) / 2 else 0.98
+            side = 0.02 if point.side == "lower" else 0.98
             ax.plot(side, point.alpha, "x", color=color, transform=frame)
-            _legend_entry(ax, "failed: no value", "x")
+            legend_entry(ax, "failed: no value", "x")
             continue
         if bound.status == "stopped":
             x, system = (point.x, ax.transData) if point.edge is None else (point.edge, frame)
             ring = {"markersize": 9, "fillstyle": "none", "clip_on": False}
             ax.plot(x, point.alpha, "o", color=color, transform=system, **ring)  # type: ignore[arg-type]
-            _legend_entry(ax, "stopped early", "o", fillstyle="none", markersize=9)
+            legend_entry(ax, "stopped early", "o", fillstyle="none", markersize=9)
         if bound.ci and bound.ci[0] < bound.ci[1]:
             ax.plot(bound.ci, [point.alpha] * 2, "|-", color=color, linewidth=1, markersize=6)
-            _legend_entry(ax, "95% interval", "|-", linewidth=1)
+            legend_entry(ax, "95% interval", "|-", linewidth=1)
 
 
 def _lacks(ax: Axes, label: str) -> bool:
@@ -129,18 +165,22 @@ def _lacks(ax: Axes, label: str) -> bool:
     return all(line.get_label() != label for line in ax.lines)
 
 
-def _legend_entry(ax: Axes, label: str, form: str, **style: Any) -> None:
+def legend_entry(ax: Axes, label: str, form: str, **style: Any) -> None:
     if _lacks(ax, label):
         ax.plot([], [], form, color=_INK, label=label, gid=_KEY, **style)
 
 
 def _dress(ax: Axes, result: Cuts) -> None:
-    ax.set_xlabel(literal(_NAMES.get(result.quantity, result.quantity)))
     ax.set_ylabel("membership α")
     ax.set_ylim(-0.04, 1.04)
+    finish(ax, result.title)
+
+
+def finish(ax: Axes, title: str) -> None:
+    """Add the grid, the title and the legend."""
     ax.grid(color="0.9")
     ax.set_axisbelow(True)
-    set_title(ax, result.title)
+    set_title(ax, title)
     if handles := ax.get_legend_handles_labels()[0]:
         handles.sort(key=lambda handle: handle.get_gid() == _KEY)  # the results come first
         ax.legend(handles=handles, fontsize="small")

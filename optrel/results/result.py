@@ -7,8 +7,13 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from optrel.results import records, table
+from optrel.results import records
+from optrel.results.answer import Answer, Summary
 from optrel.results.cuts import Cuts
+from optrel.results.reports import sections
+from optrel.results.summary import summary_of
+from optrel.results.templates import Section
+from optrel.results.verdict import Word, verdict_of
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -16,17 +21,24 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Cuts):
+class Result(Cuts, Answer):
     """The cuts of one quantity, rising in alpha, and how they were found.
 
     `method` and `solver` name what really ran, and `reasons` says why `auto` chose them. `calls`
     counts the points at which the limit state was evaluated. `details` holds what only some
-    methods report, as plain data.
+    methods report, and `problem` the statement of the problem, both as plain data. `command`
+    repeats a run of the command line.
     """
+
+    @property
+    def verdict(self) -> Word | None:
+        """Whether the problem's target is "met", "not met" or "not shown". None without one."""
+        verdict = verdict_of(self)
+        return verdict.word if verdict else None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON. An infinite number is the text "inf" or "-inf"."""
-        return records.to_record(self)
+        return records.to_record(self) | {"verdict": self.verdict}
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> Result:
@@ -35,7 +47,7 @@ class Result(Cuts):
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write a row for each level. An earlier file is replaced only by a complete new one."""
-        write_csv(path, records.to_rows(self))
+        write_csv(path, records.to_rows([({}, self)]))
 
     def plot(self, ax: Axes | None = None, label: str | None = None) -> Axes:
         """Draw the membership function. Several results can share `ax`, each with its `label`."""
@@ -43,8 +55,13 @@ class Result(Cuts):
 
         return plot_membership(self, ax, label)
 
-    def __repr__(self) -> str:
-        return table.as_text(table.report(self))
+    def _summary(self) -> Summary:
+        return summary_of(self)
 
-    def _repr_html_(self) -> str:
-        return table.as_html(table.report(self))
+    def _sections(self) -> list[Section]:
+        return [
+            *sections.problem(self.problem),
+            sections.bounds(self, self.plot),
+            sections.worst_case(self),
+            *sections.closing([self], self.command, self.calls),
+        ]

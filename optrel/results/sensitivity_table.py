@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from optrel.results.bound import Bound, Cut
-from optrel.results.records import plain
+from optrel.results import records
+from optrel.results.answer import Answer, Summary
+from optrel.results.bound import SIDES, Cut
+from optrel.results.digits import Notation
+from optrel.results.reports import sections
 from optrel.results.result import Result
-from optrel.results.table import Block, Grid, as_html, as_text, figure
+from optrel.results.summary import cost_text, status_text, with_cure
+from optrel.results.table import Block, Grid, figure
+from optrel.results.templates import Section, drawn
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Narrowing:
 
 
 @dataclass(frozen=True, repr=False)
-class SensitivityTable:
+class SensitivityTable(Answer):
     """`results` holds the sensitivities, then the importance factors, each the greatest first.
 
     Sensitivities have different units, so each is ranked after multiplying it by its entry in
@@ -49,6 +52,7 @@ class SensitivityTable:
     calls: int
     title: str = ""
     warnings: tuple[str, ...] = ()
+    command: str = ""
 
     @property
     def is_complete(self) -> bool:
@@ -56,9 +60,40 @@ class SensitivityTable:
         return self.bounds is not None and not any(self._troubles())
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that is strict JSON. Each of `results` is a `Result.to_dict()`."""
-        results = {name: result.to_dict() for name, result in self.results.items()}
-        return {"format": FORMAT, **plain(vars(self) | {"results": results})}
+        """Plain data that is strict JSON.
+
+        Each of `results` is a `Result.to_dict()`, but for the `problem`, which stands once.
+        """
+        results = {name: replace(r, problem={}).to_dict() for name, r in self.results.items()}
+        shared = {"results": results, "problem": next(iter(self.results.values())).problem}
+        form = records.format_of(self.results.values())
+        return {"format": form, **records.plain(vars(self) | shared)}
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, Any]) -> SensitivityTable:
+        """The table whose `to_dict` this is."""
+        with records.reading(record):
+            problem, stored = records.statement_of(record), records.some(record["results"])
+            shape = {"name": str, "value": float}
+            return cls(
+                {n: replace(Result.from_dict(own), problem=problem) for n, own in stored.items()},
+                records.shaped(record["steps"], {str: float}),
+                None if record["bounds"] is None else records.cut_of(record["bounds"]),
+                tuple(
+                    Narrowing(
+                        n["name"],
+                        n["value"],
+                        records.cut_of(n["bounds"]),
+                        records.number_of(n["share"]),
+                    )
+                    for n in records.shaped(record["narrowing"], [shape])
+                ),
+                records.shaped(record["seed"], int),
+                records.shaped(record["calls"], int),
+                records.shaped(record["title"], str),
+                tuple(records.shaped(record["warnings"], [str])),
+                records.shaped(record.get("command", ""), str),
+            )
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write a row for each quantity and level, then one for each narrowing."""
@@ -77,80 +112,81 @@ class SensitivityTable:
         shares = {row.name: row.share for row in self.narrowing if row.share is not None}
         return plot_table(self.title, self.results, self.steps, shares, ax)
 
-    def __repr__(self) -> str:
-        return as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def _report(self) -> list[Block]:
+    def _summary(self) -> Summary:
         first = next(iter(self.results.values()))
-        how = f"sensitivities by {first.method}; {self.calls:,} calls; seed {self.seed}"
-        notes = ["Sensitivities are ranked by size times step, which is about one deviation."]
-        troubles = list(dict.fromkeys(self._troubles()))
-        notes += troubles[:8] + [f"And {len(troubles) - 8} more; see the JSON."] * (
-            len(troubles) > 8
-        )
-        notes += ["The run was interrupted, and the table is not whole."] * (self.bounds is None)
-        notes += [f"Warning: {warning}" for warning in self.warnings]
-        return [
-            [self.title] * bool(self.title) + [how],
-            self._grid(first),
-            *self._narrowing(),
-            notes,
-        ]
+        warnings = list(dict.fromkeys(self._troubles()))
+        warnings += ["The run was interrupted, and the table is not whole."] * (self.bounds is None)
+        how = f"sensitivities by {first.method}; {cost_text(self.calls, self.seed)}"
+        warnings += self.warnings
+        return Summary(self.title, self._lines(), warnings, self._tables(), how, first.reasons)
 
-    def _grid(self, first: Result) -> Grid:
-        places = sorted({0, len(first.cuts) - 1})
-        header = [
-            f"{side} at {first.cuts[i].alpha:g}" for i in places for side in ("lower", "upper")
-        ]
+    def _lines(self) -> list[str]:
+        """The parameter that moves p_F most, and the one that it pays most to measure."""
+        lines = []
+        name, greatest = next(iter(self.results.items()))
+        if greatest.is_complete:
+            lines.append(f"pf is most sensitive to {name.removeprefix('dpf/d')}.")
+        for best in self.narrowing[:1]:
+            if best.share and all(bound.is_complete for bound in best.bounds.bounds.values()):
+                lines.append(
+                    f"Knowing {best.name} would narrow the interval of beta most, "
+                    f"by {best.share:.0%}."
+                )
+        return lines
+
+    def _tables(self) -> list[Block]:
+        note = "Sensitivities are ranked by size times step, which is about one deviation."
+        return [self._grid(), [note], *self._narrowing()]
+
+    def _grid(self) -> Grid:
         rows = []
         for name, result in self.results.items():
-            bounds = [b for i in places for b in (result.cuts[i].lower, result.cuts[i].upper)]
+            notation = Notation(is_scientific=name in self.steps, is_probability=False)
+            ends = {
+                f"{side} at {cut.alpha:g}": notation.with_error(bound)
+                for cut in (result.cuts[0], result.cuts[-1])
+                for side, bound in cut.bounds.items()
+            }
             step = f"{self.steps[name]:.3g}" if name in self.steps else ""
-            rows.append([name, *map(_shown, bounds), step, _status(*result.cuts)])
-        return Grid(["quantity", *header, "step", "status"], rows)
+            rows.append(
+                {"quantity": name, **ends, "step": step, "status": status_text(*result.cuts)}
+            )
+        return Grid.of(rows)
 
     def _narrowing(self) -> Iterator[Block]:
         if self.bounds is None:
             return
-        rows = [["nothing", "", *_ends(self.bounds), "", _status(self.bounds)]]
-        for row in self.narrowing:
-            share = "-" if row.share is None else f"{row.share:.1%}"
-            rows.append(
-                [row.name, figure(row.value), *_ends(row.bounds), share, _status(row.bounds)]
-            )
-        level = f"(alpha {self.bounds.alpha:g}, FORM)"
-        yield Grid(
-            [f"if known {level}", "to be", "lower pf", "upper pf", "beta narrows", "status"], rows
-        )
+        rows = []
+        known = f"if known (alpha {self.bounds.alpha:g}, FORM)"
+        cases = [("nothing", "", self.bounds, "")] + [
+            (n.name, figure(n.value), n.bounds, "-" if n.share is None else f"{n.share:.1%}")
+            for n in self.narrowing
+        ]
+        for name, value, cut, share in cases:
+            ends = {f"{side} pf": Notation().value(bound) for side, bound in cut.bounds.items()}
+            rest = {"beta narrows": share, "status": status_text(cut)}
+            rows.append({known: name, "to be": value, **ends, **rest})
+        yield Grid.of(rows)
+
+    def _sections(self) -> list[Section]:
+        results = list(self.results.values())
+        picture = drawn(self.plot, "The ranked sensitivities")
+        return [
+            *sections.problem(results[0].problem),
+            Section("Sensitivities", [picture, *self._tables()]),
+            *sections.closing(results, self.command, self.calls),
+        ]
 
     def _troubles(self) -> Iterator[str]:
         named = [(name, cut) for name, result in self.results.items() for cut in result.cuts]
         named += [("pf", self.bounds)] if self.bounds else []
-        for name, cut in [
-            *named,
-            *((f"pf given {row.name}", row.bounds) for row in self.narrowing),
-        ]:
-            for bound in (cut.lower, cut.upper):
-                if bound.status in ("stopped", "failed"):
-                    yield f"{name}: {bound.message}"
-
-
-def _shown(bound: Bound) -> str:
-    if bound.ci is None:
-        return figure(bound.value)
-    return f"{bound.value:.4g} ± {(bound.ci[1] - bound.ci[0]) / 2:.2g}"
-
-
-def _ends(cut: Cut) -> list[str]:
-    return [figure(cut.lower.value), figure(cut.upper.value)]
-
-
-def _status(*cuts: Cut) -> str:
-    return " / ".join(dict.fromkeys(b.status for cut in cuts for b in (cut.lower, cut.upper)))
+        named += [(f"pf given {row.name}", row.bounds) for row in self.narrowing]
+        for name, cut in named:
+            for bound in cut.bounds.values():
+                if not bound.is_complete:
+                    yield f"{name}: {with_cure(bound.message)}"
 
 
 def _cells(cut: Cut) -> list[Any]:
-    return [cut.alpha, cut.lower.value, cut.upper.value, cut.lower.status, cut.upper.status]
+    sides = [records.cells_of(cut.bounds.get(side)) for side in SIDES]
+    return [cut.alpha, *(cells.get(key) for key in ("value", "status") for cells in sides)]

@@ -34,6 +34,11 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
         raise InputError(f"cannot write '{path}': {error.strerror or error}") from None
 
 
+def write_text(path: str | PathLike[str], text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
 def write_csv(path: str | PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write rows in UTF-8. None is an empty cell, and no text can act as a formula."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:

@@ -1,38 +1,18 @@
-"""The report: one HTML file that needs nothing else, and holds no script."""
+"""The report of a study: what goes into the template `study.html`."""
 
-import html
-import io
 from collections.abc import Iterator, Mapping, Sequence
-from urllib.parse import quote
+from functools import partial
+from typing import Any
 
-import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from optrel.results.bound import SIDES
-from optrel.results.table import as_html
-from optrel.spelling import printable
+from optrel.results.templates import Gallery, picture, render
 from optrel.studies import plots, tables
 from optrel.studies.profiles import by_contender
 from optrel.studies.scoring import Scored
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; background: #fff;
-  max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin: 2.2rem 0 .3rem } p { max-width: 52rem } section > div { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13.5px; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .6rem; border-bottom: 1px solid #ddd; text-align: left;
-  vertical-align: top }
-thead th { border-bottom: 2px solid #888; vertical-align: bottom }
-#summary td + td, #summary th + th { text-align: right }
-.matrix td { white-space: nowrap; border: 2px solid #fff } .matrix tbody th { font-weight: 400 }
-small { display: block; color: #555 } .right { background: #dcefe2 } .wide { background: #fdf0cf }
-.narrow { background: #f8d4cf } .none { background: #eee } .note { background: #fdf0cf;
-  padding: .4rem .7rem }
-.key { position: sticky; top: 0; background: #fff; padding: .4rem 0; z-index: 1 }
-.key span { display: inline-block; margin-right: 1.1rem }
-section > .figures { display: flex; flex-wrap: wrap; gap: 0 1rem }
-figure { margin: .5rem 0 } figcaption { font-weight: 600 } img { max-width: 100% }
-"""
 _COLOURS = {"too narrow": "narrow", "too wide": "wide", "no value": "wide", "right": "right"}
 _WORDS = {
     "Summary": "A run is one solve. It is right if each of its bounds is within the tolerance of "
@@ -57,47 +37,44 @@ _WORDS = {
 
 
 def page(title: str, runs: Sequence[Scored], planned: int) -> str:
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "optrel", "font.size": 9}):
-        sections = "".join(
-            f'<section id="{name.lower().replace(" ", "-")}"><h2>{name}</h2>'
-            f"<p>{_WORDS[name]}</p>{body}</section>\n"
-            for name, body in _sections(runs)
-        )
-    notes = "".join(f'<p class="note">{_text(note)}</p>' for note in tables.notes(runs, planned))
-    return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{_text(title)}</title><style>{_STYLE}</style></head>\n<body>"
-        f"<h1>{_text(title)}</h1><p>{_text(_setting(runs))}</p>{notes}\n{sections}</body></html>\n"
+    styles = plots.styles_of(runs)
+    return render(
+        "study.html",
+        title=title,
+        setting=_setting(runs),
+        notes=list(tables.notes(runs, planned)),
+        styles=styles,
+        sections=[(name, _WORDS[name], part) for name, part in _sections(runs, styles)],
     )
 
 
-def _sections(runs: Sequence[Scored]) -> Iterator[tuple[str, str]]:
-    styles = plots.styles_of(runs)
-    key = f'<div class="key">{"".join(_key(name, style) for name, style in styles.items())}</div>'
-    yield "Summary", as_html([tables.summary(runs)])
-    figure = _figure(10.5, 3.4, 2)
-    for ax, cost in zip(figure.axes, ("calls", "cpu_seconds"), strict=True):
-        plots.performance(ax, runs, cost)
-    yield "Performance profiles", key + _image(figure, "Performance profiles")
-    figure = _figure(6, 3.4, 1)
-    plots.data(figure.axes[0], runs)
-    yield "Data profile", key + _image(figure, "Data profile")
+def _sections(runs: Sequence[Scored], styles: plots.Styles) -> Iterator[tuple[str, Any]]:
+    def performance(figure: Figure) -> None:
+        for ax, cost in zip(_panels(figure, 2), ("calls", "cpu_seconds"), strict=True):
+            plots.performance(ax, runs, cost)
+
+    def data(figure: Figure) -> None:
+        plots.data(_panels(figure, 1)[0], runs)
+
+    def convergence(own: Sequence[Scored], figure: Figure) -> None:
+        for ax, side in zip(_panels(figure, 2), SIDES, strict=True):
+            plots.convergence(ax, own, side, styles)
+        figure.axes[1].set_ylabel("")
+
+    yield "Summary", tables.summary(runs)
+    yield "Performance profiles", picture(performance, "Performance profiles", (10.5, 3.4))
+    yield "Data profile", picture(data, "Data profile", (6, 3.4))
     if kinds := tables.by_kind(runs):
         yield "By kind of problem", _matrix(kinds, list(styles), errors=False)
     yield "By case", _matrix(tables.by_case(runs), list(styles), errors=True)
-    pictures = []
-    for label, own in tables.by_case(runs).items():
-        figure = _figure(6.1, 2.2, 2)
-        for ax, side in zip(figure.axes, SIDES, strict=True):
-            plots.convergence(ax, own, side, styles)
-        figure.axes[1].set_ylabel("")
-        caption = f"<figcaption>{_text(label)}</figcaption>"
-        pictures.append(f"<figure>{caption}{_image(figure, f'Convergence on {label}')}</figure>")
-    yield "Convergence", f'{key}<div class="figures">{"".join(pictures)}</div>'
+    pictures = [
+        picture(partial(convergence, own), f"Convergence on {label}", (6.1, 2.2), label)
+        for label, own in tables.by_case(runs).items()
+    ]
+    yield "Convergence", Gallery(pictures)
     if (troubles := tables.troubles(runs)).rows:
-        yield "Runs that did not end well", as_html([troubles])
-    yield "References", as_html([tables.references(runs)])
+        yield "Runs that did not end well", troubles
+    yield "References", tables.references(runs)
 
 
 def _setting(runs: Sequence[Scored]) -> str:
@@ -119,53 +96,34 @@ def _setting(runs: Sequence[Scored]) -> str:
     return " ".join(f"{name}: {values}." for name, values in shown.items() if values)
 
 
-def _matrix(groups: Mapping[str, Sequence[Scored]], contenders: list[str], errors: bool) -> str:
-    head = "".join(f"<th>{_text(name)}</th>" for name in ["", *contenders])
-    rows = []
-    for label, runs in groups.items():
-        own = by_contender(runs)
-        cells = "".join(_cell(own.get(name, []), errors) for name in contenders)
-        rows.append(f"<tr><th>{_text(label)}</th>{cells}</tr>")
-    table = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
-    return f'<div><table class="matrix">{table}</table></div>'
+def _matrix(
+    groups: Mapping[str, Sequence[Scored]], contenders: list[str], errors: bool
+) -> dict[str, Any]:
+    owns = {label: by_contender(runs) for label, runs in groups.items()}
+    cells = {
+        k: [_cell(own.get(name, []), errors) for name in contenders] for k, own in owns.items()
+    }
+    return {"matrix": cells}
 
 
-def _cell(runs: Sequence[Scored], errors: bool) -> str:
+def _cell(runs: Sequence[Scored], errors: bool) -> tuple[str, str, str]:
+    """Its colour, its words, and the typical cost."""
     verdicts = [tables.verdict(run) for run in runs]
     worst = next((verdict for verdict in _COLOURS if verdict in verdicts), None)
     if worst is None:
-        return f'<td class="none">{"refused" if runs else "not run"}</td>'
+        return "none", "refused" if runs else "not run", ""
     colour = "none" if worst == "right" and "refused" in verdicts else _COLOURS[worst]
     words = f"{verdicts.count('right')}/{len(runs)}"
     if errors and worst != "right":
         error = max((run.worst.error or 0 for run in runs if run.worst), default=0)
         words += f" {worst}" if worst == "no value" else f" {colour} {error:.2g}"
     calls, seconds = tables.typical(runs)
-    return f'<td class="{colour}">{words}<small>{calls}; {seconds} s</small></td>'
+    return colour, words, f"{calls}; {seconds} s"
 
 
-def _key(name: str, style: Mapping) -> str:
-    dashes = " ".join(str(2 * length) for length in style["dashes"]) or "none"
-    stroke = f'stroke="{style["color"]}" stroke-width="2" stroke-dasharray="{dashes}"'
-    line = f'<path d="M0 5h34" {stroke}/>'
-    return f'<span><svg width="34" height="10">{line}</svg> {_text(name)}</span>'
-
-
-def _figure(width: float, height: float, panels: int) -> Figure:
+def _panels(figure: Figure, count: int) -> list[Axes]:
     """With fixed margins, since working them out would double the time."""
-    figure = Figure(figsize=(width, height))
+    width, height = figure.get_size_inches()
     margins = {"left": 0.65 / width, "right": 0.985, "bottom": 0.45 / height, "top": 0.97}
-    figure.subplots(1, panels, gridspec_kw={"wspace": 0.2, **margins})
-    return figure
-
-
-def _image(figure: Figure, description: str) -> str:
-    svg = io.StringIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    drawing = " ".join(svg.getvalue().split())
-    source = quote(drawing[drawing.index("<svg") :], safe=" =/:;,()")
-    return f'<img alt="{_text(description)}" src="data:image/svg+xml,{source}">'
-
-
-def _text(words: str) -> str:
-    return html.escape(printable(words))
+    figure.subplots(1, count, gridspec_kw={"wspace": 0.2, **margins})
+    return figure.axes

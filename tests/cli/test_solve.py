@@ -105,7 +105,7 @@ def test_all_notions_of_independence(solve):
     status, out, _ = solve(text, "--independence all --csv r.csv --plot r.svg")
     upper = (0.5 + NormalDist().cdf(-2)) / 2
     assert status == 0
-    assert out.count(f"{upper:.6g}") >= 4
+    assert out.count(f"{upper:.3e}") >= 4
     assert "irrelevance" in Path("r.csv").read_text()
 
 

@@ -43,7 +43,7 @@ def test_numpy_values_become_plain(result_of):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format": 2}, "upgrade"), ({"cuts": [{"alpha": 0}]}, "'lower'"), ({"cuts": 3}, "damaged")],
+    [({"format": 3}, "upgrade"), ({"cuts": [{"alpha": 0}]}, "'lower'"), ({"cuts": 3}, "damaged")],
 )
 def test_records_that_cannot_be_read(result_of, change, cause):
     with pytest.raises(InputError, match=cause):

@@ -1,0 +1,221 @@
+"""One result in words and tables: the answer, the warnings, the cuts and the worst case."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from optrel.results.answer import Summary
+from optrel.results.bound import SIDES, Bound, Cut
+from optrel.results.cuts import Cuts, cautious_bound, cautious_side
+from optrel.results.digits import Notation, alone, beta_of, error_of, index_text
+from optrel.results.table import Block, Grid, figure
+from optrel.results.verdict import target_text, threshold, verdict_of
+
+_MOST_ROWS = 30  # of variables, on a terminal
+_MOST_LABELS = 6  # of levels or results, that are listed with a message
+# What to do about a bound that ended early, by how its message begins.
+_CURES = {
+    "out of calls": "Raise max_calls (--max-calls).",
+    "out of time": "Raise time_limit (--time-limit).",
+    "interrupted": "Run it again; with a cache, the calls so far are kept.",
+}
+FIRST_ORDER = (
+    "This is the first-order (Hasofer-Lind) index. The index of the true failure probability can "
+    "differ from it; the quantity pf gives that."
+)
+
+
+def summary_of(result: Cuts) -> Summary:
+    verdict = verdict_of(result)
+    lines = [headline(result), *verdict_lines(result)] + [FIRST_ORDER] * (result.quantity == "beta")
+    tables = [cuts_grid(result), notes(result), *worst_case(result, _MOST_ROWS)]
+    how = f"{result.quantity} by {result.method}; solver {result.solver}; "
+    how += cost_text(result.calls, result.seed)
+    word = verdict.word if verdict else ""
+    return Summary(result.title, lines, warnings(result), tables, how, result.reasons, word)
+
+
+def cost_text(calls: int, seed: int) -> str:
+    return f"{calls:,} call{'s' * (calls != 1)}; seed {seed}"
+
+
+def notation_of(*results: Cuts) -> Notation:
+    values = (b.value for result in results for cut in result.cuts for b in cut.bounds.values())
+    return Notation.of(results[0].quantity, values)
+
+
+def headline(result: Cuts) -> str:
+    """The cautious bound, or whatever was solved at the lowest level."""
+    cut, side, name = result.cuts[0], cautious_side(result), result.quantity
+    level = level_text(result)
+    if side in cut.bounds:
+        return f"Worst {name}{level}: {_stated(result, cut.bounds[side])}"
+    ends = "; ".join(f"{s} bound {_stated(result, bound)}" for s, bound in cut.bounds.items())
+    return f"{name}{level}: {ends}"
+
+
+def level_text(result: Cuts) -> str:
+    """The lowest level, where the level matters."""
+    is_one = result.details.get("same_at_every_level")
+    return "" if is_one else f" at alpha {result.cuts[0].alpha:g}"
+
+
+def _stated(result: Cuts, bound: Bound) -> str:
+    if bound.value is None:
+        return f"no value ({bound.status})"
+    text, limit = notation_of(result).with_error(bound), threshold(result)
+    if result.quantity == "pf":
+        text += f", beta = {index_text(beta_of(bound.value), limit and beta_of(limit))}"
+        text += " (first order)" * (result.method == "form")
+    return text if bound.is_complete else f"{text}, so far: it stopped early"
+
+
+def verdict_lines(result: Cuts) -> list[str]:
+    if (verdict := verdict_of(result)) is None:
+        return []
+    text, alpha = f"Target {target_text(result)}: {verdict}", result.cuts[0].alpha
+    if verdict.word != "not shown" and result.quantity == "beta":
+        text += " to first order"
+    if verdict.word == "met" and alpha and (level := level_text(result)):
+        text += f"{level}; the levels below were not solved"
+    return [text + ", but see the warnings" * (verdict.word == "met" and bool(result.warnings))]
+
+
+def doubts(result: Cuts) -> list[str]:
+    """Why the verdict is what it is, where the numbers do not tell."""
+    verdict = verdict_of(result)
+    return [f"The target is {verdict}."] if verdict and verdict.reason else []
+
+
+def warnings(result: Cuts) -> list[str]:
+    """What ended bounds early, then the warnings of the run."""
+    ended = _messages(result.cuts, complete=False)
+    return [*(f"{which}: {with_cure(message)}" for which, message in ended), *result.warnings]
+
+
+def with_cure(message: str) -> str:
+    """Why a bound ended early, and what to do where the message does not say."""
+    cure = next((f" {cure}" for cause, cure in _CURES.items() if message.startswith(cause)), "")
+    return f"{message.rstrip('.')}.{cure}"
+
+
+def merged(sentences: Mapping[str, Sequence[str]]) -> list[str]:
+    """The sentences of several results, each once, after their labels unless all have it."""
+    labels: dict[str, list[str]] = {}
+    for label, own in sentences.items():
+        for sentence in dict.fromkeys(own):
+            labels.setdefault(sentence, []).append(label)
+    return [
+        sentence if len(own) == len(sentences) else f"{abridged(own)}: {sentence}"
+        for sentence, own in labels.items()
+    ]
+
+
+def cuts_grid(result: Cuts) -> Grid:
+    notation = notation_of(result)
+    return Grid.of([cut_cells(result.quantity, cut, notation) for cut in result.cuts])
+
+
+def cut_cells(quantity: str, cut: Cut, notation: Notation) -> dict[str, str]:
+    """One row of a table of cuts, by column."""
+    cells = {"alpha": f"{cut.alpha:g}"}
+    for side, bound in cut.bounds.items():
+        cells[side] = notation.with_error(bound)
+    if quantity == "pf":
+        values = (bound.value for bound in reversed(cut.bounds.values()))
+        indices = (index_text(None if value is None else beta_of(value)) for value in values)
+        cells["beta"] = " to ".join(dict.fromkeys(indices))
+    cells["status"] = status_text(cut)
+    for side, bound in cut.bounds.items():
+        if bound.limit is not None:
+            cells[f"{side} limit"] = notation.number(bound.limit)
+    return cells
+
+
+def status_text(*cuts: Cut) -> str:
+    return " / ".join(dict.fromkeys(b.status for cut in cuts for b in cut.bounds.values()))
+
+
+def notes(result: Cuts) -> list[str]:
+    """What the table of cuts needs said."""
+    details, bounds = result.details, [b for cut in result.cuts for b in cut.bounds.values()]
+    said = ["Errors are 95% intervals."] * any(bound.ci and error_of(bound) for bound in bounds)
+    if "alpha_below_one" in details:
+        level = details["alpha_below_one"]
+        where = (
+            "not below 1 at any level" if level is None else f"below 1 up to alpha = {level:.4g}"
+        )
+        said.append(f"The lower bound of eta is {where}.")
+    is_said = any(bound.message and "searched_to" in bound.details for bound in bounds)
+    if "searched_to" in details and not is_said:
+        said.append(
+            f"Where the index is infinite, the search went out to {details['searched_to']:g}."
+        )
+    return said + [f"{which}: {text}" for which, text in _messages(result.cuts, complete=True)]
+
+
+def _messages(cuts: Sequence[Cut], *, complete: bool) -> Iterator[tuple[str, str]]:
+    """Each message once, after the bounds that carry it: the complete ones, or the others."""
+    carriers: dict[tuple[str, str], dict[str, list[str]]] = {}
+    for cut in cuts:
+        for side, bound in cut.bounds.items():
+            if bound.is_complete == complete and (bound.message or not complete):
+                key = "" if complete else f" {bound.status}", bound.message or "no cause is known"
+                carriers.setdefault(key, {}).setdefault(side, []).append(f"{cut.alpha:g}")
+    for (status, message), sides in carriers.items():
+        if sum(map(len, sides.values())) == sum(len(cut.bounds) for cut in cuts):
+            yield f"Every bound{status}", message
+        else:
+            which = (f"{side} bound at alpha {abridged(own)}" for side, own in sides.items())
+            yield f"The {' and the '.join(which)}{status}", message
+
+
+def abridged(labels: list[str]) -> str:
+    return ", ".join(labels if len(labels) <= _MOST_LABELS else [*labels[:3], "...", labels[-1]])
+
+
+def worst_case(result: Cuts, most: int | None = None) -> Iterator[Block]:
+    """Where the bounds of the lowest level lie, then the cautious one's modes and design point."""
+    cut, side = result.cuts[0], cautious_side(result)
+    order = sorted(cut.bounds, key=lambda own: own != side)
+    if names := list({name: None for own in SIDES if own in order for name in cut.bounds[own].at}):
+        header = ["worst case" if own == side else f"{own} bound" for own in order]
+        rows = [[n, *(figure(cut.bounds[own].at.get(n)) for own in order)] for n in names]
+        yield Grid([f"reached at (alpha {cut.alpha:g})", *header], rows).abridged(most)
+    if (bound := cautious_bound(result)) is None:
+        return
+    if bound.modes:
+        yield _modes(result, bound).abridged(most)
+    if bound.point and result.quantity != "g":  # the point of g is where it is reached
+        yield _design_point(result, bound).abridged(most)
+        count = bound.details.get("design_points", 1)
+        if isinstance(count, int) and count > 1:
+            yield [f"There are {count} design points. The table and its factors describe only one."]
+
+
+def _modes(result: Cuts, bound: Bound) -> Grid:
+    """The likeliest first. In a series system, failures by several modes count for each."""
+    rows, system = [], bound.value or math.nan
+    for name, value in sorted((bound.modes or {}).items(), key=lambda mode: -mode[1]):
+        # Of one sample, the error of a part goes with the root of its size.
+        error = error_of(bound) * math.sqrt(abs(value / system))
+        row = {"mode": name, "pf": Notation().number(value, error)}
+        row["beta"] = "-" if math.isnan(value) else index_text(beta_of(value))
+        if result.problem.get("system", "series") == "series" and math.isfinite(value / system):
+            row["share of failures"] = f"{min(value / system, 1):.0%}"
+        rows.append(row)
+    return Grid.of(rows)
+
+
+def _design_point(result: Cuts, bound: Bound) -> Grid:
+    """The most important variable first."""
+    point, importance, factors = bound.point or {}, bound.importance or {}, bound.partial_factors
+    column = "critical point" if result.quantity == "eta" else "design point"
+    rows = []
+    for name in sorted(point, key=lambda name: -abs(importance.get(name, 0.0))):
+        row = {"variable": name, column: alone(point[name])}
+        if name in importance:
+            row["importance"] = f"{round(importance[name], 2) + 0.0:+.2f}"
+        if factors and name in factors:
+            row["partial factor"] = f"{factors[name]:.2f}"
+        rows.append(row)
+    return Grid.of(rows)

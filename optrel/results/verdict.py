@@ -1,0 +1,104 @@
+"""Whether a result shows that the problem's target is met."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from optrel.results.bound import Bound
+from optrel.results.cuts import Cuts, cautious_bound, cautious_side
+from optrel.results.digits import Notation, beta_of, error_of, probability_of
+
+Word = Literal["met", "not met", "not shown"]
+_ROUNDING = 1e-9  # relative; what β loses on its way to p_F and back
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reason` says why the verdict is not plain from the numbers, and what to do."""
+
+    word: Word
+    reason: str = ""
+
+    def __str__(self) -> str:
+        return self.word + f" ({self.reason})" * bool(self.reason)
+
+
+def target_text(result: Cuts) -> str:
+    """The target as an inequality, such as "beta >= 3.8", or nothing where there is none."""
+    if not (target := result.problem.get("target")):
+        return ""
+    sign = "<=" if target["quantity"] == "pf" else ">="
+    return (
+        f"{target['quantity']} {sign} {target['value']:g}" + " for each mode" * target["each_mode"]
+    )
+
+
+def is_for_each_mode(result: Cuts) -> bool:
+    """Whether the target is for each mode of a system, while the result bounds the whole."""
+    target = result.problem.get("target")
+    return bool(target and target["each_mode"] and result.problem.get("system"))
+
+
+def threshold(result: Cuts) -> float | None:
+    """The target as a value of the result's quantity, where it can be one."""
+    if not (target := result.problem.get("target")):
+        return None
+    if target["quantity"] == result.quantity:
+        return target["value"]
+    convert = {("beta", "pf"): probability_of, ("pf", "beta"): beta_of}.get(
+        (target["quantity"], result.quantity)
+    )
+    return convert(target["value"]) if convert else None
+
+
+def verdict_of(result: Cuts) -> Verdict | None:
+    """None where the problem has no target, or the quantity has no bearing on safety."""
+    target, side = result.problem.get("target"), cautious_side(result)
+    if not target or side is None:
+        return None
+    if (limit := threshold(result)) is None:
+        wanted = "eta" if target["quantity"] == "eta" else "pf"
+        return Verdict("not shown", f"{result.quantity} does not decide it; solve for {wanted}")
+    if (bound := cautious_bound(result)) is None:
+        return Verdict("not shown", f"the {side} bound decides it, and was not asked for")
+    verdict = judged(bound, limit, is_upper=side == "upper")
+    if bound.is_complete and is_for_each_mode(result):
+        return _for_each_mode(result, bound, limit, verdict)
+    return verdict
+
+
+def judged(bound: Bound, limit: float, *, is_upper: bool) -> Verdict:
+    """One bound against a `limit`, which an upper bound must not pass and a lower must reach."""
+
+    def meets(value: float) -> bool:
+        return (limit - value if is_upper else value - limit) >= -_ROUNDING * abs(limit)
+
+    if bound.value is None:
+        return Verdict("not shown", "the bound has no value")
+    if not bound.is_complete:
+        so_far = "the true one may be worse" if meets(bound.value) else "its value so far misses it"
+        return Verdict("not shown", f"the bound stopped early, and {so_far}")
+    ends = bound.ci or (bound.value - error_of(bound), bound.value + error_of(bound))
+    if len({meets(value) for value in (bound.value, *ends)}) > 1:
+        cure = "cov or tolerance" if bound.ci else "tolerance"
+        return Verdict("not shown", f"the target lies within the error; ask for a smaller {cure}")
+    if meets(bound.value) and bound.limit is not None and not meets(bound.limit):
+        return Verdict("not shown", "the solver's limit leaves room for a value that misses it")
+    return Verdict("met" if meets(bound.value) else "not met")
+
+
+def _for_each_mode(result: Cuts, bound: Bound, limit: float, system: Verdict) -> Verdict:
+    """The modes' own probabilities hold at one θ, so they can show a miss but never a pass."""
+    kind = result.problem["system"]
+    # A series system is no safer than any mode, and its first-order index is the least of theirs.
+    is_least = result.quantity != "pf" or result.method == "form"
+    if kind == "series" and (system.word == "met" or is_least):
+        return system
+    if kind == "parallel" and system.word == "not met":
+        return system
+    if result.quantity == "pf" and bound.modes and bound.value:
+        name, worst = max(bound.modes.items(), key=lambda mode: mode[1])
+        # A mode has no interval of its own. From the same sample, this is no less than its error.
+        error = error_of(bound) * max(1.0, worst / bound.value)
+        if worst - error > limit:
+            return Verdict("not met", f"the mode {name} has pf = {Notation().number(worst, error)}")
+    return Verdict("not shown", "these are the system's bounds; solve each mode with --mode NAME")
