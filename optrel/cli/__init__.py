@@ -14,6 +14,7 @@ from optrel.version import __version__
 # Each has a module of its name, with `add_arguments(parser)` and `run(arguments) -> int`.
 COMMANDS = {
     "solve": "bound a quantity of a problem file",
+    "sweep": "bound it for each value of a constant or a parameter",
     "show": "print, plot or report a stored result",
     "model": "show or export the program of one bound",
     "sensitivities": "all sensitivities of the failure probability, in one table",

@@ -118,6 +118,10 @@ def job_of(arguments: argparse.Namespace) -> Job:
     flags = flags_of(arguments)
     file = read(arguments.file)
     problem, inherited = file.problem, overridden(file.settings, flags)
+    if "set" in flags:
+        problem = problem.set(**flags["set"])
+    if (mode := (inherited | flags).get("mode")) is not None:
+        problem = problem.mode(mode)
     return Job(problem, flags, inherited, file.sources, file.settings, arguments)
 
 

@@ -34,10 +34,10 @@ _NO_SAMPLES = ("form", "sorm", "quadrature", "single-loop", "double-loop", "dire
 
 
 def default_quantity(problem: Problem) -> str:
-    """pf with a random variable or a random set, else eta with an ellipsoid, else g."""
+    """pf with a random variable or set, else eta with an ellipsoid or a target for it, else g."""
     if resolved(problem).transform.random or resolved(problem).evidence:
         return "pf"
-    return "eta" if problem.ellipsoids else "g"
+    return "eta" if problem.ellipsoids or (problem.target and problem.target.eta) else "g"
 
 
 def formulation_for(

@@ -10,6 +10,7 @@ from optrel.programs.run import Run
 from optrel.results.bound import Bound, Cut
 from optrel.results.digits import beta_of
 from optrel.results.result import Result
+from optrel.results.verdict import only_mode
 from optrel.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
@@ -18,9 +19,10 @@ _PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
 def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
     run, evaluator, log = analysis.run, analysis.run.evaluator, analysis.run.log
     served = set(resolved(run.problem).arguments) | set(run.transform.shaping)
-    if unused := [name for name in evaluator.inputs if name not in served]:
+    statement, unused = Statement(run.problem), [n for n in evaluator.inputs if n not in served]
+    if unused and not only_mode(statement):  # the other modes may use them
         log.warn(
-            f"The limit state does not use: {', '.join(unused[:20])}. Check that it should not."
+            f"The limit state does not use: {', '.join(unused[:20])}. Check whether one belongs in it."
         )
     if quantity == "pf":
         cuts = [Cut(cut.alpha, _with_beta(cut.lower), _with_beta(cut.upper)) for cut in cuts]
@@ -36,7 +38,7 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
         warnings=(*evaluator.notes, *evaluator.warnings, *log.warnings),
         details={**evaluator.details(), **log.details},
         versions=versions_of(run),
-        problem=Statement(run.problem),
+        problem=statement,
     )
 
 

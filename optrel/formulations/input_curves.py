@@ -5,29 +5,59 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from optrel.errors import InputError
+from optrel.inputs.family import Distribution
 from optrel.inputs.random_sets import RandomSet
 from optrel.inputs.sets import Fuzzy
-from optrel.problem import Problem
+from optrel.problem import Problem, Vector, resolved
 
 _MOST_PLOTS = 15  # a page of them
 _MOST_STEPS = 40  # of a random set's curves; finer ones would not show
+_HEIGHTS = special.ndtr(np.linspace(-3, 3, 25))  # of a CDF, denser where it bends
 _DIGITS = 4  # of a curve's own width: finer than a printer draws
+
+
+def elements_of(problem: Problem) -> dict[str, Any]:
+    """The variables, with each element of a vector under its own name."""
+    elements: dict[str, Any] = {}
+    for name, value in problem.variables.items():
+        if isinstance(value, Vector):
+            elements |= {f"{name}[{i}]": own for i, own in enumerate(value)}
+        else:
+            elements[name] = value
+    return elements
 
 
 def curves_of(problem: Problem) -> list[dict[str, Any]]:
     """A plot for each of the first inputs with a shape: bands from `low` to `high` at each `y`."""
-    named = {**problem.variables, **problem.parameters}
-    plots = ({"name": name} | plot for name, value in named.items() if (plot := _plot(value)))
+    named = {**elements_of(problem), **problem.parameters}
+    plots = ({"name": n} | plot for n, value in named.items() if (plot := _plot(problem, value)))
     return list(islice(plots, _MOST_PLOTS))
 
 
-def _plot(value: Any) -> dict[str, Any] | None:
+def _plot(problem: Problem, value: Any) -> dict[str, Any] | None:
+    if isinstance(value, Distribution):
+        bands = _envelopes(problem, value)
+        return {"axis": "CDF", "bands": bands} if bands else None
     if isinstance(value, Fuzzy):
         return {"axis": "membership α", "bands": [_band(*zip(*value.cuts, strict=True))]}
     if isinstance(value, RandomSet):
         return {"axis": "CDF", "bands": [_belief_and_plausibility(value)]}
     return None
+
+
+def _envelopes(problem: Problem, family: Distribution) -> list[dict[str, Any]]:
+    """The bands of the CDF at α = 0 and 1, or one where they are the same."""
+    numerics = resolved(problem)
+    shared = {**numerics.constants, **numerics.transform.space.quantities}
+    sources = [shared[p] if isinstance(p, str) else p for p in family.parameters.values()]
+    levels = (0.0, 1.0) if any(isinstance(source, Fuzzy) for source in sources) else (0.0,)
+    try:
+        return [_band(_HEIGHTS, *family.quantile_bounds(_HEIGHTS, a, shared)) for a in levels]
+    except InputError:  # the box around an ellipsoid of parameters may hold invalid ones
+        return []
 
 
 def _belief_and_plausibility(evidence: RandomSet) -> dict[str, Any]:

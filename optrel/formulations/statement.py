@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from optrel.formulations.input_curves import curves_of
+from optrel.formulations.input_curves import curves_of, elements_of
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution
 from optrel.inputs.random_sets import RandomSet
@@ -40,8 +40,8 @@ class Statement(Mapping[str, Any]):
 
 def _limit_state(problem: Problem) -> str:
     g = problem.limit_state
-    if isinstance(g, str):
-        return g
+    if isinstance(g, str | Mapping):
+        return g if isinstance(g, str) else ""
     if isinstance(g, Command):
         source = f"the output of the command {shlex.join(g.function.command)}"
         return f"{g.function.formula}, from {source}" if g.function.formula else source
@@ -49,8 +49,29 @@ def _limit_state(problem: Problem) -> str:
     return f"the Python function {getattr(function, '__name__', type(function).__name__)}"
 
 
+def _modes(problem: Problem) -> dict[str, str]:
+    g = problem.limit_state
+    formulas = g.function.modes if isinstance(g, Command) else g if isinstance(g, Mapping) else {}
+    return {name: str(formula) for name, formula in formulas.items()}
+
+
+def _target(problem: Problem) -> dict[str, Any] | None:
+    if (target := problem.target) is None:
+        return None
+    quantity = next(name for name in ("beta", "pf", "eta") if getattr(target, name) is not None)
+    return {"quantity": quantity, "value": getattr(target, quantity), "each_mode": target.each_mode}
+
+
+def _system(problem: Problem) -> str:
+    """Nothing for a single formula. Whether a function has modes is not known without a call."""
+    if isinstance(problem.limit_state, str):
+        return ""
+    kind = problem.system.strip().casefold()
+    return kind if kind in ("series", "parallel") else problem.system.strip()
+
+
 def _inputs(problem: Problem) -> list[dict[str, str]]:
-    rows = [(name, *_described(value)) for name, value in problem.variables.items()]
+    rows = [(name, *_described(value)) for name, value in elements_of(problem).items()]
     for name, value in problem.parameters.items():
         kind, given = _described(value)
         rows.append((name, f"shared parameter: {kind}", given))
@@ -64,7 +85,7 @@ def _inputs(problem: Problem) -> list[dict[str, str]]:
 def _described(value: Any) -> tuple[str, str]:
     """The kind of an input, and what was given for it."""
     if isinstance(value, Distribution):
-        given = value.parameters | getattr(value, "options", {})
+        given = value.parameters | value.options
         return value.family, ", ".join(f"{key} = {_inline(own)}" for key, own in given.items())
     if isinstance(value, Interval):
         return "interval", _vector(value.cut(0))
@@ -120,7 +141,10 @@ def _listed(items: Iterable[str], separator: str = ", ") -> str:
 
 _PARTS: dict[str, Callable[[Problem], Any]] = {
     "limit_state": _limit_state,
-    "definitions": lambda problem: dict(problem.definitions),
+    "modes": _modes,
+    "system": _system,
+    "definitions": lambda problem: {name: str(step) for name, step in problem.definitions.items()},
+    "target": _target,
     "inputs": _inputs,
     "dependence": _dependence,
     "plots": curves_of,

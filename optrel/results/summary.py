@@ -8,7 +8,7 @@ from optrel.results.bound import SIDES, Bound, Cut
 from optrel.results.cuts import Cuts, cautious_bound, cautious_side
 from optrel.results.digits import Notation, alone, beta_of, error_of, index_text
 from optrel.results.table import Block, Grid, figure
-from optrel.results.verdict import target_text, threshold, verdict_of
+from optrel.results.verdict import only_mode, target_text, threshold, verdict_of
 
 _MOST_ROWS = 30  # of variables, on a terminal
 _MOST_LABELS = 6  # of levels or results, that are listed with a message
@@ -47,10 +47,22 @@ def headline(result: Cuts) -> str:
     """The cautious bound, or whatever was solved at the lowest level."""
     cut, side, name = result.cuts[0], cautious_side(result), result.quantity
     level = level_text(result)
+    name += f" of the mode {mode}" if (mode := only_mode(result.problem)) else ""
     if side in cut.bounds:
-        return f"Worst {name}{level}: {_stated(result, cut.bounds[side])}"
+        return f"Worst {name}{level}: {_stated(result, cut.bounds[side])}{_governing(result)}"
     ends = "; ".join(f"{s} bound {_stated(result, bound)}" for s, bound in cut.bounds.items())
     return f"{name}{level}: {ends}"
+
+
+def _governing(result: Cuts) -> str:
+    """The mode that fails most often in the worst case of a series system."""
+    bound = cautious_bound(result)
+    modes = bound.modes if bound and bound.value and _is_series(result) else None
+    return f"; the mode {max(modes, key=modes.__getitem__)} governs" if modes else ""
+
+
+def _is_series(result: Cuts) -> bool:
+    return result.problem.get("system") == "series"
 
 
 def level_text(result: Cuts) -> str:
@@ -200,7 +212,7 @@ def _modes(result: Cuts, bound: Bound) -> Grid:
         error = error_of(bound) * math.sqrt(abs(value / system))
         row = {"mode": name, "pf": Notation().number(value, error)}
         row["beta"] = "-" if math.isnan(value) else index_text(beta_of(value))
-        if result.problem.get("system", "series") == "series" and math.isfinite(value / system):
+        if _is_series(result) and math.isfinite(value / system):
             row["share of failures"] = f"{min(value / system, 1):.0%}"
         rows.append(row)
     return Grid.of(rows)

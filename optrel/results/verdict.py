@@ -1,7 +1,9 @@
 """Whether a result shows that the problem's target is met."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from optrel.results.bound import Bound
 from optrel.results.cuts import Cuts, cautious_bound, cautious_side
@@ -35,7 +37,15 @@ def target_text(result: Cuts) -> str:
 def is_for_each_mode(result: Cuts) -> bool:
     """Whether the target is for each mode of a system, while the result bounds the whole."""
     target = result.problem.get("target")
-    return bool(target and target["each_mode"] and result.problem.get("system"))
+    is_system = result.problem.get("system") and not only_mode(result.problem)
+    return bool(target and target["each_mode"] and is_system)
+
+
+def only_mode(statement: Mapping[str, Any]) -> str:
+    """The name of the mode, where the problem is that of one mode out of several."""
+    system = statement.get("system") or ""
+    is_name = system in (statement.get("modes") or ()) or re.fullmatch(r"\w+", system)
+    return system if is_name and system not in ("series", "parallel") else ""
 
 
 def threshold(result: Cuts) -> float | None:
@@ -63,6 +73,10 @@ def verdict_of(result: Cuts) -> Verdict | None:
     verdict = judged(bound, limit, is_upper=side == "upper")
     if bound.is_complete and is_for_each_mode(result):
         return _for_each_mode(result, bound, limit, verdict)
+    if (mode := only_mode(result.problem)) and verdict.word != "not shown":
+        if verdict.word == "met" and not target["each_mode"]:
+            return Verdict("not shown", f"the mode {mode} meets it, but it is for the system")
+        return Verdict(verdict.word, f"by the mode {mode} alone")
     return verdict
 
 

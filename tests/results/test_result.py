@@ -55,17 +55,19 @@ def test_the_table(result_of):
         (0.0, PROVED, SAMPLED), (1.0, FAILED, 1e-4), reasons=("It is small.",), warnings=("Mind.",)
     )
     assert [" ".join(line.split()) for line in str(result).splitlines() if line] == [
-        "pf by form; solver slsqp; 1,234 calls; seed 7",
-        "alpha lower upper status upper 95% ci lower limit",
-        "0 1e-05 0.002 proved / stopped [0.001, 0.003] 9.9e-06",
-        "1 - 0.0001 failed / converged - -",
-        "reached at (alpha 0) lower upper",
-        "x.mean 1 3",
-        "Upper at alpha 0: out of calls",
-        "Lower at alpha 1: g is undefined",
-        "It is small.",
+        "Worst pf at alpha 0: 2.0e-03 ± 50%, beta = 2.88 (first order), so far: it stopped early",
+        "Warning: The upper bound at alpha 0 stopped: out of calls. Raise max_calls (--max-calls).",
+        "Warning: The lower bound at alpha 1 failed: g is undefined.",
         "Warning: Mind.",
+        "alpha lower upper beta status lower limit",
+        "0 1.000e-05 2.0e-03 ± 50% 2.88 to 4.26 proved / stopped 9.900e-06",
+        "1 - 1.000e-04 3.72 to - failed / converged -",
+        "Errors are 95% intervals.",
+        "reached at (alpha 0) worst case lower bound",
+        "x.mean 3 1",
+        "pf by form; solver slsqp; 1,234 calls; seed 7",
     ]
+    assert result.to_text(verbose=True) == f"{result}\nIt is small."
     assert not result.is_complete
 
 

@@ -9,6 +9,7 @@ from optrel.results.cuts import Cuts, cautious_bound
 from optrel.results.reports import methods
 from optrel.results.table import Grid
 from optrel.results.templates import Code, Gallery, Section, drawn, picture
+from optrel.results.verdict import only_mode
 
 _SMALL = (2.25, 1.6)  # inches, for three abreast on A4
 _FACTORS = (
@@ -33,15 +34,24 @@ def problem(statement: Mapping[str, Any], qualifier: str = "") -> list[Section]:
 def _formulas(statement: Mapping[str, Any]) -> Iterator[Any]:
     steps = {**(statement.get("definitions") or {}), **(statement.get("modes") or {})}
     lines = [f"{name} = {formula}" for name, formula in steps.items()]
-    lines += [f"g = {g}"] if (g := statement.get("limit_state")) else []
+    if g := statement.get("limit_state"):
+        lines.append(f"with {g}" if statement.get("modes") else f"g = {g}")
     yield Code(lines)
+    yield [_failure(statement)]
+
+
+def _failure(statement: Mapping[str, Any]) -> str:
     system = statement.get("system")
-    rules = {
-        "": "Failure is g ≤ 0.",
-        "series": "The modes form a series system, which fails where any of them is ≤ 0.",
-        "parallel": "The modes form a parallel system, which fails where all of them are ≤ 0.",
-    }
-    yield [rules.get(system or "", f"The system of modes fails where {system} ≤ 0.")]
+    if not system:
+        return "Failure is g ≤ 0."
+    if mode := only_mode(statement):
+        return f"Only the mode {mode} counts here. It fails where it is ≤ 0."
+    if system == "series" and not statement.get("modes"):
+        return "Failure is g ≤ 0. If g gives several modes, any one of them fails the system."
+    if system in ("series", "parallel"):
+        which = "any" if system == "series" else "each"
+        return f"The modes form a {system} system, which fails where {which} of them is ≤ 0."
+    return f"The system of modes fails where {system} ≤ 0."
 
 
 def _inputs(statement: Mapping[str, Any]) -> Iterator[Any]:
