@@ -9,14 +9,16 @@ Format 2 has the tables of format 1. A result may hold several margins for each 
 
 import hashlib
 import json
+import math
 import os
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -28,7 +30,9 @@ from optrel.paths import path_of
 FORMAT = 2
 _APPLICATION = 0x6F70_7472  # "optr"
 _BUSY_SECONDS = 60
-_PRECIOUS_SECONDS = 0.1  # a value that took longer is flushed to disk, against a power cut
+_EXPENDABLE_SECONDS = 10.0  # of calls in the whole file, which is all that a power cut may cost
+_HELD_SECONDS = 0.1  # of calls, whose values share one wait for the disk
+_WORTH = "seconds of calls"
 _KEYS_A_QUERY = 500
 _TABLES = {
     "settings": "(name TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -61,9 +65,11 @@ class Cache:
     def __init__(self, path: Any) -> None:
         self.path = Path(os.path.abspath(os.path.expanduser(path_of("cache", path))))
         self._connection: sqlite3.Connection | None = None
+        self.is_precious = True  # whether each write waits for the disk
         try:
             self._check_header()
             self._check_contents()
+            self.is_precious = self._worth() > _EXPENDABLE_SECONDS
         except (sqlite3.Error, OSError) as error:
             self.close()
             raise self.refusal(error) from None
@@ -81,12 +87,21 @@ class Cache:
         return self._connection
 
     @contextmanager
-    def writing(self, *, flush: bool = True) -> Iterator[sqlite3.Connection]:
-        """A transaction. Without `flush` it outlives the process, but perhaps not the machine."""
-        self.db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'OFF'}")
+    def writing(self, seconds: float = 0.0) -> Iterator[sqlite3.Connection]:
+        """A transaction, which adds values that took so many seconds.
+
+        A power cut during a write that does not wait for the disk can destroy the whole file. So
+        every write waits, unless all that the file holds could be computed again at once.
+        """
+        if not self.is_precious:
+            self.is_precious = self._worth() + seconds > _EXPENDABLE_SECONDS
+        self.db.execute(f"PRAGMA synchronous = {'FULL' if self.is_precious else 'OFF'}")
         with self.db:
             self.db.execute("BEGIN IMMEDIATE")
             yield self.db
+            if seconds:
+                query = "UPDATE settings SET value = value + ? WHERE name=? AND value + 0 <= ?"
+                self.db.execute(query, (seconds, _WORTH, _EXPENDABLE_SECONDS))
 
     def seed(self, fresh: int) -> int:
         """The seed of the first run that had none of its own."""
@@ -121,21 +136,34 @@ class Cache:
     def _refused(self, why: str) -> InputError:
         return InputError(f"the cache '{self.path}' {why}. It is left as it is; name another file.")
 
+    def _worth(self) -> float:
+        """The seconds that the stored values took. A file of format 1 does not say."""
+        found = self.db.execute("SELECT value + 0 FROM settings WHERE name=?", (_WORTH,)).fetchone()
+        return found[0] if found else math.inf
+
     def _check_header(self) -> None:
-        """Read by hand, since SQLite may alter a file of another program merely by opening it."""
+        """Look at the file as immutable, since SQLite may alter a foreign one by opening it.
+
+        `open()` will not do: closing it would drop the locks that other threads hold on the file.
+        """
         if not self.path.exists():
             if not self.path.parent.is_dir():
                 raise InputError(f"the folder of the cache '{self.path}' does not exist")
             return
         if not self.path.is_file():
             raise self._refused("is not a file")
-        with self.path.open("rb") as file:
-            header = file.read(100)
-        if not header:
+        if not self.path.stat().st_size:
             return
-        if header[:16] != b"SQLite format 3\0" or int.from_bytes(header[68:72]) != _APPLICATION:
+        address = f"file:{quote(os.fsencode(self.path), safe='')}?mode=ro&immutable=1"
+        application = version = 0
+        with closing(sqlite3.connect(address, uri=True)) as db, suppress(sqlite3.DatabaseError):
+            # Or a file in mid-write, whose header is ahead of its length, would pass for damaged.
+            db.execute("PRAGMA writable_schema = ON")
+            (version,) = db.execute("PRAGMA user_version").fetchone()
+            (application,) = db.execute("PRAGMA application_id").fetchone()
+        if application != _APPLICATION:
             raise self._refused("is damaged, or is no cache of optrel")
-        if not 1 <= (version := int.from_bytes(header[60:64])) <= FORMAT:
+        if not 1 <= version <= FORMAT:
             raise self._refused(f"has format {version}, and this optrel reads up to {FORMAT}")
 
     def _check_contents(self) -> None:
@@ -145,6 +173,7 @@ class Cache:
                 db.execute(f"PRAGMA user_version = {FORMAT}")
                 for table, columns in _TABLES.items():
                     db.execute(f"CREATE TABLE {table} {columns}")
+                db.execute("INSERT INTO settings VALUES (?, 0)", (_WORTH,))
             found = dict(db.execute("SELECT name, sql FROM sqlite_master"))
             if any(found.get(t) != f"CREATE TABLE {t} {c}" for t, c in _TABLES.items()):
                 raise self._refused("is damaged (a table is missing or altered)")
@@ -175,8 +204,10 @@ class Shelf:
         self.cache = cache
         self._changed, self._budget, self._warnings = changed, budget, warnings
         self._stale = False
+        self._held: list[tuple[Any, ...]] = []
+        self._held_seconds = 0.0
         try:
-            with cache.writing(flush=False) as db:
+            with cache.writing() as db:
                 query = "INSERT OR IGNORE INTO models SELECT ?, 1 + count(*) FROM models"
                 db.execute(query, (key,))
                 query = "SELECT model FROM models WHERE key=?"
@@ -185,10 +216,14 @@ class Shelf:
         except sqlite3.Error as error:
             raise cache.refusal(error) from None
 
+    def setting(self, name: str, value: Any = None, *, needs_format: int = 1) -> Any:
+        """What is recorded of this model under a name. If nothing is yet, `value` is."""
+        name = f"{name} of model {self._model}"
+        return self.cache.setting(name, value, needs_format=needs_format)
+
     def modes(self, given: tuple[str, ...] = ()) -> tuple[str, ...]:
         """The modes that the stored margins follow. The first that are `given` are recorded."""
-        name = f"modes of model {self._model}"
-        return tuple(self.cache.setting(name, given or None, needs_format=2) or ())
+        return tuple(self.setting("modes", given or None, needs_format=2) or ())
 
     def fetch(self, kind: Kind, costs: Mapping[bytes, int]) -> dict[bytes, Array]:
         """What is stored under these keys. `costs` gives the calls that each stands for."""
@@ -219,16 +254,24 @@ class Shelf:
             return
         head = (self._model, int(kind))
         packed = ((point, np.asarray(result, "<f8").tobytes()) for point, result in entries)
-        rows = [(*head, *entry, self._run, _checksum(*head, *entry)) for entry in packed]
-        with self._reported("written"), self.cache.writing(flush=seconds > _PRECIOUS_SECONDS) as db:
-            db.executemany("INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self._held += [(*head, *entry, self._run, _checksum(*head, *entry)) for entry in packed]
+        self._held_seconds += seconds
+        if self._held_seconds >= _HELD_SECONDS or not self.cache.is_precious:
+            self._write()
 
     def finish(self, key: str) -> None:
         """Close the run. `key` is the model's key now, after whatever its own calls did to it."""
-        with suppress(sqlite3.Error), self.cache.writing(flush=False) as db:
+        if self._held:
+            self._write()
+        with suppress(sqlite3.Error), self.cache.writing() as db:
             db.execute("INSERT OR IGNORE INTO models VALUES (?, ?)", (key, self._model))
             if self._budget.ran_out_of_calls:  # so the same command goes on, with as many again
                 db.execute("DELETE FROM runs WHERE run=?", (self._run,))
+
+    def _write(self) -> None:
+        rows, seconds, self._held, self._held_seconds = self._held, self._held_seconds, [], 0.0
+        with self._reported("written"), self.cache.writing(seconds) as db:
+            db.executemany("INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def _join_run(self, db: sqlite3.Connection) -> int | None:
         """The earlier attempt with this model and this `max_calls`, or else a new run."""

@@ -26,8 +26,10 @@ class ModelKey:
         walk = Fingerprint()
         state = self._digest(walk)
         self.unseen = sorted(walk.unseen)
-        own = {str(cache), f"{cache}-journal"}  # it may lie in a folder that is listed
-        files = [f for f in _files([*paths, *sorted(walk.files)]) if str(f[1]) not in own]
+        # It may lie in a folder that is listed, and to read it would drop SQLite's locks.
+        own = {os.path.realpath(cache) + ending for ending in ("", "-journal")}
+        listed = _files([*paths, *sorted(walk.files)])
+        files = [(name, path) for name, path in listed if os.path.realpath(path) not in own]
         self._stamps = {path: _stamp(path) for _, path in files}
         self._contents = Fingerprint().digest([(name, _content(path)) for name, path in files])
         self.first = self._key(state)
