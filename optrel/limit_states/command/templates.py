@@ -16,6 +16,7 @@ from optrel.limit_states.formula.parser import parse_formula
 
 _PLACEHOLDER = re.compile(rb"\{\{([^{}\r\n]*)\}\}")
 _FORMAT = re.compile(r"[<>]?[-+ ]?#?0?\d{0,2}(\.\d{1,2})?[eEfFgG]")
+_FIELD = 20  # characters of a number that CalculiX reads; it drops the rest in silence
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")
@@ -41,6 +42,12 @@ def computed(text: str, values: Mapping[str, float], where: str) -> float:
     return value
 
 
+def _in_field(value: float) -> str:
+    """As many digits as fit the field, which is at least 13. The text keeps a point or an e."""
+    texts = (repr(float(f"{value:.{digits}g}")) for digits in (17, 16, 15, 14, 13))
+    return next(text for text in texts if len(text) <= _FIELD)
+
+
 @dataclass(frozen=True)
 class Template:
     """A file in which `{{ formula }}` or `{{ formula:format }}` stands for a number.
@@ -61,7 +68,8 @@ class Template:
     def filled(self, inputs: Mapping[str, float]) -> bytes:
         def fill(match: re.Match[bytes]) -> bytes:
             formula, style, where = self._parts(match)
-            return format(computed(formula, inputs, where), style).encode()
+            value = computed(formula, inputs, where)
+            return (format(value, style) if style else _in_field(value)).encode()
 
         return _PLACEHOLDER.sub(fill, self._read())
 
