@@ -31,6 +31,13 @@ _MACHINERY = {"_abc_data", "PyCapsule", "getset_descriptor"}
 _GLOBAL_GENERATORS = [draw.__self__ for draw in (random.random, np.random.random)]  # type: ignore[attr-defined]
 _ANY_GLOBAL = {"globals", "eval", "exec"}
 _NOTEBOOK = {"In", "Out", "exit", "quit", "get_ipython"}
+# A key holds the names of modules. Those that a model may refer to keep their first names here.
+_FIRST_NAMES = {
+    "optrel.limit_states.command.program": "optrel.limit_states.command",
+    "optrel.limit_states.command.launcher": "optrel.limit_states.launcher",
+    "optrel.limit_states.command.templates": "optrel.limit_states.templates",
+    "optrel.methods.evidence.region": "optrel.formulations.evidence.region",
+}
 
 
 class Fingerprint:
@@ -180,7 +187,8 @@ def _release(module: str | None) -> tuple[Any, ...]:
     package = sys.modules.get(str(module).partition(".")[0])
     # optrel's own version is left out, or each update would empty every cache.
     ours = str(module).startswith("optrel.") or module == "optrel"
-    return module, None if ours else str(getattr(package, "__dict__", {}).get("__version__"))
+    version = None if ours else str(getattr(package, "__dict__", {}).get("__version__"))
+    return _FIRST_NAMES.get(str(module), module), version
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

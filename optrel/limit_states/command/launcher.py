@@ -37,14 +37,18 @@ class Launcher(Launchable):
     copies: Mapping[str, Path]
     outputs: Mapping[str, Output]
     formula: str | None
-    modes: Mapping[str, str]
     timeout: float
     retries: int
     scratch: Path | None
+    modes: Mapping[str, str] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The key of a function that calls a Command holds this, and had no `modes` at first.
+        return {key: value for key, value in vars(self).items() if key != "modes" or value}
 
     @property
     def mode_names(self) -> tuple[str, ...] | None:
-        return tuple(self.modes) if self.outputs else None
+        return tuple(self.modes or ()) if self.outputs else None
 
     def check(self, names: Sequence[str]) -> None:
         for template in self.templates.values():
@@ -58,7 +62,7 @@ class Launcher(Launchable):
                 raise InputError(f"limit_state.outputs: '{name}' is the name of a variable too")
         if self.formula is not None:
             compiled(self.formula, (*names, *self.outputs), _FORMULA)
-        for name, text in self.modes.items():
+        for name, text in (self.modes or {}).items():
             compiled(text, (*names, *self.outputs), f"mode '{name}'")
 
     def identity(self) -> tuple[Any, list[Path]]:
@@ -69,7 +73,7 @@ class Launcher(Launchable):
         named += map(self._named, self.command[1:])
         paths = [path for path in named if path and path.is_file() and os.access(path, os.R_OK)]
         paths += [template.source for template in self.templates.values()]
-        margins = dict(self.modes) or self.formula
+        margins = self.modes or self.formula
         return (self.command, str(self.folder), names, outputs, margins), paths
 
     def run(self, inputs: Mapping[str, float], over: Callable[[], bool]) -> Any:
