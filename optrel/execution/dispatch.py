@@ -95,9 +95,8 @@ class Dispatcher:
     def _abandon(self, workers: Workers, out: dict[Task, list[range]], receive: Receiver) -> None:
         """Keep what has come back, and end the rest."""
         arrived = [task for task in out if task.done()]
-        for task, group in out.items():
-            if not task.done() and task.cancel():
-                self.budget.refund(sum(map(len, group)))
+        for task in workers.cancel([task for task in out if task not in arrived]):
+            self.budget.refund(sum(map(len, out[task])))
         workers.close()
         for task in arrived:
             if not task.cancelled() and task.exception() is None:

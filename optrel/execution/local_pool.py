@@ -7,11 +7,11 @@ interpreters, so a script needs no `__main__` guard and a model that uses OpenMP
 
 import os
 import pickle
-import queue
 import signal
 import subprocess
 import sys
 import threading
+from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -29,68 +29,97 @@ class WorkerDied(Exception):
     """A worker ended in mid-task."""
 
 
-class LocalPool:
-    """Runs a task in an idle worker, or in a new one. Each thread that calls it blocks on one."""
+class Processes:
+    """Idle workers, which may be kept from one run for the next."""
 
-    def __init__(self, callee: Callee) -> None:
+    def __init__(self) -> None:
+        self.idle: deque[Process] = deque()
+
+    def take(self) -> Process:
+        """An idle worker that is still alive, or a new one."""
+        with suppress(IndexError):
+            while (worker := self.idle.pop()).poll() is not None:
+                _release(worker)
+            return worker
+        return subprocess.Popen(
+            [sys.executable, "-c", _MAIN, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # Ctrl-C is for the parent to act on
+        )
+
+    def close(self) -> None:
+        while self.idle:
+            worker = self.idle.pop()
+            _kill(worker)
+            _release(worker)
+
+
+class LocalPool:
+    """Runs a task in an idle worker, or in a new one. Each thread that calls it blocks on one.
+
+    Workers that are `shared` outlive the pool, unless they are in mid-task when it ends.
+    """
+
+    def __init__(self, callee: Callee, shared: Processes | None = None) -> None:
         self._parcel = pickle.dumps(Parcel(callee))
-        self._idle: queue.SimpleQueue[Process] = queue.SimpleQueue()
-        self._started: list[Process] = []
+        self._processes, self._is_shared = shared or Processes(), shared is not None
+        self._busy: set[Process] = set()
+        self._served: set[Process] = set()  # those that have the parcel
         self._lock = threading.Lock()
         self._closed = False
 
     def __call__(self, points: Sequence[Any], seconds: float) -> list[Outcome]:
-        # Twice pickled, so that the thread which watches the pipe never has to import anything.
-        message = pickle.dumps(pickle.dumps((points, seconds, "")))
-        try:
-            worker = self._idle.get_nowait()
-        except queue.Empty:
-            worker, message = self._start(), self._parcel + message
+        with self._lock:
+            if self._closed:
+                raise CallAbandoned
+            worker = self._processes.take()
+            parcel = None if worker in self._served else self._parcel
+            self._busy.add(worker)
+            self._served.add(worker)
         assert worker.stdin and worker.stdout
         try:
-            worker.stdin.write(message)
+            # Twice pickled, so that the thread which watches the pipe never has to import anything.
+            pickle.dump((parcel, pickle.dumps((points, seconds, ""))), worker.stdin)
             worker.stdin.flush()
             answer = pickle.load(worker.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
-            self._kill(worker)
+            with self._lock:
+                _kill(worker)
             raise WorkerDied(f"exit status {worker.returncode}") from None
-        self._idle.put(worker)
+        with self._lock:
+            if not self._closed:
+                self._busy.remove(worker)
+                self._processes.idle.append(worker)
         if isinstance(answer, InputError):
             raise answer
         return answer
 
     def kill(self) -> None:
-        """End every worker, which releases the threads that wait for one."""
+        """End the workers that are busy, which releases the threads that wait for them."""
         with self._lock:
             self._closed = True
-        for worker in self._started:
-            self._kill(worker)
+            for worker in self._busy:
+                _kill(worker)
 
     def close(self) -> None:
-        """Release the pipes, once no thread uses them."""
-        for worker in self._started:
-            for pipe in filter(None, (worker.stdin, worker.stdout)):
-                with suppress(OSError):
-                    pipe.close()
+        """Release the pipes, once no thread uses them, and end the workers that are not shared."""
+        for worker in self._busy:
+            _release(worker)
+        if not self._is_shared:
+            self._processes.close()
 
-    def _start(self) -> Process:
-        with self._lock:
-            if self._closed:
-                raise CallAbandoned
-            worker = subprocess.Popen(
-                [sys.executable, "-c", _MAIN, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                start_new_session=True,  # Ctrl-C is for the parent to act on
-            )
-            self._started.append(worker)
-        return worker
 
-    def _kill(self, worker: Process) -> None:
-        with self._lock:
-            if worker.returncode is None:
-                if os.name == "posix":
-                    with suppress(OSError):
-                        os.killpg(worker.pid, signal.SIGKILL)
-                worker.kill()
-                worker.wait()
+def _kill(worker: Process) -> None:
+    if worker.returncode is None:
+        if os.name == "posix":
+            with suppress(OSError):
+                os.killpg(worker.pid, signal.SIGKILL)
+        worker.kill()
+        worker.wait()
+
+
+def _release(worker: Process) -> None:
+    for pipe in filter(None, (worker.stdin, worker.stdout)):
+        with suppress(OSError):
+            pipe.close()

@@ -11,19 +11,22 @@ from typing import BinaryIO
 
 from optrel.errors import InputError
 
+Inbox = queue.SimpleQueue[tuple[bytes | None, bytes]]
+
 
 def serve() -> None:
     tasks, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # The model may read stdin and print, and neither may touch the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    parcel = pickle.load(tasks)
+    inbox: Inbox = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(tasks, inbox), daemon=True).start()
     while True:
-        task = pickle.loads(inbox.get())
+        packed, task = inbox.get()
+        if packed is not None:  # the first task of each run brings its model
+            parcel = pickle.loads(packed)
         try:
-            answer = parcel(*task)
+            answer = parcel(*pickle.loads(task))
         except InputError as error:
             answer = error
         sys.stdout.flush()
@@ -31,7 +34,7 @@ def serve() -> None:
         answers.flush()
 
 
-def _listen(tasks: BinaryIO, inbox: queue.SimpleQueue[bytes]) -> None:
+def _listen(tasks: BinaryIO, inbox: Inbox) -> None:
     """Pass tasks on. When the parent goes, even by kill -9, end with all that the model started."""
     with suppress(EOFError, pickle.UnpicklingError, OSError):
         while True:

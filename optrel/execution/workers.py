@@ -4,12 +4,12 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from optrel.errors import InputError, Stopped, UnsupportedError
 from optrel.execution.callee import Callee, Launchable, Outcome
-from optrel.execution.local_pool import LocalPool
+from optrel.execution.local_pool import LocalPool, Processes
 from optrel.execution.serialisation import Parcel
 from optrel.inputs.numbers import is_number, whole
 
@@ -20,11 +20,19 @@ _CONNECT_SECONDS = 10
 Task = Future[list[Outcome]]
 
 
+class SharedWorkers:
+    """Local workers that serve several runs, one after another."""
+
+    def __init__(self, count: int) -> None:
+        self.count, self.processes = count, Processes()
+
+
 class Workers:
     """A number of local workers. They start with the first task, and again after `close`."""
 
-    def __init__(self, callee: Callee, count: int) -> None:
+    def __init__(self, callee: Callee, count: int, shared: Processes | None = None) -> None:
         self.callee = callee
+        self._shared = shared
         self.count = count
         self.window = count  # how many tasks may be out at once
         self._threads: ThreadPoolExecutor | None = None
@@ -35,11 +43,15 @@ class Workers:
         if self._threads is None:
             # A command is a process already, and a thread will do to wait for it.
             if not isinstance(self.callee.function, Launchable):
-                self._pool = LocalPool(self.callee)
+                self._pool = LocalPool(self.callee, self._shared)
             self._threads = ThreadPoolExecutor(self.count, "optrel")
         if self._pool:
             return self._threads.submit(self._pool, points, seconds)
         return self._threads.submit(self.callee, points, seconds, self._cancelled)
+
+    def cancel(self, tasks: list[Task]) -> list[Task]:
+        """Withdraw these tasks, which come oldest first. Return those that never began."""
+        return [task for task in tasks if task.cancel()]
 
     def check(self) -> None:
         """Raise InputError if the function itself is why a task was lost."""
@@ -61,7 +73,7 @@ class _Borrowed(Workers):
 
     def __init__(self, callee: Callee, executor: Executor) -> None:
         size = getattr(executor, "_max_workers", None)
-        super().__init__(callee, size or _dask_threads(executor))
+        super().__init__(callee, size or max(1, _dask_threads(executor)))
         self.window = size or max(_QUEUED, 2 * self.count)
         self._executor = executor
         self._parcel = Parcel(callee)
@@ -76,16 +88,23 @@ class _Borrowed(Workers):
             self.check()
             raise Stopped(f"the workers take no more calls ({error})") from None
 
+    def cancel(self, tasks: list[Task]) -> list[Task]:
+        withdrawn = super().cancel(tasks)
+        if not hasattr(self._executor, "_client"):
+            return withdrawn
+        # Dask lets a task be cancelled while it runs. Each of its threads is busy with one.
+        return withdrawn[_dask_threads(self._executor) :]
+
     def check(self) -> None:
         if self._parcel.error:
             raise self._parcel.error from None
 
 
-def checked_workers(workers: Any) -> int | Executor:
+def checked_workers(workers: Any) -> int | Executor | SharedWorkers:
     """The `workers` option as a count or an executor."""
     if hasattr(workers, "get_executor"):  # a Dask client
         return workers.get_executor()
-    if isinstance(workers, Executor):
+    if isinstance(workers, Executor | SharedWorkers):
         return workers
     if workers is not None and not is_number(workers):
         raise InputError(
@@ -97,8 +116,24 @@ def checked_workers(workers: Any) -> int | Executor:
     return count
 
 
-def hire(callee: Callee, workers: int | Executor) -> Workers | None:
+@contextmanager
+def shared_workers(workers: Any) -> Iterator[Any]:
+    """The `workers` option for several runs in turn, so that local processes start only once."""
+    checked = checked_workers(workers)
+    if not isinstance(checked, int) or checked == 1:
+        yield workers
+        return
+    shared = SharedWorkers(checked)
+    try:
+        yield shared
+    finally:
+        shared.processes.close()
+
+
+def hire(callee: Callee, workers: int | Executor | SharedWorkers) -> Workers | None:
     """The workers for a run, or None where this process makes the calls."""
+    if isinstance(workers, SharedWorkers):
+        return Workers(callee, workers.count, workers.processes)
     if isinstance(workers, int):
         return Workers(callee, workers) if workers > 1 else None
     return _Borrowed(callee, workers)
@@ -107,8 +142,10 @@ def hire(callee: Callee, workers: int | Executor) -> Workers | None:
 def _dask_threads(executor: Executor) -> int:
     client = getattr(executor, "_client", None)
     if getattr(client, "status", None) != "running":
-        return 1
-    return max(1, sum(client.nthreads().values()))  # type: ignore[union-attr]
+        return 0
+    with suppress(OSError):  # the scheduler is gone
+        return sum(client.nthreads().values())  # type: ignore[union-attr]
+    return 0
 
 
 @contextmanager
