@@ -4,6 +4,7 @@ A worker imports this module before its first call, so it leaves NumPy until a m
 """
 
 import math
+import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -69,12 +70,14 @@ class Launchable(ABC):
 class Outcome:
     """A Failure or a row of margins for each point, and the seconds that the call took.
 
-    A row follows `modes`, and is g alone where there are none.
+    A row follows `modes`, and is g alone where there are none. A call that `imported` modules, as
+    a first one may, says little of the time that the next will take.
     """
 
     result: Any
     seconds: float
     modes: tuple[str, ...] = ()
+    imported: bool = False
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Callee:
     def call(self, point: Any, over: Callable[[], bool]) -> Outcome:
         """Call it at a list of numbers or, if it is vectorised, at an array of rows."""
         arguments = self.arguments([c.copy() for c in point.T] if self.vectorized else point)
-        start = time.perf_counter()
+        start, modules = time.perf_counter(), len(sys.modules)
         if isinstance(self.function, Launchable):
             try:
                 result = self.function.run(arguments, over)
@@ -108,16 +111,17 @@ class Callee:
             except (Exception, SystemExit) as error:
                 return Outcome(Failure(described(error)), time.perf_counter() - start)
         seconds = time.perf_counter() - start
+        imported = len(sys.modules) > modules and not isinstance(self.function, Launchable)
         if isinstance(result, float) and not self.vectorized:
-            return Outcome([[float(result)]], seconds)
+            return Outcome([[float(result)]], seconds, (), imported)
         modes, parts = by_mode(result, sequences=not self.vectorized)
         labels = [f"limit_state, for its mode '{name}'," for name in modes] or ["limit_state"]
         if not self.vectorized:
-            return Outcome([[*map(number, parts, labels)]], seconds, modes)
+            return Outcome([[*map(number, parts, labels)]], seconds, modes, imported)
         import numpy as np
 
         columns = [numbers(p, len(point), label) for p, label in zip(parts, labels, strict=True)]
-        return Outcome(np.column_stack(columns), seconds, modes)
+        return Outcome(np.column_stack(columns), seconds, modes, imported)
 
     def __call__(
         self, points: Sequence[Any], seconds: float, cancelled: Any = None

@@ -1,9 +1,10 @@
 """Real calls of the user's function: never twice at one point, and each value kept at once."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from optrel.execution.cache import Kind, Shelf, block_key
 from optrel.execution.callee import Callee, Failure, Launchable, Outcome
 from optrel.execution.dispatch import Dispatcher
 from optrel.execution.failures import Failures
+from optrel.execution.threads import users_threads
 from optrel.execution.workers import Workers
 
 _REMEMBERED_BYTES = 100_000_000  # past this, calls are evidently cheap
@@ -22,8 +24,18 @@ _BLOCK = 50_000
 _HOPELESS = 20  # failures, with never a value, after which the model is not called again
 _RAISED = 1_000  # times that a vectorised model may raise while one batch is taken apart
 _PARTS = 16
+_TIMED = 16  # first calls, whose times are kept so that `timed` need not repeat them
 
 Keeper = Callable[[range, Any, float], None]
+
+
+class Timing(NamedTuple):
+    """How long one real call took, where it was made."""
+
+    seconds: float
+    points: int
+    imported: bool
+    failed: bool
 
 
 class Runner:
@@ -43,6 +55,8 @@ class Runner:
         self.dispatcher = Dispatcher(callee, budget, None, singly=True)
         self._known: dict[bytes, list[float] | None] = {}
         self._reasons: dict[bytes, str] = {}
+        self._timings: dict[bytes, Timing] = {}
+        self._is_timing = False
 
     @property
     def width(self) -> int:
@@ -75,6 +89,22 @@ class Runner:
         undefined = [np.nan] * self.width
         rows = [values.get(key) or undefined for key in keys]
         return np.array(rows, float).reshape(len(keys), self.width)
+
+    def timed(self, x: Array) -> Timing | None:
+        """The time of one call for all these rows. Values from a cache have none."""
+        self._is_timing = True
+        try:
+            self(x)
+        finally:
+            self._is_timing = False
+        times = (self._timings.pop(row.tobytes(), None) for row in x + 0.0)
+        return next(filter(None, times), None)
+
+    def note_time(self, row: Array, points: int, outcome: Outcome) -> None:
+        """Keep the time of a call that began with this row, if `timed` may want it."""
+        if (self._is_timing or len(self._timings) < _TIMED) and outcome.seconds < math.inf:
+            failed = isinstance(outcome.result, Failure)
+            self._timings[row.tobytes()] = Timing(outcome.seconds, points, outcome.imported, failed)
 
     def reason(self, x: Array) -> str | None:
         """Why the call at this point failed, if it did."""
@@ -127,7 +157,7 @@ class Runner:
             if self.shelf:
                 self.shelf.store(Kind.POINT, found, seconds)
 
-        shares = self.workers.count if self.workers else 1
+        shares = self.workers.count if self.workers and not self._is_timing else 1
         pieces = _divided(range(len(x)), shares if self.callee.vectorized else len(x))
         _Batch(self, x, keep).run(pieces)
         return values
@@ -172,11 +202,13 @@ class _Batch:
             raise BoundFailed(refusal)
         runner.budget.require(sum(map(len, pieces)))
         self.pieces = deque(pieces)
-        runner.dispatcher.run(self.x, self.pieces, self._receive)
+        with users_threads():
+            runner.dispatcher.run(self.x, self.pieces, self._receive)
         if self.refusal:
             raise BoundFailed(self.refusal)
 
     def _receive(self, piece: range, outcome: Outcome) -> None:
+        self.runner.note_time(self.x[piece.start], len(piece), outcome)
         if isinstance(outcome.result, Failure):
             self._failed(piece, outcome.result)
         else:

@@ -1,7 +1,7 @@
 """One face for every kind of limit state, for the length of one run."""
 
 import math
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,12 @@ from optrel.algebra.graph import ZERO, Node, call, is_smooth, substitute, symbol
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
+from optrel.execution import threads
 from optrel.execution.budget import Budget
 from optrel.execution.cache import Cache
 from optrel.execution.failures import place
 from optrel.execution.workers import checked_workers, hire
+from optrel.limit_states import timing
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.model import MarginCall, Model, central_point, typical_points
 from optrel.limit_states.resolved import Algebra, Resolved
@@ -156,6 +158,17 @@ class Evaluator:
             self._model.differences.measure_at(x[self.used])
         return self.noise
 
+    def seconds_a_call(self) -> float:
+        """What one point costs, from at most three real calls. It is 0 for algebra.
+
+        The number of workers has no effect on it, and a cache gives a later run the same figure.
+        """
+        return 0.0 if self.is_algebraic else self._seconds
+
+    def single_threaded(self) -> AbstractContextManager[None]:
+        """A block in which our own algebra has one BLAS thread. The model keeps the user's."""
+        return threads.single_threaded()
+
     def seed(self, fresh: int) -> int:
         """The seed of a run for which the user gave none. A cache keeps the first that it gets."""
         return self._cache.seed(fresh) if self._cache else fresh
@@ -171,6 +184,10 @@ class Evaluator:
             self._model.close()
         if self._cache:
             self._cache.close()
+
+    @cached_property
+    def _seconds(self) -> float:
+        return timing.seconds_a_call(self._model.runner, self._problem.transform, self.used)
 
     @cached_property
     def _values(self) -> Kernel:

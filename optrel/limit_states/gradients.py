@@ -13,6 +13,7 @@ from optrel.execution.cache import Kind
 from optrel.execution.callee import described, number, numbers
 from optrel.execution.failures import place
 from optrel.execution.runner import Runner
+from optrel.execution.threads import users_threads
 
 
 class UserGradient:
@@ -48,7 +49,8 @@ class UserGradient:
         self._runner.budget.require()
         self.calls += 1
         try:
-            result = self._function(**self._runner.callee.arguments(row.tolist()))
+            with users_threads():
+                result = self._function(**self._runner.callee.arguments(row.tolist()))
         except Exception as error:
             if not self._warned:
                 where = place(self._names, row)

@@ -13,6 +13,7 @@ from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.execution.callee import Callee, by_mode
+from optrel.execution.threads import users_threads
 from optrel.inputs.numbers import is_number
 from optrel.limit_states.formula.operations import OPERATIONS
 from optrel.limit_states.resolved import Algebra
@@ -148,7 +149,8 @@ def trace(callee: Callee) -> Algebra:
     refusals: list[str] = []
     inputs = [_Traced(symbol(name), refusals) for name in callee.names]
     try:
-        result = callee.function(**callee.arguments(inputs))
+        with users_threads():
+            result = callee.function(**callee.arguments(inputs))
     except Exception as error:
         raise Untraceable(
             refusals[0] if refusals else f"it raises {type(error).__name__}"
