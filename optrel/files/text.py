@@ -21,8 +21,8 @@ _NOT_WESTERN = re.compile(rb"[\xc0-\xff]{3}|[\xa1-\xff]{4}|[\xc2\xc3\xce\xcf\xe2
 _BINARY = {b"PK\x03\x04": "a workbook or an archive", b"\xd0\xcf\x11\xe0": "a workbook"}
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with \\n at the end of each line. Messages leave the path to the caller."""
+def read_bytes(path: Path) -> bytes:
+    """The file's content. Messages leave the path to the caller."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -32,6 +32,12 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"it is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with \\n at the end of each line."""
+    data = read_bytes(path)
     if kind := _BINARY.get(data[:4]):
         raise InputError(f"this is {kind}, not text; save it as plain text or CSV")
     text = _decoded(data, path).lstrip("\ufeff").rstrip("\x1a")

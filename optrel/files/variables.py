@@ -1,17 +1,20 @@
 """Constants, imprecise quantities, distributions and joint sets in a problem file."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from optrel.errors import InputError, suggest
+from optrel.files.columns import Table
 from optrel.files.keys import keyed, numeric, within
 from optrel.files.sheets import read_sheet
 from optrel.files.text import beside
 from optrel.inputs.distributions import FAMILIES, ByMoments, Exponential
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution, Imprecise, Options
+from optrel.inputs.measurements import Measurements, measurements
 from optrel.inputs.numbers import finite, listed, names_of, vector
 from optrel.inputs.random_sets import JointRandomSet, RandomSet
 from optrel.inputs.scipy_family import SciPyDistribution, family_names
@@ -19,6 +22,8 @@ from optrel.inputs.sets import Fuzzy, Interval
 
 _SETS = ("interval", "fuzzy", "random_set")
 _OPTIONS = tuple(Options.__annotations__)
+_READING = ("sheet", "decimal")
+_DATA = ("data", "column", "censored", *_READING)
 _OTHER_NAMES = {"gaussian": "normal", "gauss": "normal", "rectangular": "uniform"}
 _OTHER_KEYS = {
     **dict.fromkeys(("sd", "sigma", "σ", "stdev", "std_dev", "deviation"), "std"),
@@ -40,7 +45,7 @@ class Entries:
         if not isinstance(entry, dict) or (entry and entry.keys() <= set(_SETS)):
             return self.quantity(entry)
         if "distribution" not in entry:
-            usual = ("mean", "std", "cov", "low", "high", *_OPTIONS)
+            usual = ("mean", "std", "cov", "low", "high", *_OPTIONS, *_DATA, "confidence")
             keyed(entry, ("distribution", *_SETS, *usual))
             raise InputError(f"it needs a `distribution`, or just one of: {', '.join(_SETS)}")
         return self._distribution(dict(entry))
@@ -67,8 +72,13 @@ class Entries:
         return Fuzzy(*rows)
 
     def ellipsoid(self, entry: Any) -> Ellipsoid:
+        if isinstance(entry, dict) and "data" in entry:
+            table = keyed(entry, ("variables", "data", *_READING), ["variables"])
+            names, data = names_of("variables", table["variables"]), table["data"]
+            points = self._table(table, names).points(names) if isinstance(data, str) else data
+            return Ellipsoid.from_data(names, numeric(points))
         needed = ("variables", "center")
-        table = keyed(entry, (*needed, "radii", "matrix", "size"), needed)
+        table = keyed(entry, (*needed, "radii", "matrix", "size", "data"), needed)
         return Ellipsoid(table.pop("variables"), **{k: numeric(v) for k, v in table.items()})
 
     def joint_set(self, entry: Any) -> JointRandomSet:
@@ -92,17 +102,40 @@ class Entries:
         self.sources.append(beside(self.folder, given))
         return read_sheet(self.sources[-1], columns)
 
-    def _distribution(self, table: dict[str, Any]) -> Distribution:
+    def _table(self, keys: dict[str, Any], wanted: Sequence[str]) -> Table:
+        self.sources.append(beside(self.folder, keys["data"]))
+        reading = {key: keys[key] for key in _READING if key in keys}
+        return Table(self.sources[-1], keys["data"], wanted, **reading)
+
+    def _measurements(self, keys: dict[str, Any]) -> Measurements:
+        data, column, censored = (keys.get(key) for key in ("data", "column", "censored"))
+        if isinstance(data, str):
+            return self._table(keys, [column] if column else []).measurements(column, censored)
+        if unused := [key for key in ("column", *_READING) if key in keys]:
+            raise InputError(f"'{unused[0]}' belongs to a file, and these data are a list")
+        return measurements(data, censored)
+
+    def _distribution(self, table: dict[str, Any]) -> Distribution | RandomSet:
         family = _family(table.pop("distribution"))
-        if not isinstance(family, str):
+        if family is RandomSet:
+            needed = ("data", "lower", "upper")
+            keyed(table, (*_DATA, "confidence", *needed[1:], "maximum_of"), needed)
+        elif "data" not in table and (idle := [k for k in (*_DATA, "confidence") if k in table]):
+            raise InputError(f"'{idle[0]}' needs `data`: a file or a list of measurements")
+        elif not isinstance(family, str):
             _check_parameters(family, table)
+        source = {key: table.pop(key) for key in _DATA if key in table}
         given = {}
         for key, entry in table.items():
             with within(key):
                 given[key] = (
                     self.quantity(entry) if isinstance(entry, dict | list) else numeric(entry)
                 )
-        return SciPyDistribution(family, **given) if isinstance(family, str) else family(**given)
+        name = [family] if isinstance(family, str) else []
+        kind: Any = SciPyDistribution if name else family
+        if source:
+            return kind.from_data(*name, self._measurements(source), **given)
+        return kind(*name, **given)
 
 
 def correlation(entry: Any) -> tuple[tuple[str, str], Any]:
@@ -127,6 +160,8 @@ def _family(name: Any) -> Any:
     word = name.strip().casefold()
     if word.startswith("scipy."):
         return word.removeprefix("scipy.").removeprefix("stats.")
+    if word == "empirical":
+        return RandomSet
     letters = re.sub(r"[\W_]", "", word)
     if family := FAMILIES.get(_OTHER_NAMES.get(letters, letters)):
         return family
@@ -134,8 +169,8 @@ def _family(name: Any) -> Any:
         return word
     raise InputError(
         f"unknown distribution '{name[:60]}'."
-        f"{suggest(name, FAMILIES) or suggest(name, family_names())} "
-        f"The choices are: {', '.join(FAMILIES)}, or scipy.stats.NAME."
+        f"{suggest(name, [*FAMILIES, 'empirical']) or suggest(name, family_names())} "
+        f"The choices are: {', '.join(FAMILIES)}, empirical, or scipy.stats.NAME."
     )
 
 
@@ -149,4 +184,6 @@ def _check_parameters(family: type[Distribution], table: dict[str, Any]) -> None
                 f"unknown key '{key}'. Did you mean '{meant}'? "
                 "The parameters describe the variable itself."
             )
-    keyed(table, ["distribution", *known, *_OPTIONS], needed)
+    is_fitted = "data" in table
+    fitting = (*_DATA, "confidence") if is_fitted else ["data"]
+    keyed(table, ["distribution", *known, *_OPTIONS, *fitting], [] if is_fitted else needed)

@@ -34,6 +34,13 @@ class ByMoments(Distribution):
             raise InputError(f"a {self.family} distribution needs exactly one of std and cov")
         super().__init__({"mean": mean, **spread}, **options)
 
+    @classmethod
+    def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
+        # With cov, every corner of a positive family's box is a distribution of modest shape.
+        if "cov" in given or (cls.positive and "std" not in given):
+            return {"mean": x.mean(), "cov": x.std() / abs(x.mean())}
+        return {"mean": x.mean(), "std": x.std()}
+
     def std(self, p: Values) -> Any:
         if "std" in p:
             return p["std"]
@@ -72,6 +79,15 @@ class Normal(ByMoments):
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         return -0.5 * self._parent_score(x, p) ** 2 - np.log(self.std(p)) - LOG_ROOT_2PI
 
+    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
+        return _mean_normal_log_density(x, p["mean"], self.std(p) ** 2)
+
+
+def _mean_normal_log_density(x: Array, mean: Node, variance: Node) -> Node:
+    """Written in the sample's own units, so that each part of it is of the order of one."""
+    offset, ratio = (mean - x.mean()) / x.std(), variance / x.var()
+    return -0.5 * (apply("log", ratio) + (1 + offset**2) / ratio)
+
 
 class Lognormal(ByMoments):
     """A variable whose logarithm is Gaussian, with variance ζ² = log(1 + cov²)."""
@@ -93,6 +109,10 @@ class Lognormal(ByMoments):
         zeta = np.sqrt(np.log1p(self.cov(p) ** 2))
         inside = -0.5 * self._parent_score(x, p) ** 2 - np.log(zeta * x) - LOG_ROOT_2PI
         return np.where(x > 0, inside, -np.inf)
+
+    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
+        variance = apply("log", 1 + self.cov(p) ** 2)
+        return _mean_normal_log_density(np.log(x), apply("log", p["mean"]) - variance / 2, variance)
 
 
 class Gumbel(ByMoments):
@@ -202,9 +222,19 @@ class Exponential(Distribution):
     def _parent_objection(self, p: Mapping[str, float]) -> str | None:
         return f"mean must stay above zero, but reaches {p['mean']:g}" if p["mean"] <= 0 else None
 
+    @classmethod
+    def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
+        return {"mean": x.mean()}
+
+    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
+        ratio = p["mean"] / x.mean()
+        return -apply("log", ratio) - 1 / ratio
+
 
 class Uniform(Distribution):
     """The uniform distribution between `low` and `high`."""
+
+    is_regular = False
 
     def __init__(self, low: Parameter, high: Parameter, **options: Unpack[Options]) -> None:
         super().__init__({"low": low, "high": high}, **options)
@@ -222,6 +252,13 @@ class Uniform(Distribution):
 
     def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
         return p["low"], p["high"]
+
+    @classmethod
+    def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
+        return {"low": x.min(), "high": x.max()}
+
+    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
+        return -apply("log", (p["high"] - p["low"]) / np.ptp(x))
 
     def scale_of(self, key: str, p: Values) -> Any:
         return p["high"] - p["low"]

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import zip_longest
+from typing import Any, Self
 
 import numpy as np
 
 from optrel import limits
 from optrel.arrays import Array
 from optrel.errors import InputError
+from optrel.inputs.enclosing import least_ellipsoid
 from optrel.inputs.numbers import listed, names_of, positive, vector
 
 
@@ -58,6 +60,34 @@ class Ellipsoid:
         object.__setattr__(self, "center", vector(f"the center of {what}", center, len(names)))
         object.__setattr__(self, "matrix", tuple(map(tuple, shape.tolist())))
         object.__setattr__(self, "size", extent)
+
+    @classmethod
+    def from_data(cls, variables: Sequence[str], points: Any) -> Self:
+        """The ellipsoid of least volume that holds every point.
+
+        Parameters
+        ----------
+        variables : list of str
+        points : rows with a value for each variable, or a table with columns of these names
+
+        Examples
+        --------
+        >>> corners = [(0, 0), (4, 0), (0, 2), (4, 2)]
+        >>> [round(end, 3) for end in Ellipsoid.from_data(["a", "b"], corners).extent("b")]
+        [-0.414, 2.414]
+        """
+        names = names_of("an ellipsoid's variables", variables)
+        if isinstance(points, Mapping) or hasattr(points, "columns"):
+            if absent := [name for name in names if name not in points]:
+                raise InputError(f"the points have no column '{absent[0]}'")
+            columns = [listed(f"the column '{name}'", points[name]) for name in names]
+            points = zip_longest(*columns)
+        given = enumerate(listed("the points", points), 1)
+        rows = [vector(f"point {number}", row, len(names)) for number, row in given]
+        if not rows or not names:
+            raise InputError("an ellipsoid from data needs variables and points")
+        center, matrix = least_ellipsoid(np.array(rows))
+        return cls(names, center.tolist(), matrix=matrix.tolist())
 
     @cached_property
     def to_unit(self) -> Array:

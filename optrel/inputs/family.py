@@ -11,12 +11,15 @@ import numpy as np
 from scipy import special
 
 from optrel.arrays import Array
-from optrel.errors import InputError, choose, suggest
+from optrel.errors import InputError, UnsupportedError, choose, suggest
+from optrel.inputs import fits
 from optrel.inputs.envelopes import envelope
 from optrel.inputs.marginal import Marginal
 from optrel.inputs.marginal import Values as Values
-from optrel.inputs.numbers import finite, is_number, share, whole
+from optrel.inputs.measurements import Measurements, measurements
+from optrel.inputs.numbers import finite, is_number, positive, share, whole
 from optrel.inputs.random_sets import Imprecise as Imprecise
+from optrel.inputs.region import Fitted, Region, regions_among
 from optrel.inputs.space import Space
 
 if TYPE_CHECKING:
@@ -118,6 +121,84 @@ class Distribution(Marginal):
             key: self._checked(key, value) for key, value in parameters.items()
         }
         return changed
+
+    @classmethod
+    def from_data(
+        cls, values: Any, *, confidence: float = 0.95, censored: Any = None, **given: Any
+    ) -> Self:
+        """The family with every set of parameters that the measurements do not reject.
+
+        The parameters are jointly fuzzy. Their cut at α is the likelihood-ratio region
+        2 (log L(θ̂) − log L(θ)) ≤ χ²ₖ(min(1 − α, confidence)), for k fitted parameters.
+
+        Parameters
+        ----------
+        values : list, array or column of pandas
+            The measurements. Text such as ">2000" is a run-out.
+        confidence : float
+            That of the widest cut.
+        censored : list of bool, optional
+            True where the value is only a lower limit.
+        **given
+            Parameters to hold at a number, and keywords such as `lower`. The measurements are
+            taken to be of the truncated variable, and of one repetition of a maximum.
+
+        Examples
+        --------
+        >>> from optrel import Normal
+        >>> mean = Normal.from_data([28, 29, 30, 31, 32]).parameters["mean"]
+        >>> mean.cut(1), [round(end, 2) for end in mean.cut(0)]
+        ((30.0, 30.0), [27.85, 32.15])
+        """
+        data = measurements(values, censored)
+        if cls.positive:
+            data.refuse(data.values <= 0, f"cannot be {cls.__name__.lower()}, which is above zero")
+        data.check_scatter()
+        guess = cls._first_guess(data.values, given)
+        return cls(**{**guess, **given})._fitted(data, confidence, given)
+
+    @classmethod
+    def _first_guess(cls, x: Array, given: Values) -> dict[str, Any]:
+        """Parameters near those of the sample."""
+        raise NotImplementedError
+
+    def _fitted(self, data: Measurements, confidence: float, given: Values) -> Self:
+        """This distribution, with the parameters that are not `given` fitted from their values."""
+        start = {k: finite(f"beside data, {k}", value) for k, value in self._parameters.items()}
+        if not (keys := [key for key in start if key not in given]):
+            raise InputError("every parameter is given, so the data have nothing to fit")
+        if objection := self.objection(start):
+            raise InputError(objection)
+        if not self.is_regular and (self.is_truncated or data.censored.any()):
+            raise UnsupportedError(f"a {self.family} fit takes no run-outs and no truncation")
+        single = copy.copy(self)
+        single._count = 1
+        low, high = single.support(start)
+        outside = (data.values < low) | (data.values > high)
+        data.refuse(outside, f"lies outside [{low:g}, {high:g}], the range of this distribution")
+        region = Region(single, start, keys, data, share("confidence", confidence))
+        return self.replace(**{key: Fitted(region, key) for key in keys})
+
+    def _region(self) -> Region:
+        if regions := regions_among({f".{k}": v for k, v in self._parameters.items()}):
+            return regions[""]
+        raise InputError(f"this {self.family} distribution was not fitted to data")
+
+    @property
+    def fit(self) -> dict[str, Any]:
+        """Of a distribution from data: the file, counts, confidence, estimates and their ranges."""
+        return fits.record(self.family, self._region())
+
+    def with_more_tests(self, factor: float = 2.0) -> Self:
+        """A distribution from data, as if there were `factor` times as many tests like these."""
+        region = self._region().repeated(positive("factor", factor))
+        return self.replace(**{key: Fitted(region, key) for key in region.keys})
+
+    def plot_fit(self, ax: Axes | None = None) -> Axes:
+        """Draw the data, the fit and its band on probability paper, and return the axes."""
+        from optrel.inputs.plots import plot_paper
+
+        return plot_paper(self._region(), self.family, ax)
 
     def cdf_bounds(
         self, x: Any, alpha: float = 0.0, parameters: Values | None = None

@@ -44,6 +44,7 @@ class Marginal(ABC):
 
     positive = False  # whether the parent lies above zero, whatever its parameters
     is_discrete = False  # whether its values are whole numbers
+    is_regular = True  # whether its likelihood has a smooth maximum
 
     def __init__(self, parameters: dict[str, Any], lower: float, upper: float, count: int) -> None:
         if self.positive and lower <= 0:  # it cuts nothing off, and the map stays algebra
@@ -125,6 +126,14 @@ class Marginal(ABC):
     def scale_of(self, key: str, p: Values) -> Any:
         """The change in one parameter that changes the distribution markedly."""
         return np.abs(p[key])
+
+    def stays_positive(self, key: str) -> bool:
+        """Whether a parameter must lie above zero."""
+        return key in ("std", "cov", "scale") or (key == "mean" and self.positive)
+
+    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node | None:
+        """The parent's mean log f over a sample, up to a constant, if that is a short formula."""
+        return None
 
     @abstractmethod
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node: ...

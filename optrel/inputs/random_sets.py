@@ -5,9 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from optrel import limits
 from optrel.errors import InputError
-from optrel.inputs.numbers import finite, listed, names_of, vector
+from optrel.inputs.measurements import Measurements, measurements
+from optrel.inputs.numbers import finite, listed, names_of, share, vector, whole
 from optrel.inputs.sets import Fuzzy, Interval
 
 Box = tuple[tuple[float, float], ...]
@@ -25,9 +28,73 @@ class RandomSet:
         kept = tuple((*_ends(row[:2]), m) for row, m in zip(rows, masses, strict=True) if m > 0)
         object.__setattr__(self, "focal_sets", kept)
 
+    @staticmethod
+    def from_data(
+        values: Any, lower: float, upper: float, *, confidence: float = 0.95, maximum_of: int = 1
+    ) -> "Empirical":
+        """Every CDF within the exact Kolmogorov-Smirnov band of the measurements.
+
+        It assumes no family, and so it cannot bound a small probability: the band |F − Fₙ| ≤ d
+        leaves the mass d, about 1.36/√n at 95%, free to lie at `lower` or at `upper`.
+
+        Parameters
+        ----------
+        values : list, array or column of pandas
+        lower, upper : float
+            The least and the greatest value that the variable can have.
+        confidence : float
+            The probability that the band holds the whole true CDF.
+        maximum_of : int
+            For the largest of n independent repetitions.
+
+        Examples
+        --------
+        >>> band = RandomSet.from_data([31.2, 28.4, 35.0, 29.9], 0, 100)
+        >>> round(sum(mass for low, high, mass in band.focal_sets if low == 0), 3)
+        0.624
+        """
+        ends = finite("lower", lower), finite("upper", upper)
+        count = whole("maximum_of", maximum_of)
+        return Empirical(measurements(values), *ends, share("confidence", confidence), count)
+
     def cut(self, alpha: float) -> tuple[float, float]:
         """The hull of the focal sets, at every level."""
         return min(row[0] for row in self.focal_sets), max(row[1] for row in self.focal_sets)
+
+
+class Empirical(RandomSet):
+    """The quantile intervals of a Kolmogorov-Smirnov band, with the record of its data."""
+
+    fit: dict[str, Any]
+    warnings: list[str]
+
+    def __init__(
+        self, data: Measurements, lower: float, upper: float, confidence: float, repeats: int
+    ) -> None:
+        from scipy import stats
+
+        if lower >= upper:
+            raise InputError(f"lower must lie below upper, but they are {lower:g} and {upper:g}")
+        data.refuse(data.censored, "is a run-out, which an empirical band cannot take")
+        outside = (data.values < lower) | (data.values > upper)
+        data.refuse(outside, f"lies outside lower and upper, [{lower:g}, {upper:g}]")
+        count = len(data.values)
+        width = float(stats.kstwo.ppf(confidence, count))
+        steps = np.arange(count + 1) / count
+        edges = np.unique(np.clip(np.r_[0, steps - width, steps + width, 1], 0, 1))
+        middles = (edges[1:] + edges[:-1]) / 2
+        ordered = np.r_[lower, np.sort(data.values), upper]
+        ends = ordered[np.searchsorted(steps, [middles - width, middles + width])]
+        # Equal values give equal intervals, which become one focal set.
+        intervals, places = np.unique(ends.T, axis=0, return_inverse=True)
+        super().__init__(np.c_[intervals, np.bincount(places, np.diff(edges**repeats))].tolist())
+        self.fit = {"distribution": "empirical", **data.record(), "confidence": confidence}
+        self.fit |= {"estimates": {}, "ranges": {}, "half_width": width}
+        self.warnings = [
+            *data.notes,
+            f"An empirical band cannot bound a small probability: {count:,} values leave a mass of "
+            f"{width:.2g} free to lie at `lower` or `upper`. Fit a family to reach into a tail.",
+        ]
 
 
 Imprecise: TypeAlias = Interval | Fuzzy | RandomSet
@@ -89,7 +156,7 @@ def _masses(masses: list[float]) -> list[float]:
     if min(masses) < 0 or max(masses) > 1:
         wrong = min(masses) if min(masses) < 0 else max(masses)
         raise InputError(f"a mass must lie between 0 and 1, not {wrong:g}")
-    whole = math.fsum(masses)
-    if abs(whole - 1) > 2e-6:  # room for thirds that were written with six digits
-        raise InputError(f"the masses of a random set must sum to 1, not {whole:.7g}")
-    return [mass / whole for mass in masses]
+    total = math.fsum(masses)
+    if abs(total - 1) > 2e-6:  # room for thirds that were written with six digits
+        raise InputError(f"the masses of a random set must sum to 1, not {total:.7g}")
+    return [mass / total for mass in masses]

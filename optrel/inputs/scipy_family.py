@@ -1,8 +1,9 @@
 """Any family of `scipy.stats`, continuous or discrete, in SciPy's own parameters."""
 
 import math
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -15,8 +16,10 @@ from optrel.inputs.discrete import steps_of
 from optrel.inputs.distributions import Lognormal, Normal, Uniform
 from optrel.inputs.family import Distribution, Options, Parameter
 from optrel.inputs.marginal import Quantile, Values
+from optrel.inputs.measurements import measurements
 from optrel.inputs.numbers import finite, is_number, positive
 
+_GUESSED_FROM = 300  # values
 _LEAST_SHAPE_SCALE = 0.01  # a shape may pass through zero, where a relative step would vanish
 
 
@@ -57,6 +60,34 @@ class SciPyDistribution(Distribution):
                 f"the discrete family {self.family} cannot be a free p-box; make it parametric"
             )
         self._quantile = _StandardQuantile(f"{self.family}_quantile", self._standard_quantile)
+
+    @classmethod
+    def from_data(  # type: ignore[override]
+        cls,
+        family: Any,
+        values: Any,
+        *,
+        confidence: float = 0.95,
+        censored: Any = None,
+        **given: Any,
+    ) -> Self:
+        """As for the named families, with the continuous family or its name first.
+
+        `loc` is fitted too, unless it is given. A family that begins at `loc` usually needs it.
+        """
+        found, data = _found(family), measurements(values, censored)
+        if hasattr(found, "pmf"):
+            raise UnsupportedError(
+                f"data fit only continuous families, and {found.name} is discrete; "
+                "give its parameters as intervals"
+            )
+        data.check_scatter()
+        cls(found, **dict.fromkeys(_shapes(found), 1.0) | given)  # it refuses unknown keys
+        held = {k: finite(f"beside data, {k}", given[k]) for k in keys_of(found) if k in given}
+        if "loc" in held and getattr(found, "a", None) == 0:
+            data.refuse(data.values < held["loc"], f"lies below loc, where {found.name} begins")
+        guess = _scipy_fit(found, data.values, held)
+        return cls(found, **guess | given)._fitted(data, confidence, given)
 
     @property
     def family(self) -> str:
@@ -134,6 +165,26 @@ class SciPyDistribution(Distribution):
 
     def _arguments(self) -> list[str]:
         return [repr(self.family if _is_stock(self._scipy) else self._scipy), *super()._arguments()]
+
+
+def _scipy_fit(family: Any, x: Array, held: dict[str, float]) -> dict[str, float]:
+    """SciPy's own estimates, as a start. They come from evenly spaced order statistics."""
+    keys = keys_of(family)
+    if len(held) == len(keys):
+        return held
+    some = np.sort(x)[np.linspace(0, len(x) - 1, min(len(x), _GUESSED_FROM)).astype(int)]
+    # SciPy starts most families at scale 1, from which it does not reach data in other units.
+    origin, unit = held.get("loc", some.mean()), some.std()
+    standard = held | {
+        k: v for k, v in (("loc", 0), ("scale", held.get("scale", 1) / unit)) if k in held
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            fixed = {f"f{key}": value for key, value in standard.items()}
+            *shapes, loc, scale = family.fit((some - origin) / unit, **fixed)
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        raise InputError(f"SciPy's {family.name} cannot be fitted to these data: {error}") from None
+    return dict(zip(keys, (*shapes, origin + unit * loc, unit * scale), strict=True))
 
 
 def _spread(values: Any, shapes: Any) -> tuple[Array, tuple[int, ...]]:

@@ -9,11 +9,15 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.random_sets import Imprecise
+from optrel.inputs.region import regions_among
 from optrel.inputs.sets import Fuzzy, Interval
 
 
 class Space:
-    """A box for each level, cut down by the ellipsoids. A random set counts as its hull."""
+    """A box for each level, cut down by ellipsoids and by the likelihood regions of fits.
+
+    A random set counts as its hull. `groups` gives the names in θ of each fitted variable.
+    """
 
     def __init__(
         self, quantities: Mapping[str, Imprecise], ellipsoids: Iterable[Ellipsoid] = ()
@@ -25,7 +29,9 @@ class Space:
         self._ends: dict[float, Array] = {}
         self.index = {name: i for i, name in enumerate(self.names)}
         self.is_fuzzy = any(isinstance(q, Fuzzy) for q in self.quantities.values())
-        self.is_box = not self.ellipsoids
+        self.regions = regions_among(self.quantities)
+        self.groups = {v: tuple(f"{v}.{key}" for key in r.keys) for v, r in self.regions.items()}
+        self.is_box = not self.ellipsoids and not self.regions
 
     def __len__(self) -> int:
         return len(self.names)
@@ -46,7 +52,7 @@ class Space:
         return dict(zip(self.names, np.asarray(theta, float).tolist(), strict=True))
 
     def inside(self, theta: Array, alpha: float = 0.0) -> Array:
-        """θ, one or many, drawn towards the centre of each ellipsoid that it has left."""
+        """θ, one or many, drawn towards the centre of each ellipsoid or region that it has left."""
         theta = np.array(theta, float)
         for ellipsoid in self.ellipsoids:
             columns = [self.index[name] for name in ellipsoid.variables]
@@ -54,6 +60,9 @@ class Space:
             norm = np.linalg.norm(offset @ ellipsoid.to_unit.T, axis=-1, keepdims=True)
             drawn = ellipsoid.center + offset / np.maximum(norm, 1)
             theta[..., columns] = np.where(norm > 1, drawn, theta[..., columns])
+        for variable, region in self.regions.items():
+            columns = [self.index[name] for name in self.groups[variable]]
+            theta[..., columns] = region.inside(theta[..., columns], alpha)
         return theta
 
     def sample(self, alpha: float, count: int, rng: np.random.Generator) -> Array:
@@ -65,8 +74,10 @@ class Space:
         return self.inside(np.array(list(product(*zip(*self.box(alpha), strict=True)))), alpha)
 
     def add_to(self, model: Any) -> None:
-        """Give a Pyomo model its variables `theta` and its constraints `ellipsoid`."""
-        from pyomo.core import Constraint, Var
+        """Give a Pyomo model its variables `theta` and constraints `ellipsoid` and `likelihood`."""
+        from pyomo.core import Constraint, Param, Var
+
+        from optrel.algebra.to_pyomo import to_pyomo
 
         model.theta = Var(self.names, initialize=self.named(self.center()))
         if self.ellipsoids:
@@ -74,12 +85,22 @@ class Space:
                 range(len(self.ellipsoids)),
                 rule=lambda m, k: self.ellipsoids[k].squared_norm(m.theta) <= 1,
             )
+        if self.regions:
+            weights = {variable: region.weight(0.0) for variable, region in self.regions.items()}
+            model.likelihood_weight = Param(list(weights), initialize=weights, mutable=True)
+            model.likelihood = Constraint(list(weights))
+        for variable, region in self.regions.items():
+            leaves = {key: model.theta[f"{variable}.{key}"] for key in region.keys}
+            (body,) = to_pyomo([region.graph()], leaves, model)
+            model.likelihood[variable] = model.likelihood_weight[variable] * body <= 1
 
     def set_level(self, model: Any, alpha: float) -> None:
-        """Move the bounds of `model.theta` to the cut."""
+        """Move the bounds of `model.theta`, and the likelihood regions, to the cut."""
         ends = zip(*(end.tolist() for end in self.box(alpha)), strict=True)
         for name, bounds in zip(self.names, ends, strict=True):
             model.theta[name].bounds = bounds
+        for variable, region in self.regions.items():
+            model.likelihood_weight[variable] = region.weight(alpha)
 
 
 def widths(low: Array, high: Array) -> Array:

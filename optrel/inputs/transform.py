@@ -10,9 +10,11 @@ from scipy import special
 from optrel.algebra.graph import Node, node, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
+from optrel.inputs import fits
 from optrel.inputs.distributions import LOG_ROOT_2PI
 from optrel.inputs.family import Distribution
 from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
+from optrel.inputs.random_sets import Empirical
 from optrel.inputs.sets import Fuzzy, Interval
 from optrel.inputs.space import Space
 
@@ -160,6 +162,25 @@ class Transform:
             for name, f in self.distributions.items()
             if f.characteristic is not None
         }
+
+    @cached_property
+    def fits(self) -> dict[str, dict[str, Any]]:
+        """The record of each input that comes from data, as plain data."""
+        fitted = {name: self.distributions[name].fit for name in self.space.regions}
+        return fitted | {name: band.fit for name, band in self._bands().items()}
+
+    @cached_property
+    def fit_warnings(self) -> list[str]:
+        """What the user should doubt in the inputs that come from data."""
+        doubts = {
+            name: fits.warnings(self.distributions[name].family, region)
+            for name, region in self.space.regions.items()
+        }
+        doubts |= {name: band.warnings for name, band in self._bands().items()}
+        return [f"Variable '{name}': {doubt}" for name, own in doubts.items() for doubt in own]
+
+    def _bands(self) -> dict[str, Empirical]:
+        return {n: q for n, q in self.space.quantities.items() if isinstance(q, Empirical)}
 
     def truncation_advice(self, x: Array) -> str:
         """A sentence on variables that are negative at x though mostly positive, or nothing."""
