@@ -5,6 +5,7 @@ The true values come from closed forms, quadrature or long sampling runs of the 
 """
 
 import argparse
+import math
 import time
 from pathlib import Path
 
@@ -68,6 +69,16 @@ def hidden(problem):
     kernel = Kernel([resolved(problem).formula], names)
     box = BlackBox(lambda **inputs: kernel.point([inputs[name] for name in names])[0])
     return problem.replace(limit_state=box, definitions={})
+
+
+def timed(work, turns=5):
+    """The least CPU time of some turns, and the work's result."""
+    least = math.inf
+    for _ in range(turns):
+        start = time.process_time()
+        result = work()
+        least = min(least, time.process_time() - start)
+    return least, result
 
 
 def heading(*cells):

@@ -1,21 +1,30 @@
 """The peers' best shot at the benchmark's work: OpenTURNS and Pystra.
 
 Each runs its FORM inside L-BFGS-B, from the last level's optimum and the last design point, with
-the gradient of β in θ. Every variable is normal, with a fuzzy mean and deviation.
+the gradient of β in θ. For the cuts of β every variable is normal, with a fuzzy mean and deviation.
 """
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import openturns as ot
 import pystra
 from scipy.optimize import minimize
+from scipy.special import ndtr, ndtri
 
 import optrel
 
-# β, its gradient in (mean, std) of each variable, and the design point, from θ and a start.
+# β, its gradient in θ, and the design point, from θ and a start.
 Form = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 Cuts = list[tuple[float, float]]
+Optimum = tuple[float, np.ndarray, np.ndarray]  # β, θ and the design point
+
+FAMILIES = {
+    optrel.Normal: ot.Normal,
+    optrel.Lognormal: lambda mean, std: ot.LogNormalMuSigma(mean, std).getDistribution(),
+    optrel.Gumbel: lambda mean, std: ot.GumbelMuSigma(mean, std).getDistribution(),
+}
 
 ot.Log.Show(ot.Log.NONE)
 
@@ -24,38 +33,51 @@ def fuzzy_numbers(problem: optrel.Problem) -> list[optrel.Fuzzy]:
     return [v.parameters[key] for v in problem.variables.values() for key in ("mean", "std")]
 
 
-def sweep(problem: optrel.Problem, form: Form, levels: int) -> Cuts:
-    """The cuts of β, rising in alpha."""
-    numbers = fuzzy_numbers(problem)
-    core = np.array([number.cut(1)[0] for number in numbers])
-    beta, slopes, u = form(core, np.zeros(len(core) // 2))
-    sides = []
+def optima(numbers: list, form: Form, start: np.ndarray, levels: int) -> list[list[Optimum]]:
+    """The least β at each level, rising in alpha, and then the greatest."""
+    core = np.mean([number.cut(1) for number in numbers], axis=1)
+    beta, slopes, u = form(core, start)
+    centre, sides = (beta, core, u), []
     for sense in (1, -1):
-        place, point, values = (sense * slopes < 0).astype(float), u, [beta]
-        for alpha in np.linspace(1, 0, levels)[1:]:
+        place, last, found = (sense * slopes < 0).astype(float), centre, []
+        for alpha in np.linspace(1, 0, levels):
             low, high = np.array([number.cut(alpha) for number in numbers]).T
 
             def objective(t, low=low, width=high - low, sense=sense):
-                nonlocal point
-                value, gradient, point = form(low + t * width, point)
+                nonlocal last
+                value, gradient, point = form(low + t * width, last[2])
+                last = value, low + t * width, point
                 return sense * value, sense * gradient * width
 
-            box = [(0, 1)] * len(low)
-            found = minimize(objective, place, jac=True, method="L-BFGS-B", bounds=box)
-            place = found.x
-            values.append(sense * found.fun)
-        sides.append(values[::-1])
-    return list(zip(*sides, strict=True))
+            if (high > low).any():
+                box = [(0, 1)] * len(low)
+                place = minimize(objective, place, jac=True, method="L-BFGS-B", bounds=box).x
+            found.append(last)
+        sides.append(found[::-1])
+    return sides
+
+
+def sweep(problem: optrel.Problem, form: Form, levels: int) -> Cuts:
+    """The cuts of β, rising in alpha."""
+    sides = optima(fuzzy_numbers(problem), form, np.zeros(len(problem.variables)), levels)
+    return [(least[0], greatest[0]) for least, greatest in zip(*sides, strict=True)]
 
 
 def _symbolic(problem: optrel.Problem) -> ot.SymbolicFunction:
-    formula = problem.limit_state.replace("**", "^").replace("pi", "pi_")
-    return ot.SymbolicFunction(list(problem.variables), [formula])
+    """g of the random variables, with the constants written in."""
+    constants = {n: f"({v})" for n, v in problem.variables.items() if isinstance(v, int | float)}
+    words = constants | {"pi": "pi_"}
+    formula = re.sub(r"\w+", lambda word: words.get(word[0], word[0]), problem.limit_state)
+    names = [name for name in problem.variables if name not in constants]
+    return ot.SymbolicFunction(names, [formula.replace("**", "^")])
 
 
-def _event(g: ot.Function, theta: np.ndarray) -> ot.ThresholdEvent:
-    inputs = ot.JointDistribution([ot.Normal(*pair) for pair in theta.reshape(-1, 2).tolist()])
-    response = ot.CompositeRandomVector(g, ot.RandomVector(inputs))
+def _normals(theta: np.ndarray) -> list[ot.Distribution]:
+    return [ot.Normal(*pair) for pair in theta.reshape(-1, 2).tolist()]
+
+
+def _event(g: ot.Function, marginals: list[ot.Distribution]) -> ot.ThresholdEvent:
+    response = ot.CompositeRandomVector(g, ot.RandomVector(ot.JointDistribution(marginals)))
     return ot.ThresholdEvent(response, ot.LessOrEqual(), 0.0)
 
 
@@ -73,7 +95,7 @@ def openturns_cuts(problem: optrel.Problem, levels: int, search: str) -> Cuts:
     g = _symbolic(problem)
 
     def form(theta, u):
-        result = _design_point(_event(g, theta), theta[::2] + theta[1::2] * u, search)
+        result = _design_point(_event(g, _normals(theta)), theta[::2] + theta[1::2] * u, search)
         sign = -1 if result.getIsStandardPointOriginInFailureSpace() else 1
         marginals = list(result.getHasoferReliabilityIndexSensitivity())[: len(u)]
         slopes = np.concatenate([np.array(part) for part in marginals])
@@ -108,10 +130,56 @@ def pystra_cuts(problem: optrel.Problem, levels: int, g: Callable[..., float]) -
 def openturns_importance(problem: optrel.Problem, cov: float, block: int) -> float:
     """Importance sampling around the design point, for a problem with precise parameters."""
     theta = np.array([v.parameters[k] for v in problem.variables.values() for k in ("mean", "std")])
-    result = _design_point(_event(_symbolic(problem), theta), theta[::2], "AbdoRackwitz")
+    result = _design_point(_event(_symbolic(problem), _normals(theta)), theta[::2], "AbdoRackwitz")
+    return _sampled(result, cov, block)
+
+
+def _sampled(result: ot.FORMResult, cov: float, block: int) -> float:
     sampler = ot.PostAnalyticalImportanceSampling(result)
     sampler.setBlockSize(block)
     sampler.setMaximumOuterSampling(10**6)
     sampler.setMaximumCoefficientOfVariation(cov)
     sampler.run()
     return sampler.getResult().getProbabilityEstimate()
+
+
+def openturns_pf_cuts(problem: optrel.Problem, levels: int, cov: float, block: int) -> Cuts:
+    """The cuts of p_F: FORM's search over θ, and one importance sample at each distinct bound.
+
+    The slope of β comes from the scores of the design point as θ moves, at no call of g.
+    """
+    g = _symbolic(problem)
+    variables = [problem.variables[name] for name in g.getInputDescription()]
+    slots = [
+        (i, key)
+        for i, variable in enumerate(variables)
+        for key, value in variable.parameters.items()
+        if isinstance(value, optrel.Fuzzy | optrel.Interval)
+    ]
+    results = {}
+
+    def marginal(i, theta):
+        given = dict(variables[i].parameters)
+        given |= {key: value for (j, key), value in zip(slots, theta, strict=True) if j == i}
+        std = given["std"] if "std" in given else given["cov"] * given["mean"]
+        return FAMILIES[type(variables[i])](given["mean"], std)
+
+    def form(theta, u):
+        marginals = [marginal(i, theta) for i in range(len(variables))]
+        start = [m.computeScalarQuantile(ndtr(z)) for m, z in zip(marginals, u, strict=True)]
+        result = _design_point(_event(g, marginals), np.array(start), "AbdoRackwitz")
+        results[theta.tobytes()] = result
+        sign = -1 if result.getIsStandardPointOriginInFailureSpace() else 1
+        beta = sign * result.getHasoferReliabilityIndex()
+        x, u = result.getPhysicalSpaceDesignPoint(), np.array(result.getStandardSpaceDesignPoint())
+        slopes = []
+        for (i, _), step in zip(slots, np.diag(1e-5 * theta), strict=True):
+            before, after = (m.computeCDF(x[i]) for m in (marginals[i], marginal(i, theta + step)))
+            slopes.append(u[i] / beta * (ndtri(after) - ndtri(before)) / step.sum())
+        return beta, np.array(slopes), u
+
+    numbers = [variables[i].parameters[key] for i, key in slots]
+    sides = optima(numbers, form, np.zeros(len(variables)), levels)
+    upper, lower = ([theta.tobytes() for _, theta, _ in side] for side in sides)
+    values = {key: _sampled(results[key], cov, block) for key in dict.fromkeys(lower + upper)}
+    return [(values[low], values[high]) for low, high in zip(lower, upper, strict=True)]

@@ -18,6 +18,7 @@ from pathlib import Path  # noqa: E402
 
 import numpy as np  # noqa: E402
 import peers  # noqa: E402
+from calls_benchmark import timed  # noqa: E402
 
 import optrel  # noqa: E402
 from optrel import FailureProbability, Fuzzy, Normal, Problem, ReliabilityIndex, load  # noqa: E402
@@ -36,16 +37,6 @@ PROBLEMS = {
         (-3.40704, 7.403461),
     ),
 }
-
-
-def timed(work, turns=5):
-    """The least CPU time of some turns, and the work's result."""
-    least = math.inf
-    for _ in range(turns):
-        start = time.process_time()
-        result = work()
-        least = min(least, time.process_time() - start)
-    return least, result
 
 
 def our_cuts(path, solver):
