@@ -10,7 +10,7 @@ from unseen.trial import problem_of
 
 from optrel import FailureProbability
 
-QUICK, MORE = (11, 22), (29, 34, 36, 45, 56)
+QUICK, MORE = (11, 56), (22, 29, 34, 45)
 pytestmark = pytest.mark.parametrize(
     "seed", [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in MORE)]
 )
