@@ -5,7 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
-from optrel import Ellipsoid, Fuzzy, InputError, Interval, Normal, Problem, Response, limits
+from optrel import Ellipsoid, Fuzzy, InputError, Interval, Normal, Problem, Response, Target, limits
+from optrel.limit_states.formula import parser
 from optrel.problem import resolved
 
 
@@ -66,3 +67,84 @@ def test_intervals_of_zero_width():
 def test_refusals(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Problem("x", {"x": Interval(0, 1)}).replace(**arguments)
+
+
+SETTABLE = Problem(
+    {"one": "k*a - b - c - step", "two": "e1"},
+    {"a": Interval(1, 2), "b": Normal("m", 1), "c": Normal(Fuzzy(1, 2, 3), cov="v"), "k": 2},
+    parameters={"m": 5, "v": Interval(0.1, 0.2)},
+    definitions={"step": 3, "twice": "2*a"},
+    ellipsoids=[Ellipsoid(["e1"], [0], [1])],
+    target=Target(beta=3),
+)
+
+
+def test_set_gives_a_copy_with_other_values():
+    values = {"a": 7, "k": Interval(1, 3), "m": 6, "v": 0.5, "c.mean": 4, "b.std": 2, "step": 1}
+    changed = SETTABLE.mode("one").set(**values)
+    assert changed.imprecise == ("k", "e1") and SETTABLE.imprecise == ("v", "a", "c.mean", "e1")
+    assert (changed.system, changed.target) == ("one", Target(beta=3))
+    x = resolved(changed).transform.to_x(np.ones(2), np.array([3.0, 0.0]))
+    assert x[:3].tolist() == [8, 6, 3]
+    assert dict(pickle.loads(pickle.dumps(changed)).definitions)["step"] == 1
+
+
+def test_set_does_not_parse_again(monkeypatch):
+    problem = SETTABLE.replace()
+    monkeypatch.setattr(parser, "Parser", None)
+    assert problem.set(k=Interval(1, 3), a=1, **{"c.mean": 2}).imprecise == ("v", "k", "e1")
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [
+        ("stpe", 1, "no such constant.*Did you mean 'step'"),
+        ("b", 1, "random variable. The choices are: b.mean, b.std"),
+        ("c.std", 1, "The choices are: c.mean, c.cov"),
+        ("e1", 1, "set of several quantities"),
+        ("twice", 1, "no such constant"),
+        ("b.std", -1, "std must stay above zero"),
+        ("k", "2", "variable 'k': expected a number"),
+        ("m", float("nan"), "parameter 'm'.*finite"),
+    ],
+)
+def test_set_refuses(name, value, cause):
+    with pytest.raises(InputError, match=cause):
+        SETTABLE.set(**{name: value})
+
+
+def test_a_target_is_both_an_index_and_a_probability():
+    # Φ(−3.719) = 1e-4.
+    assert Target(pf=1e-4).index == pytest.approx(3.72, abs=0.005)
+    assert Target(beta=3.719).probability == pytest.approx(1e-4, rel=1e-3)
+    assert (Target(eta=1.5).index, Target(eta=1.5).probability) == (1.5, None)
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({}, "exactly one"),
+        ({"beta": 3, "pf": 1e-3}, "exactly one"),
+        ({"pf": 1}, "below 1"),
+        ({"pf": 0}, "above zero"),
+        ({"beta": "high"}, "must be a number"),
+        ({"beta": 3, "each_mode": "yes"}, "true or false"),
+    ],
+)
+def test_a_bad_target_is_refused(given, cause):
+    with pytest.raises(InputError, match=cause):
+        Target(**given)
+
+
+@pytest.mark.parametrize(
+    ("g", "variables", "cause"),
+    [
+        ("x", {"x": [Normal(0, 1)] * 2}, "only a Python function"),
+        (lambda x: x, {"x": [1, 2]}, "expected a number, an Interval"),
+        (lambda x: x, {"x": [Normal(0, 1), "two"]}, r"variable 'x\[1\]'"),
+        (lambda x: x, {"x": [Normal(0, 1)], "x[0]": 1}, "stands twice"),
+    ],
+)
+def test_a_bad_list_of_variables_is_refused(g, variables, cause):
+    with pytest.raises(InputError, match=cause):
+        Problem(g, variables)

@@ -218,6 +218,46 @@ def test_a_command_starts_from_the_files_folder(load, tmp_path):
     assert problem.limit_state.function.folder == tmp_path
 
 
+MODES = '[variables]\nx.interval = [1, 2]\n[modes]\na = "x"\nb = "3 - x"\n'
+PROGRAM = 'limit_state.command = ["solver"]\n'
+
+
+def test_modes_a_target_and_a_design(load, tmp_path):
+    problem = load(f'system = "parallel"\n{MODES}[target]\npf = 1e-4\n[design]\nanything = 1')
+    assert (dict(problem.limit_state), problem.system) == ({"a": "x", "b": "3 - x"}, "parallel")
+    assert problem.target == optrel.Target(pf=1e-4)
+    assert read(tmp_path / "p.toml").design == {"anything": 1}
+    assert load(MODES).target is read(tmp_path / "p.toml").design is None
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f'limit_state = "x"\n{MODES}', "either limit_state or .modes."),
+        (f'limit_state.python = "m.py:g"\n{MODES}', "returning a dictionary"),
+        (PROGRAM + MODES, "formulas of its `outputs`"),
+        (f'{PROGRAM}limit_state.formula = "x"\n{MODES}', "either limit_state.formula or"),
+        (f'{MODES}system = "parallel"', "'system' stands in .modes.; move it"),
+        ('modes = "x"', "modes: expected a table"),
+        (f"{MODES}[target]\nbeat = 3", "target: unknown key 'beat'. Did you mean 'beta'"),
+        (f"system = 2\n{MODES}", "system must be"),
+    ],
+)
+def test_modes_that_do_not_fit(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "lower", "upper"),
+    [("portal_frame", 9.063e-5, 0.06856), ("concrete_beam", 1.541e-7, 4.001e-4)],
+)
+def test_the_structures_agree_with_importance_sampling(name, lower, upper):
+    problem = optrel.load(EXAMPLES / "structures" / f"{name}.toml")
+    cut = optrel.FailureProbability(problem).solve(alpha=0, rng=1).cut(0)
+    assert (cut.lower.value, cut.upper.value) == pytest.approx((lower, upper), rel=0.06)
+
+
 def _toml(value):
     if isinstance(value, dict):
         return f"{{{', '.join(f'{json.dumps(k)} = {_toml(v)}' for k, v in value.items())}}}"

@@ -2,12 +2,15 @@
 
 import sqlite3
 import struct
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
 import pytest
 
 from optrel import BlackBox, Fuzzy, InputError, Interval, Problem, Response
+from optrel.execution import cache as cache_module
 from optrel.execution.budget import Budget
 from optrel.execution.cache import Cache, Kind, Shelf
 
@@ -168,3 +171,69 @@ def test_a_full_disk_does_not_end_the_run(cache, evaluator):
     x = np.random.default_rng(0).uniform(0, 4, (200, 2))
     assert (g(x) == x[:, 0] - x[:, 1]).all()
     assert ["could not be written" in warning for warning in g.warnings] == [True]
+
+
+def test_opening_a_cache_leaves_the_locks_of_another_thread(filled):
+    intruder = "import sqlite3, sys; sqlite3.connect(sys.argv[1], 0).execute('BEGIN IMMEDIATE')"
+    with closing(Cache(filled)) as first, closing(Cache(filled)) as second, first.writing():
+        second._check_header()
+        done = subprocess.run([sys.executable, "-c", intruder, filled], capture_output=True)
+    assert b"database is locked" in done.stderr
+
+
+STRESS = """
+    import sys
+    from concurrent.futures import ThreadPoolExecutor
+    from optrel.execution.budget import Budget
+    from optrel.execution.cache import Cache, Kind, Shelf
+
+    def work(thread):
+        warnings = []
+        for turn in range(25):
+            cache = Cache(sys.argv[1])
+            shelf = Shelf(cache, "a model", lambda: None, Budget(), warnings)
+            for i in range(8):
+                point = f"{sys.argv[2]} {thread} {turn} {i}".encode().ljust(200)
+                shelf.store(Kind.POINT, [(point, [turn, i])], 0.0)
+            cache.close()
+        return warnings
+
+    with ThreadPoolExecutor(4) as pool:
+        print(sum(pool.map(work, range(4)), []))
+"""
+
+
+@pytest.mark.slow
+def test_threads_of_several_processes_lose_nothing(cache, write, start_python):
+    script = write("stress.py", STRESS)
+    processes = [start_python(script, cache, number) for number in range(3)]
+    assert [process.communicate(timeout=300)[0] for process in processes] == ["[]\n"] * 3
+    with closing(Cache(cache)) as opened:  # which checks the whole file
+        assert opened.db.execute("SELECT count(*) FROM evaluations").fetchone() == (3 * 4 * 25 * 8,)
+
+
+def waits_for_the_disk(path, *seconds):
+    """For each write of a run whose calls take these seconds, whether SQLite syncs it."""
+    statements = []
+    with closing(Cache(path)) as opened:
+        opened.db.set_trace_callback(statements.append)
+        shelf = Shelf(opened, "a model", lambda: None, Budget(), [])
+        for i, took in enumerate(seconds):
+            shelf.store(Kind.POINT, [(b"%d of %d" % (i, len(seconds)), [1.0])], took)
+        shelf.finish("a model")
+    return [s.endswith("FULL") for s in statements if s.startswith("PRAGMA synchronous")]
+
+
+def test_no_write_puts_costly_values_at_the_mercy_of_a_power_cut(cache):
+    half = 0.6 * cache_module._EXPENDABLE_SECONDS
+    assert waits_for_the_disk(cache, half) == [False] * 3
+    assert waits_for_the_disk(cache, 0.001, half) == [False, False, True, True]
+    # From now on quick values are written together: one write for them, and one at each end.
+    assert waits_for_the_disk(cache, *[0.001] * 50) == [True] * 3
+    with closing(sqlite3.connect(cache)) as db:
+        assert db.execute("SELECT count(*) FROM evaluations").fetchone() == (53,)
+
+
+def test_a_file_of_version_1_is_taken_to_be_costly(cache):
+    execute(cache, VERSION_1)
+    assert all(waits_for_the_disk(cache, 0.001))

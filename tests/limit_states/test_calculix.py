@@ -28,14 +28,20 @@ def deflection(load, E, height):
     return 4 * load * LENGTH**3 / (E * area * height**2) + load * LENGTH / (E / 2 * area)
 
 
-def beta(load_mean, E_mean):
-    """For bending alone. The logarithm of the deflection is normal."""
-    mean, variance = math.log(4 * LENGTH**3 / WIDTH), 0
-    for power, m, std in ((1, load_mean, 750), (-1, E_mean, 8e3), (-3, 100, 2)):
+def index(limit, *factors):
+    """β of `limit` ≥ a product of lognormal factors, each given as (power, mean, std)."""
+    mean = variance = 0
+    for power, m, std in factors:
         spread = math.log1p((std / m) ** 2)
         mean += power * (math.log(m) - spread / 2)
         variance += power**2 * spread
-    return (math.log(ALLOWED) - mean) / math.sqrt(variance)
+    return (math.log(limit) - mean) / math.sqrt(variance)
+
+
+def beta(load_mean, E_mean):
+    """Of the deflection, for bending alone."""
+    limit = ALLOWED * WIDTH / (4 * LENGTH**3)
+    return index(limit, (1, load_mean, 750), (-1, E_mean, 8e3), (-3, 100, 2))
 
 
 def test_the_range_of_the_deflection(cantilever):
@@ -60,3 +66,17 @@ def test_the_reliability_index(cantilever, alpha, worst, best):
     assert 0 < beta(*worst) - cut.lower.value < 0.01
     assert 0 < beta(*best) - cut.upper.value < 0.01
     assert cut.lower.status == cut.upper.status == "converged"
+
+
+@pytest.mark.slow
+def test_one_run_gives_stress_and_deflection(cantilever, tmp_path):
+    def solved(problem):
+        options = {"alpha": 1, "rng": 1, "workers": 2, "cache": tmp_path / "calls.sqlite"}
+        return ReliabilityIndex(problem).solve(**options)
+
+    problem = optrel.load(EXAMPLE.with_name("two_modes.toml"))
+    whole, stress = solved(problem), solved(problem.mode("stress"))
+    yielding = index(WIDTH / (6 * LENGTH), (1, 5000, 750), (-1, 205, 14), (-2, 100, 2))
+    assert 0 < beta(5000, 210e3) - whole.cut(1).lower.value < 0.01
+    assert stress.cut(1).lower.value == pytest.approx(yielding, abs=1e-3)
+    assert stress.details["cache_hits"] > stress.calls

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import time
 from collections import Counter
 
@@ -13,6 +14,7 @@ import pytest
 
 from optrel import BlackBox, Command, Fuzzy, InputError, Problem, Response
 from optrel.cli import main
+from optrel.errors import Stopped
 from optrel.execution import workers
 from optrel.execution.workers import dask_executor
 from optrel.solvers import DE
@@ -94,6 +96,31 @@ def test_a_worker_that_is_killed_in_mid_run_changes_nothing(cluster, tmp_path):
     assert mark.exists() and calls.total() > len(calls) == alone.calls
     assert result.cuts == alone.cuts
     assert response.solve(cache=tmp_path / "calls.sqlite", **OPTIONS).calls == 0
+
+
+def test_calls_under_way_at_a_time_limit_are_counted(cluster, evaluator, tmp_path, wait_until):
+    def model(x, y):
+        (tmp_path / f"began {x}").touch()
+        while not (tmp_path / "over").exists():
+            time.sleep(0.02)
+        return x
+
+    def end_the_time_once_both_have_begun():
+        try:
+            wait_until(lambda: len(list(tmp_path.glob("began*"))) == 2)
+        finally:
+            g.budget._deadline = 0
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(2)
+        g = evaluator(model, workers=client, time_limit=600)
+        threading.Thread(target=end_the_time_once_both_have_begun).start()
+        try:
+            with pytest.raises(Stopped, match="out of time"):
+                g(np.linspace(0, 4, 24).reshape(-1, 2))
+        finally:
+            (tmp_path / "over").touch()
+    assert g.budget.calls == 2
 
 
 def test_a_scheduler_that_is_not_there_is_bad_input(monkeypatch):

@@ -93,3 +93,13 @@ def test_what_is_no_number(text):
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_any_printed_float_is_read_back(value):
     assert number_in(repr(value), "it") == number_in(f"{value:.17E}", "it") == value
+
+
+@settings(derandomize=True, deadline=None, max_examples=100)
+@given(st.floats(-1e308, 1e308) | st.sampled_from([8.242500000000001e-09, -1 / 3e200, 1 / 7000]))
+def test_a_bare_placeholder_fits_twenty_characters(tmp_path_factory, x):
+    deck = tmp_path_factory.getbasetemp() / "bare"
+    deck.write_text("{{ x }}")
+    text = Template(deck).filled({"x": x}).decode()
+    assert len(text) <= 20 and float(text) == pytest.approx(x, rel=1e-12, abs=0)
+    assert text == repr(x) or len(repr(x)) > 20

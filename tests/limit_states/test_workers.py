@@ -12,6 +12,7 @@ import pytest
 
 from optrel import BlackBox, Command, Fuzzy, InputError, Problem, Response
 from optrel.errors import Stopped
+from optrel.execution.workers import shared_workers
 from optrel.solvers import DE
 
 POINTS = np.random.default_rng(0).uniform(0, 4, (12, 2))
@@ -161,3 +162,19 @@ def test_a_function_that_cannot_travel_is_refused(evaluator):
 def test_bad_workers_are_refused(evaluator, workers):
     with pytest.raises(InputError, match="workers"):
         evaluator(lambda x, y: x, workers=workers)
+
+
+def test_runs_in_turn_share_their_workers(tmp_path, is_running):
+    def model(x, factor):
+        (tmp_path / str(os.getpid())).touch()
+        return factor * x
+
+    problem = Problem(BlackBox(model), {"x": Fuzzy(1, 2, 3), "factor": 1})
+    with shared_workers(2) as workers:
+        for factor in (1, 2, 3):
+            response = Response(problem.set(factor=factor))
+            cut = response.solve(solver="vertex", alpha=0, workers=workers).cut(0)
+            assert (cut.lower.value, cut.upper.value) == (factor, 3 * factor)
+        pids = [path.name for path in tmp_path.iterdir()]
+        assert 1 <= len(pids) <= 2 and all(map(is_running, pids))
+    assert not any(map(is_running, pids))
