@@ -18,13 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from optrel.results.records import damage_reported
     from optrel.results.stored import answer_of
 
     path = Path(arguments.file)
     outputs = Outputs(flags_of(arguments), [path])
-    with within(path):
+    with within(path), damage_reported():
         answer = answer_of(_record(path))
-    return outputs.deliver(answer, answer.is_complete)
+        return outputs.deliver(answer, answer.is_complete)
 
 
 def _record(path: Path) -> Any:

@@ -13,6 +13,7 @@ from optrel.results.result import Result
 from optrel.results.verdict import only_mode
 from optrel.version import __version__
 
+_MOST_NAMED = 20  # variables in one warning
 _PACKAGES = ("numpy", "scipy", "pyomo.version", "cyipopt", "pygad", "pyscipopt")
 
 
@@ -21,9 +22,8 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
     served = set(resolved(run.problem).arguments) | set(run.transform.shaping)
     statement, unused = Statement(run.problem), [n for n in evaluator.inputs if n not in served]
     if unused and not only_mode(statement):  # the other modes may use them
-        log.warn(
-            f"The limit state does not use: {', '.join(unused[:20])}. Check whether one belongs in it."
-        )
+        names = ", ".join(unused[:_MOST_NAMED])
+        log.warn(f"The limit state does not use: {names}. Check whether it should.")
     if quantity == "pf":
         cuts = [Cut(cut.alpha, _with_beta(cut.lower), _with_beta(cut.upper)) for cut in cuts]
     return Result(

@@ -5,13 +5,15 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from optrel.errors import InputError
+from optrel.errors import InputError, choose
+from optrel.execution.budget import Budget
 from optrel.formulations.base import Formulation
 from optrel.formulations.failure_probability import FailureProbability
 from optrel.formulations.progress import Report, reporter
 from optrel.inputs.numbers import finite, listed
 from optrel.problem import Problem
 from optrel.programs.run import Run, budget_of, seed_of
+from optrel.results.bound import SIDES
 from optrel.results.result import Result
 from optrel.results.sweep_result import SweepResult
 from optrel.solvers.base import Solver
@@ -80,6 +82,7 @@ class Sweep:
         solver: Solver | str = "auto",
         levels: int | None = None,
         alpha: float | Iterable[float] | None = None,
+        side: str | None = None,
         rng: Any = None,
         max_calls: int | None = None,
         time_limit: float | None = None,
@@ -96,30 +99,43 @@ class Sweep:
         if levels is None and alpha is None and first._is_fuzzy():
             levels = 2
         alphas, seed = first._alphas(levels, alpha), seed_of(rng)
+        sides: dict[str, Any] = {} if side is None else {"side": choose("side", side, SIDES)}
         whole = budget_of(max_calls, time_limit)
         if whole.calls_left < count:
             raise InputError(f"max_calls must leave a call for each of the {count} values")
-        results: list[Result] = []
-        with reporter(progress, whole) as report:
-            for place, formulation in enumerate(self._formulations):
-                left = count - place
-                run = Run(
-                    formulation.problem,
-                    solver,
-                    rng=seed,
-                    workers=workers,
-                    cache=cache,
-                    max_calls=max_calls and int(whole.calls_left) // left,
-                    time_limit=time_limit and max(whole.seconds_left / left, _LEAST_SECONDS),
-                )
-                seed, run.starts = run.seed, _optima(results[-1]) if results else []
-                tick = partial(_report_part, report, place, count)
-                results.append(formulation._solve(run, alphas, progress is not False and tick))
-                whole.calls += run.budget.calls
-                if _was_interrupted(results[-1]):
-                    break
+        results, spent = list[Result](), _Spent()
+        try:
+            with reporter(progress, spent) as report:
+                for place, formulation in enumerate(self._formulations):
+                    left = count - place
+                    run = Run(
+                        formulation.problem,
+                        solver,
+                        rng=results[0].seed if results else seed,
+                        workers=workers,
+                        cache=cache,
+                        max_calls=max_calls and (int(max_calls) - spent.calls) // left,
+                        time_limit=time_limit and max(whole.seconds_left / left, _LEAST_SECONDS),
+                    )
+                    spent.append(run.budget)
+                    run.starts = _optima(results[-1]) if results else []
+                    tick = progress is not False and partial(_report_part, report, place, count)
+                    results.append(formulation._solve(run, alphas, tick, **sides))
+                    if _was_interrupted(results[-1]):
+                        break
+        except KeyboardInterrupt:  # between two searches
+            if not results:
+                raise
         done = len(results)
         return SweepResult(self.name, self.values[:done], tuple(results), self.values[done:])
+
+
+class _Spent(list[Budget]):
+    """The budgets of the runs so far."""
+
+    @property
+    def calls(self) -> int:
+        return sum(budget.calls for budget in self)
 
 
 def _report_part(report: Report, place: int, count: int, done: int, total: int) -> None:
@@ -133,4 +149,4 @@ def _optima(result: Result) -> list[Any]:
 
 def _was_interrupted(result: Result) -> bool:
     bounds = (bound for cut in result.cuts for bound in cut.bounds.values())
-    return any(bound.message.startswith("interrupted") for bound in bounds)
+    return any("interrupted" in bound.message for bound in bounds)

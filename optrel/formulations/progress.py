@@ -5,10 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 from optrel.errors import InputError
-from optrel.execution.budget import Budget
 from optrel.spelling import printable
 
 Report = Callable[[int, int], None]
@@ -18,8 +17,15 @@ _REFRESH_SECONDS = 0.25
 _LINE = "{n}/{total} bounds |{bar:20}| {elapsed}, {remaining} left{postfix}"
 
 
+class Counter(Protocol):
+    """What counts the calls of the limit state, as a Budget does."""
+
+    @property
+    def calls(self) -> int: ...
+
+
 @contextmanager
-def reporter(progress: bool | Report | None, budget: Budget) -> Iterator[Report]:
+def reporter(progress: bool | Report | None, budget: Counter) -> Iterator[Report]:
     """A function to call with (bounds done, bounds in all)."""
     if callable(progress):
         yield progress

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 
-from optrel.results.table import Block, as_html, as_text
+from optrel.results.table import Block, Grid, as_html, as_text
 from optrel.results.templates import Section, render
 from optrel.results.writing import write_text
 
-MOST_MESSAGES = 8  # on a terminal; the report has them all
+_MOST_LINES = 12  # of warnings or notes, unless all are asked for
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,17 @@ class Summary:
     verdict: str = ""
 
     def blocks(self, verbose: bool = False) -> list[Block]:
-        most = len(self.warnings) if verbose else MOST_MESSAGES
-        warnings = [f"Warning: {warning}" for warning in self.warnings[:most]]
-        if (rest := len(self.warnings) - most) > 0:
-            warnings.append(f"And {rest} more warnings, which --verbose and the report show.")
         heading = [self.title] * bool(self.title) + [*self.lines]
-        return [heading, warnings, *self.tables, [self.how, *(self.reasons if verbose else ())]]
+        body = [[f"Warning: {warning}" for warning in self.warnings], *self.tables]
+        if verbose:
+            return [heading, *body, [self.how, *self.reasons]]
+        return [heading, *map(_abridged, body), [self.how]]
+
+
+def _abridged(block: Block) -> Block:
+    if isinstance(block, Grid) or (rest := len(block) - _MOST_LINES) <= 1:
+        return block
+    return [*block[:_MOST_LINES], f"And {rest:,} more, which --verbose and the report show."]
 
 
 class Answer(ABC):

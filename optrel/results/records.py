@@ -59,6 +59,13 @@ def reading(record: Any, latest: int = FORMAT) -> Iterator[None]:
     if not isinstance(record, Mapping) or "format" not in record:
         raise InputError("this is no stored result: it has no `format`")
     check_format(record["format"], latest)
+    with damage_reported():
+        yield
+
+
+@contextmanager
+def damage_reported() -> Iterator[None]:
+    """For a block that works on nothing but a stored record."""
     try:
         yield
     except InputError:
@@ -141,6 +148,8 @@ def _bound(record: Mapping[str, Any]) -> Bound:
 
 
 def number_of(value: Any) -> float | None:
+    if value is not None and math.isnan(float(value)):
+        raise ValueError("it holds NaN")
     return None if value is None else float(value)
 
 

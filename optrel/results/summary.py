@@ -12,7 +12,7 @@ from optrel.results.verdict import only_mode, target_text, threshold, verdict_of
 
 _MOST_ROWS = 30  # of variables, on a terminal
 _MOST_LABELS = 6  # of levels or results, that are listed with a message
-# What to do about a bound that ended early, by how its message begins.
+# What to do about a bound that ended early, by the cause that its message names.
 _CURES = {
     "out of calls": "Raise max_calls (--max-calls).",
     "out of time": "Raise time_limit (--time-limit).",
@@ -99,14 +99,14 @@ def doubts(result: Cuts) -> list[str]:
 
 
 def warnings(result: Cuts) -> list[str]:
-    """What ended bounds early, then the warnings of the run."""
+    """The warnings of the run, then what ended bounds early, of which there may be many."""
     ended = _messages(result.cuts, complete=False)
-    return [*(f"{which}: {with_cure(message)}" for which, message in ended), *result.warnings]
+    return [*result.warnings, *(f"{which}: {with_cure(message)}" for which, message in ended)]
 
 
 def with_cure(message: str) -> str:
     """Why a bound ended early, and what to do where the message does not say."""
-    cure = next((f" {cure}" for cause, cure in _CURES.items() if message.startswith(cause)), "")
+    cure = next((f" {cure}" for cause, cure in _CURES.items() if cause in message), "")
     return f"{message.rstrip('.')}.{cure}"
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
@@ -90,7 +90,7 @@ class SweepResult(Answer):
             if math.isfinite(at_a - at_b) and (at_a < 0) != (at_b < 0):
                 yield a, a + (b - a) * at_a / (at_a - at_b), b
 
-    def _labelled(self, sentences: Any) -> list[str]:
+    def _labelled(self, sentences: Callable[[Result], Sequence[str]]) -> list[str]:
         pairs = zip(self.values, self.results, strict=True)
         return summary.merged({f"{self.name} = {_text(v)}": sentences(r) for v, r in pairs})
 
@@ -134,9 +134,12 @@ class SweepResult(Answer):
         # A variable may be called like one of the other columns.
         column = f"value of {self.name}"
         for value, result in zip(self.values, self.results, strict=True):
-            cells = summary.cut_cells(result.quantity, result.cuts[0], notation)
-            target = {"target": result.verdict} if result.verdict else {}
-            rows.append({column: _text(value), **cells, **target})
+            for cut in result.cuts:
+                row = {column: _text(value), **summary.cut_cells(result.quantity, cut, notation)}
+                if result.verdict:
+                    row["target"] = result.verdict if cut is result.cuts[0] else ""
+                rows.append(row)
+        rows.sort(key=lambda row: float(row["alpha"]))
         reasons = self._labelled(summary.doubts)
         return [Grid.of(rows), [*reasons, *self._labelled(summary.notes)]]
 

@@ -56,9 +56,9 @@ def test_the_table(result_of):
     )
     assert [" ".join(line.split()) for line in str(result).splitlines() if line] == [
         "Worst pf at alpha 0: 2.0e-03 ± 50%, beta = 2.88 (first order), so far: it stopped early",
+        "Warning: Mind.",
         "Warning: The upper bound at alpha 0 stopped: out of calls. Raise max_calls (--max-calls).",
         "Warning: The lower bound at alpha 1 failed: g is undefined.",
-        "Warning: Mind.",
         "alpha lower upper beta status lower limit",
         "0 1.000e-05 2.0e-03 ± 50% 2.88 to 4.26 proved / stopped 9.900e-06",
         "1 - 1.000e-04 3.72 to - failed / converged -",
