@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ from optrel.results.reports import sections
 from optrel.results.result import Result
 from optrel.results.table import Block, Grid
 from optrel.results.templates import Section, drawn
+from optrel.results.verdict import common_verdict
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -66,21 +67,19 @@ class Comparison(Answer):
     def _calls(self) -> int:
         return sum(result.calls for result in self.results.values())
 
+    def _labelled(self, sentences: Callable[[Result], Sequence[str]]) -> list[str]:
+        return summary.merged({n: sentences(result) for n, result in self.results.items()})
+
     def _summary(self) -> Summary:
         first = next(iter(self.results.values()))
-        lines = [
-            f"{notion}: {'. '.join([summary.headline(result), *summary.verdict_lines(result)])}"
-            for notion, result in self.results.items()
-        ]
-        verdicts = {result.verdict or "" for result in self.results.values()}
         return Summary(
             first.title,
-            lines,
-            summary.merged({n: summary.warnings(r) for n, r in self.results.items()}),
+            self._labelled(lambda r: [". ".join([summary.headline(r), *summary.verdict_lines(r)])]),
+            self._labelled(summary.warnings),
             self._tables(),
             f"pf under each notion of independence; {summary.cost_text(self._calls, first.seed)}",
-            summary.merged({n: result.reasons for n, result in self.results.items()}),
-            verdicts.pop() if len(verdicts) == 1 else "",
+            self._labelled(lambda result: result.reasons),
+            common_verdict(self.results.values()),
         )
 
     def _tables(self) -> list[Block]:
@@ -92,8 +91,7 @@ class Comparison(Answer):
         ]
         rows.sort(key=lambda row: float(row["alpha"]))
         notes = [f"No bounds under {notion}: {why}" for notion, why in self.skipped.items()]
-        notes += summary.merged({n: summary.notes(result) for n, result in self.results.items()})
-        return [Grid.of(rows), notes]
+        return [Grid.of(rows), notes + self._labelled(summary.notes)]
 
     def _sections(self) -> list[Section]:
         results = list(self.results.values())

@@ -72,7 +72,9 @@ class Notation:
         return f"{round(value, decimals):.{max(decimals, 0)}f}"
 
     def value(self, bound: Bound) -> str:
-        return self.number(bound.value, error_of(bound))
+        """A probability that stopped early with no interval gets the fewest digits."""
+        is_rough = self.is_probability and not bound.is_complete and not bound.ci
+        return self.number(bound.value, (bound.value or 0.0) if is_rough else error_of(bound))
 
     def with_error(self, bound: Bound) -> str:
         """The value and its 95% interval, where it has one."""

@@ -122,16 +122,12 @@ class SensitivityTable(Answer):
 
     def _lines(self) -> list[str]:
         """The parameter that moves p_F most, and the one that it pays most to measure."""
-        lines = []
-        name, greatest = next(iter(self.results.items()))
-        if greatest.is_complete:
-            lines.append(f"pf is most sensitive to {name.removeprefix('dpf/d')}.")
-        for best in self.narrowing[:1]:
-            if best.share and all(bound.is_complete for bound in best.bounds.bounds.values()):
-                lines.append(
-                    f"Knowing {best.name} would narrow the interval of beta most, "
-                    f"by {best.share:.0%}."
-                )
+        if not self.is_complete:
+            return ["The table is not complete, so its ranking may be wrong."]
+        lines = [f"pf is most sensitive to {next(iter(self.results)).removeprefix('dpf/d')}."]
+        if self.narrowing and (best := self.narrowing[0]).share:
+            gain = f"would narrow the interval of beta most, by {best.share:.0%}"
+            lines.append(f"Knowing {best.name} {gain}.")
         return lines
 
     def _tables(self) -> list[Block]:

@@ -14,8 +14,8 @@ _MOST_ROWS = 30  # of variables, on a terminal
 _MOST_LABELS = 6  # of levels or results, that are listed with a message
 # What to do about a bound that ended early, by the cause that its message names.
 _CURES = {
-    "out of calls": "Raise max_calls (--max-calls).",
-    "out of time": "Raise time_limit (--time-limit).",
+    "max_calls": "Raise --max-calls, or solve fewer levels.",
+    "time_limit": "Raise --time-limit, or solve fewer levels.",
     "interrupted": "Run it again; with a cache, the calls so far are kept.",
 }
 FIRST_ORDER = (

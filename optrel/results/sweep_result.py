@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -17,7 +17,7 @@ from optrel.results.reports import sections
 from optrel.results.result import Result
 from optrel.results.table import Block, Grid
 from optrel.results.templates import Section, drawn
-from optrel.results.verdict import is_for_each_mode, target_text, threshold
+from optrel.results.verdict import common_verdict, is_for_each_mode, target_text, threshold
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -53,8 +53,12 @@ class SweepResult(Answer):
         return tuple(place for _, place, _ in self._crossings())
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that is strict JSON, with a `Result.to_dict()` for each value."""
-        own = {"crossings": self.crossings, "results": [r.to_dict() for r in self.results]}
+        """Plain data that is strict JSON, with a `Result.to_dict()` for each value.
+
+        Only the first result keeps the curves of its inputs, which the others mostly repeat.
+        """
+        results = [self.results[0], *map(_without_curves, self.results[1:])]
+        own = {"crossings": self.crossings, "results": [result.to_dict() for result in results]}
         return {"format": records.format_of(self.results), **records.plain(vars(self) | own)}
 
     @classmethod
@@ -102,8 +106,7 @@ class SweepResult(Answer):
         methods = ", ".join(dict.fromkeys(result.method for result in self.results))
         how = f"{first.quantity} by {methods}; {summary.cost_text(self.calls, first.seed)}"
         lines = [*self._lines(), *[summary.FIRST_ORDER] * (first.quantity == "beta")]
-        verdicts = {result.verdict or "" for result in self.results}
-        verdict = verdicts.pop() if len(verdicts) == 1 else ""
+        verdict = "" if self.unsolved else common_verdict(self.results)
         reasons = self._labelled(lambda result: result.reasons)
         return Summary(first.title, lines, warnings, self._tables(), how, reasons, verdict)
 
@@ -116,7 +119,7 @@ class SweepResult(Answer):
         yield f"Target {target_text(first)}{summary.level_text(first)}: {self._verdicts()}."
         whose = "The system's bound" if is_for_each_mode(first) else "The cautious bound"
         for a, place, b in self._crossings():
-            near = round(place, 1 - math.floor(math.log10(b - a)))  # two digits of the step
+            near = round(place, 2 - round(math.log10(b - a)))  # to a hundredth of the step
             yield (
                 f"{whose} crosses it near {self.name} = {_text(near)}, by interpolation "
                 f"between {_text(a)} and {_text(b)}."
@@ -164,6 +167,11 @@ class SweepResult(Answer):
         if known:
             _, value, result = max(known, key=lambda entry: entry[0])
             yield sections.worst_case(result, f"Worst case, at {self.name} = {_text(value)}")
+
+
+def _without_curves(result: Result) -> Result:
+    stated = result.problem
+    return replace(result, problem={key: stated[key] for key in stated if key != "plots"})
 
 
 def _margin(result: Result) -> float:

@@ -1,7 +1,7 @@
 """Whether a result shows that the problem's target is met."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -78,6 +78,12 @@ def verdict_of(result: Cuts) -> Verdict | None:
             return Verdict("not shown", f"the mode {mode} meets it, but it is for the system")
         return Verdict(verdict.word, f"by the mode {mode} alone")
     return verdict
+
+
+def common_verdict(results: Iterable[Cuts]) -> str:
+    """The word on which several results agree, or nothing."""
+    words = {verdict.word if verdict else "" for verdict in map(verdict_of, results)}
+    return words.pop() if len(words) == 1 else ""
 
 
 def judged(bound: Bound, limit: float, *, is_upper: bool) -> Verdict:

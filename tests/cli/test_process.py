@@ -72,7 +72,7 @@ def test_a_closed_pipe_is_no_error_and_files_are_still_written(solve, tmp_path):
 def test_help_imports_nothing_heavy():
     script = """
 import sys, optrel.cli
-for words in ([], ["solve"], ["model"], ["solvers"], ["example"]):
+for words in ([], ["solve"], ["sweep"], ["show"], ["model"], ["solvers"], ["example"]):
     optrel.cli.main([*words, "--help"])
 sys.exit(", ".join({"numpy", "scipy", "pyomo", "matplotlib"} & set(sys.modules)) or 0)
 """

@@ -54,3 +54,20 @@ def test_titles_and_labels_are_no_mathematics(result_of, ax):
     result_of((0.0, 0.1, 0.2), title=r"$\nonsense{$").plot(ax, label="_$a^$")
     assert ax.get_title() == r"\$\nonsense{\$"
     assert legend(ax) == [r" _\$a^\$"]
+
+
+def test_one_side_is_one_branch(result_of, ax):
+    result_of((0.0, None, 1e-2), (1.0, None, 2e-4)).plot(ax)
+    assert ax.lines[0].get_xydata().tolist() == [[2e-4, 1], [1e-2, 0]]
+
+
+def test_a_probability_has_an_axis_in_beta_and_the_line_of_its_target(result_of, ax):
+    target = {"quantity": "beta", "value": 3.0, "each_mode": False}
+    for _ in range(2):
+        result_of((0.0, 1e-9, 1.0), problem={"target": target}).plot(ax)
+    ax.figure.draw_without_rendering()
+    (second,) = ax.child_axes
+    ticks = {label.get_text(): label.get_position()[0] for label in second.get_xticklabels()}
+    assert (ticks["0"], ticks["4"]) == pytest.approx((0.5, 3.1671e-5), rel=1e-4)
+    assert legend(ax) == ["target β ≥ 3"]
+    assert ax.lines[1].get_xdata()[0] == pytest.approx(1.3499e-3, rel=1e-4)

@@ -12,7 +12,7 @@ import pytest
 from optrel import Bound, InputError, Result
 from optrel.results.writing import replacing, write_csv
 
-SAMPLED = Bound(2e-3, "stopped", {"x.mean": 3.0}, ci=(1e-3, 3e-3), message="out of calls")
+SAMPLED = Bound(2e-3, "stopped", {"x.mean": 3.0}, ci=(1e-3, 3e-3), message="max_calls")
 PROVED = Bound(1e-5, "proved", {"x.mean": 1.0}, limit=9.9e-6, point={"x": 4.0}, calls=12)
 FAILED = Bound(None, "failed", message="g is undefined")
 ENDLESS = Bound(math.inf, "converged", limit=-math.inf, details={"searched_to": 50.0})
@@ -57,7 +57,8 @@ def test_the_table(result_of):
     assert [" ".join(line.split()) for line in str(result).splitlines() if line] == [
         "Worst pf at alpha 0: 2.0e-03 ± 50%, beta = 2.88 (first order), so far: it stopped early",
         "Warning: Mind.",
-        "Warning: The upper bound at alpha 0 stopped: out of calls. Raise max_calls (--max-calls).",
+        "Warning: The upper bound at alpha 0 stopped: max_calls. "
+        "Raise --max-calls, or solve fewer levels.",
         "Warning: The lower bound at alpha 1 failed: g is undefined.",
         "alpha lower upper beta status lower limit",
         "0 1.000e-05 2.0e-03 ± 50% 2.88 to 4.26 proved / stopped 9.900e-06",
@@ -118,3 +119,30 @@ def test_a_link_and_permissions_outlast_a_write(tmp_path):
     write_csv(link, [[1]])
     assert link.is_symlink()
     assert (real.read_text(), stat.S_IMODE(real.stat().st_mode)) == ("1\n", 0o600)
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+def test_one_side_only(result_of, side, tmp_path):
+    other = "upper" if side == "lower" else "lower"
+    result = result_of((0.0, PROVED, None) if side == "lower" else (0.0, None, PROVED))
+    record = json.loads(json.dumps(result.to_dict()))
+    assert (record["format"], record["cuts"][0][other]) == (2, None)
+    assert result.is_complete and Result.from_dict(record) == result
+    assert "1.000e-05" in str(result) and other not in str(result)
+    result.to_csv(tmp_path / "one.csv")
+    result_of((0.0, PROVED, PROVED)).to_csv(tmp_path / "both.csv")
+    (one,), (both,) = (
+        csv.DictReader((tmp_path / name).read_text().splitlines())
+        for name in ("one.csv", "both.csv")
+    )
+    assert list(one.items()) == [(k, "" if other in k else cell) for k, cell in both.items()]
+
+
+def test_the_index_of_first_order_says_so(result_of):
+    assert "first-order" in str(result_of((0.0, 2.0, 3.0), quantity="beta")).splitlines()[1]
+
+
+def test_many_warnings_are_counted_unless_all_are_asked_for(result_of):
+    result = result_of((0.0, 0.1, 0.2), warnings=tuple(f"No. {i}" for i in range(20)))
+    assert "And 8 more" in str(result) and "No. 19" not in str(result)
+    assert "No. 19" in result.to_text(verbose=True)

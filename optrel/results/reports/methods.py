@@ -45,6 +45,10 @@ METHODS = {
         "Hasofer and Lind (1974); Xia et al. (2023)",
     ),
     "sampling": ("The extremes of the index over random values of θ.", "Xia et al. (2023)"),
+    "enumeration": (
+        "Belief and plausibility, from the extremes of the limit state on each joint focal set.",
+        "Dempster (1967); Shafer (1976)",
+    ),
     "direct": ("The limit state itself is optimised over the cut.", "Möller, Graf and Beer (2000)"),
 }
 LEVELS = (
