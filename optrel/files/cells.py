@@ -18,11 +18,14 @@ COMMENT = re.compile(r"#(\s|$)")
 UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 # Digits in threes, where a decimal mark or a repeat shows what the separator is.
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\2[0-9]{3})*)([.,][0-9]+)?")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian text has them
+_PLAIN = _FULL_WIDTH | spelling.PLAIN
 _NO_DELIMITER = "\x1f"  # for a file of one column
 _UNITS = re.compile(
     r"(?i)[gmkcdµμun]?(pa|n|nm|m|g|t|s|hz|j|w|l|rad|bar|k)|[kp]s[if]|kips?|lbf?s?|kgf|ft|in|mph|kt|"
-    r"kts|knots?|h|hrs?|hours?|min|sec|d|days?|a|yrs?|years?|cycles|deg|°[cf]?|%|‰|ppm|µε|strain"
+    r"kts|knots?|h|hrs?|hours?|min|sec|d|days?|yrs?|years?|cycles|deg|°[cf]?|%|‰|ppm|µε|strain"
 )
+_NO_UNIT = re.compile(r"(?i)-*|#|units?:?|n[or]\.?|text|[dmy]{2,4}([-./][dmy]{2,4})*")
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def rows_of(path: Path, count: int | None = None, sheet: str | None = None) -> l
 
 
 def _plain(record: list[str]) -> list[str]:
-    return [cell.translate(spelling.PLAIN).strip() for cell in record]
+    return [cell.translate(_PLAIN).strip() for cell in record]
 
 
 def _text_rows(text: str, count: int | None) -> list[Row]:
@@ -91,14 +94,18 @@ def _own_delimiter(text: str) -> str:
 
 
 def is_units(cells: list[str]) -> bool:
-    """Whether these cells are units: in brackets, or made of the usual symbols."""
+    """Whether each of these cells is a unit, or stands where a column has none."""
+    return all(is_unit(cell) or _NO_UNIT.fullmatch(cell) for cell in cells)
 
-    def is_unit(cell: str) -> bool:
-        symbols = re.findall(r"[^\W\d²³]+|°[CF]?|[%‰]", cell)
-        is_known = bool(symbols) and all(map(_UNITS.fullmatch, symbols)) and not cell[0].isdigit()
-        return not is_missing(cell) and (is_known or bool(re.fullmatch(r"[(\[].*[)\]]", cell)))
 
-    return any(map(is_unit, cells)) and all(number_in(cell) is None for cell in cells)
+def is_unit(cell: str) -> bool:
+    """Whether this is in brackets, or made of the usual symbols, as N/mm² and 10^3 cycles are."""
+    if re.fullmatch(r"[(\[][^()]*[)\]]", cell):
+        return number_in(cell[1:-1]) is None and not is_missing(cell)
+    symbols = re.split(
+        r"[/* ]+", re.sub(r"^[x*]? ?10(00|\^\d|[³⁶]) ?|(?<=[mtn])(\^?[234]|[²³⁴])", "", cell)
+    )
+    return all(map(_UNITS.fullmatch, symbols))
 
 
 def is_missing(cell: str) -> bool:

@@ -20,6 +20,7 @@ from optrel.files.cells import (
     decimal_marks,
     folded,
     is_missing,
+    is_unit,
     is_units,
     number_in,
     rows_of,
@@ -58,6 +59,7 @@ class Table:
         self._path, self._name = path, name
         self._decimal = None if decimal is None else choose("decimal mark", decimal, ".,")
         self._notes: list[str] = []
+        self._units: Row | None = None
         with within(path):
             rows = rows_of(path, sheet=sheet)
             start, self._headings = self._header(rows, wanted)
@@ -79,6 +81,8 @@ class Table:
                 run_outs |= [self._flag(row, flags) for row in rows]
             else:
                 self._note_flags(rows, run_outs)
+        if self._units and not is_unit(self._units.cell(index)):
+            self._note(f"line {self._units.line} was read as a row of units")
         lines = [row.line for row in rows]
         if len(self._filled) == 1:
             gaps = sorted(set(range(lines[0], lines[-1])) - set(lines) - self._comments)
@@ -109,6 +113,8 @@ class Table:
         named = [k for k, row in enumerate(top) if wanted and _matches(row.cells, wanted[0])]
         named = [k for k in named if not _is_data(top[k]) or _width(top[k]) == _width(rows[-1])]
         first = _first_of_data(top)
+        if first == len(top):
+            raise InputError(f"it has no rows of numbers{' near its top' * (len(rows) > _TOP)}")
         if named and (above := [k for k in named if k <= first]):
             place = max(above, key=lambda k: (_width(top[k]), k))
         else:
@@ -117,7 +123,7 @@ class Table:
             least = min(max(statistics.mode(numbers or [1]) - 1, 1), 2)
             plain = [k for k, row in enumerate(top[:first]) if _width(row) >= least]
             plain = [k for k in plain if not COMMENT.match(top[k].cells[0]) or _width(top[k]) > 1]
-            headers = [k for k in plain if k - 1 not in plain or not is_units(top[k].cells)]
+            headers = [k for k in plain if k - 1 not in plain or not _is_below(*top[k - 1 : k + 1])]
             if not headers:
                 if any(not COMMENT.match(row.cells[0]) for row in top[:first]):
                     self._note(f"the values were taken to begin in line {rows[first].line}")
@@ -128,8 +134,9 @@ class Table:
                 self._note(f"line {top[place].line} was read as the header, below a title")
         if any(map(_is_data, top[:place])):
             self._note(f"the numbers above the header in line {top[place].line} were passed over")
-        has_units = place + 1 < len(rows) and is_units(rows[place + 1].cells)
-        return place + 1 + has_units, top[place].cells
+        if place + 1 < len(rows) and is_units(rows[place + 1].cells):
+            self._units = rows[place + 1]
+        return place + 1 + bool(self._units), top[place].cells
 
     def _check_rows(self) -> None:
         width = len(self._headings)
@@ -178,9 +185,10 @@ class Table:
         numbers = [number_in(without_sign(cell)[0]) for cell in cells]
         if not any(numbers):
             return any(map(_WITH_UNIT.fullmatch, cells))
-        if not all(number and number.isdigit() for number in numbers):
+        whole = [re.fullmatch(r"(\d+)([.,]0)?", number or "") for number in numbers]
+        counts = [int(match[1]) for match in whole if match]
+        if len(counts) < len(cells):
             return True
-        counts = [int(number or 0) for number in numbers]
         is_counter = counts[0] <= 1 and len(counts) > 2 and set(np.diff(counts)) == {1}
         heading = self._heading(index)
         return not is_counter and not (heading and _LABELS.fullmatch(folded(heading)))
@@ -275,6 +283,12 @@ def _is_data(row: Row) -> bool:
     return not COMMENT.match(row.cells[0]) and any(map(_is_value, row.cells))
 
 
+def _is_below(header: Row, row: Row) -> bool:
+    """Whether a row of text is no header, but the units or a spoilt first row under this one."""
+    ends_in_number = any(number_in(cell.rpartition(" ")[2]) for cell in row.cells)
+    return _width(header) >= _width(row) and (is_units(row.cells) or ends_in_number)
+
+
 def _first_of_data(rows: list[Row]) -> int:
     """The first row of values. Lines such as "Year, 2024" above a later header are none."""
     start = 0
@@ -287,4 +301,4 @@ def _first_of_data(rows: list[Row]) -> int:
             is_new = all(row.cells != earlier.cells for earlier in rows[:k])
             if is_new and (is_apart or _width(row) > max(map(_width, rows[:k]))):
                 start = k
-    return next((k for k in range(start, len(rows)) if _is_data(rows[k])), max(len(rows) - 1, 0))
+    return next((k for k in range(start, len(rows)) if _is_data(rows[k])), len(rows))

@@ -12,6 +12,7 @@ from optrel.files.cells import (
     Row,
     decimal_marks,
     folded,
+    is_unit,
     is_units,
     number_in,
     rows_of,
@@ -44,7 +45,7 @@ def read_sheet(path: Path, columns: Sequence[str]) -> list[list[float]]:
             with within(f"line {header.line}"):
                 order = _order(header.cells, columns, rows)
             percent = {c for c, i in zip(columns, order, strict=True) if "%" in header.cells[i]}
-            if rows and is_units(rows[0].cells):
+            if rows and is_units(rows[0].cells) and any(map(is_unit, rows[0].cells)):
                 units, *rows = rows
                 percent |= {c for c, i in zip(columns, order, strict=True) if "%" in units.cell(i)}
         if not rows:

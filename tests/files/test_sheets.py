@@ -35,6 +35,7 @@ def read(tmp_path):
         "source,low,high,mass,note\nA,-1.5,1300.25,0.25,a; b; c\nB,2,3,0.75\n",
         ",low,high,mass\n0,-1.5,1300.25,0.25\n1,2,3,0.75\n",
         "#,low,high,mass\n1,-1.5,1300.25,0.25\n2,2,3,0.75\n",
+        "low,high,mass\nkN,kN,%\n-1.5,1300.25,25\n2,3,75\n",
         "# mass low high\n0.25,-1.5,1300.25\n0.75,2,3\n",
         "# mass low high\n0.25 -1.5 1300.25\n0.75 2 3\n",
         "# from the survey\n-1.5,1300.25,0.25\n# second source\n2,3,0.75\n",
