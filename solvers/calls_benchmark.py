@@ -12,7 +12,6 @@ from pathlib import Path
 from scipy.special import ndtr
 
 from optrel import (
-    BlackBox,
     FailureProbability,
     NonProbabilisticIndex,
     Normal,
@@ -20,8 +19,8 @@ from optrel import (
     ReliabilityIndex,
     load,
 )
-from optrel.algebra.kernel import Kernel
 from optrel.problem import resolved
+from optrel.studies.trial import _hidden as hidden
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 KINDS = {"pf": FailureProbability, "beta": ReliabilityIndex, "eta": NonProbabilisticIndex}
@@ -61,14 +60,6 @@ SYSTEMS = {
     ),
     "parallel of three": ("max(2 - a, 2 - b, 2 - c)", "abc", ndtr(-2) ** 3),
 }
-
-
-def hidden(problem):
-    """The problem with its formula in a black box."""
-    names = resolved(problem).transform.inputs
-    kernel = Kernel([resolved(problem).formula], names)
-    box = BlackBox(lambda **inputs: kernel.point([inputs[name] for name in names])[0])
-    return problem.replace(limit_state=box, definitions={})
 
 
 def timed(work, turns=5):
