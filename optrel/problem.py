@@ -234,6 +234,10 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         given = {key: getattr(self, key) for key in _GIVEN}
+        # A cache's key may hold this, and had neither of the two at first.
+        for key, default in (("system", SERIES), ("target", None)):
+            if given[key] == default:
+                del given[key]
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in given.items()}
         return _rebuilt, (plain,)
 

@@ -40,15 +40,18 @@ class Launcher(Launchable):
     timeout: float
     retries: int
     scratch: Path | None
-    modes: Mapping[str, str] | None = None
+    modes: Mapping[str, str]
 
     def __getstate__(self) -> dict[str, Any]:
         # The key of a function that calls a Command holds this, and had no `modes` at first.
         return {key: value for key, value in vars(self).items() if key != "modes" or value}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"modes": {}} | state)
+
     @property
     def mode_names(self) -> tuple[str, ...] | None:
-        return tuple(self.modes or ()) if self.outputs else None
+        return tuple(self.modes) if self.outputs else None
 
     def check(self, names: Sequence[str]) -> None:
         for template in self.templates.values():
@@ -62,7 +65,7 @@ class Launcher(Launchable):
                 raise InputError(f"limit_state.outputs: '{name}' is the name of a variable too")
         if self.formula is not None:
             compiled(self.formula, (*names, *self.outputs), _FORMULA)
-        for name, text in (self.modes or {}).items():
+        for name, text in self.modes.items():
             compiled(text, (*names, *self.outputs), f"mode '{name}'")
 
     def identity(self) -> tuple[Any, list[Path]]:

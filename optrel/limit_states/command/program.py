@@ -74,7 +74,7 @@ class Command(BlackBox):
             copies=copies,
             outputs=results,
             formula=formula,
-            modes=None if modes is None else dict(modes),
+            modes=dict(modes or {}),
             timeout=positive("limit_state.timeout", timeout),
             retries=whole("limit_state.retries", retries, least=0),
             scratch=None if scratch is None else home / path_of("limit_state.scratch", scratch),
