@@ -1,4 +1,4 @@
-"""Exact derivatives of a graph, as graphs, by one reverse sweep."""
+"""Exact derivatives of a graph, as graphs, by reverse-mode differentiation (Linnainmaa, 1976)."""
 
 import math
 from collections import defaultdict

@@ -9,7 +9,7 @@ from pyomo.core import expr as pyomo
 from optrel.algebra.external import External
 from optrel.algebra.functions import FUNCTIONS
 from optrel.algebra.graph import Node, apply, call, extreme, node, total, where
-from optrel.errors import UnsupportedError
+from optrel.errors import InputError, UnsupportedError
 
 _OPERATIONS: tuple[tuple[type, Callable[..., Node]], ...] = (
     (pyomo.SumExpression, lambda *args: total(args)),
@@ -24,8 +24,11 @@ _OPERATIONS: tuple[tuple[type, Callable[..., Node]], ...] = (
 )
 
 
-def from_pyomo(root: Any, leaf: Callable[[Any], Node]) -> Node:
-    """The graph of an expression. `leaf` gives the symbol of a variable or a mutable parameter."""
+def from_pyomo(root: Any, leaf: Callable[[Any], Node], named: list[Any] | None = None) -> Node:
+    """The graph of an expression. `leaf` gives the symbol of a variable or a mutable parameter.
+
+    Each named expression that it holds is added to `named`, since those can change later.
+    """
     image: dict[int, Node] = {}
     stack: list[tuple[Any, Any]] = [(root, None)]
     alive = []  # `args` may make new objects, whose ids must not be given out again
@@ -39,6 +42,11 @@ def from_pyomo(root: Any, leaf: Callable[[Any], Node]) -> Node:
             image[id(current)] = node(current)
         elif current.is_expression_type():
             args = list(current.args)
+            if current.is_named_expression_type():
+                if args[0] is None:
+                    raise InputError(f"the expression {current.name} is used, but is empty")
+                if named is not None:
+                    named.append(current)
             if isinstance(current, pyomo.ExternalFunctionExpression):
                 args.pop()  # Pyomo appends the callback's identifier
             alive.append(args)

@@ -18,7 +18,8 @@ from optrel.algebra.graph import Node, ordered
 from optrel.arrays import Array
 
 _NESTING = 12  # operations to a line, which keeps Python's own compiler far from its limits
-_TERMS = 40
+_TERMS = 40  # of a sum in one line, for the same reason
+_LEAST_WIDTH = 256  # points at a time; with fewer, Python's overhead would rule
 _CELLS = 4_000_000  # numbers alive at once while a batch is evaluated
 
 
@@ -89,7 +90,7 @@ class Kernel:
         """
         count = columns.shape[1]
         out = np.empty((self.size, count))
-        width = max(256, _CELLS // (self._lines + 1)) if self.is_pure else max(count, 1)
+        width = max(_LEAST_WIDTH, _CELLS // (self._lines + 1)) if self.is_pure else max(count, 1)
         with np.errstate(all="ignore"):
             for first in range(0, count, width):
                 part = slice(first, first + width)

@@ -1,5 +1,8 @@
 """The range of g by optimising g itself."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from optrel.algebra.domain import hazards
@@ -7,13 +10,23 @@ from optrel.algebra.graph import substitute
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
+from optrel.limit_states.noise import Noise, measure
 from optrel.methods.base import Analysis
+from optrel.programs.compiler import Compiler
 from optrel.programs.program import Program
 from optrel.programs.run import Run
 from optrel.programs.single import AlgebraicProgram, SearchProgram
 from optrel.results.bound import Bound, Side
 from optrel.solvers.objective import Objective
-from optrel.solvers.task import Task
+from optrel.solvers.task import FEASIBLE, Task
+
+_NOISE_LEVELS = 10  # the best of many noisy values lies some levels beyond their mean
+_FAR_SMALLER = 1e-3  # a value, or a line, that is this share of another
+_TOLERANCE = 1e-7  # of a search on a clean black box, whose slopes are one-sided differences
+_LEAST_SPREAD = 1e-4  # of g's size, in case the three points on the diagonal happen to agree
+_POLE_SAMPLES = 96  # points at which each divisor's sign is read
+_BISECTIONS = 45  # which come within about 1e-14 of a divisor's zero
+_POLE = 1e6  # g has a pole where it grows by this factor; else the zero cancels
 
 
 class DirectResponse(Analysis):
@@ -45,17 +58,17 @@ class _Model(AlgebraicProgram):
         if self._divisors is None:
             return
         task = self.task()
-        points = task.repaired(task.sample(96))
-        kept = [term.values(task.frame.slots(points)) <= 1e-6 for term in task.terms]
+        points = task.repaired(task.sample(_POLE_SAMPLES))
+        kept = [term.values(task.frame.slots(points)) <= FEASIBLE for term in task.terms]
         thetas = self.compiler.theta(task, points[np.all(kept, axis=0)] if kept else points).T
         for k, signs in enumerate(np.sign(self._divisors.batch(thetas.T))):
             if (signs > 0).any() and (signs < 0).any():
                 ends = thetas[[np.argmax(signs > 0), np.argmax(signs < 0)]]
                 usual = np.nanmax(np.abs(self.run.evaluator(_inputs(self.run, ends))))
-                for _ in range(45):
+                for _ in range(_BISECTIONS):
                     middle = ends.mean(axis=0)
                     ends[int(self._divisors.point(middle.tolist())[k] < 0)] = middle
-                if (np.abs(self.run.evaluator(_inputs(self.run, ends))) > 1e6 * usual).any():
+                if (np.abs(self.run.evaluator(_inputs(self.run, ends))) > _POLE * usual).any():
                     place = self.run.evaluator.undefined_at(_inputs(self.run, middle))
                     raise BoundFailed(f"the formula has a pole inside the cut: {place}")
 
@@ -91,9 +104,41 @@ class _Search(SearchProgram):
             values = objective.values(self.space.inside(np.clip(diagonal, low, high)))
             values = values[np.isfinite(values)]
             if values.size:
-                objective.scale = float(max(np.ptp(values), 1e-4 * np.abs(values).max())) or 1.0
+                least = _LEAST_SPREAD * np.abs(values).max()
+                objective.scale = float(max(np.ptp(values), least)) or 1.0
             evaluator, solver = self.run.evaluator, self.run.solver
             if solver is None or solver.capabilities.gradients:
                 evaluator.measure_noise(_inputs(self.run, self.compiler.current_theta()))
-            objective.tolerance = max(1e-7, evaluator.noise / objective.scale)
-        return super().task()
+            objective.tolerance = max(_TOLERANCE, evaluator.noise / objective.scale)
+        task = super().task()
+        task.may_probe, task.error = True, _Error(self.run, self.compiler, task)
+        return task
+
+
+class _Error:
+    """How far noise may set two values of g apart, at the size of a given value.
+
+    Noise that was measured where g is huge says nothing of a small bound, and is measured again.
+    """
+
+    def __init__(self, run: Run, compiler: Compiler, task: Task) -> None:
+        self._run, self._compiler, self._task = run, compiler, task
+        self._nearby: Noise | None = None
+
+    def __call__(self, g: float) -> float:
+        usual, task = self._run.evaluator.differences.noise, self._task
+        size = (self._nearby or usual).size
+        if task.best is not None and abs(task.record.quantity) < _FAR_SMALLER * size < math.inf:
+            self._nearby = self._measured(task.best)
+        return _NOISE_LEVELS * min(usual.at(g), (self._nearby or usual).at(g))
+
+    def _measured(self, x: Array) -> Noise:
+        task = self._task
+        inward = _FAR_SMALLER * np.where(x > 0.5, -1.0, 1.0) * ~task.integers
+
+        def along(t: Array) -> Array:
+            thetas = self._compiler.theta(task, x + t[:, None] * inward).T
+            return self._run.evaluator(_inputs(self._run, thetas))
+
+        noise = measure(along) or Noise()
+        return replace(noise, size=min(noise.size, abs(task.record.quantity)))

@@ -1,115 +1,191 @@
-"""The recheck of what a back-end returns."""
+"""The audit of a back-end's answer to one task, which alone gives that answer its status.
+
+`converged` needs that no point seen and no small step gains more than the task's accuracy.
+`proved` needs the gap to a proved limit within that accuracy. Both are judged in the model's own
+units and relative to the bound, never on the scale that the back-end worked in.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 
 from optrel.arrays import Array
 from optrel.results.bound import Status
 from optrel.solvers.base import Solution, Solver
-from optrel.solvers.task import Task
+from optrel.solvers.optimality import SMALL_STEP, Poll, is_stationary, poll
+from optrel.solvers.rescaling import Compressed
+from optrel.solvers.selection import Automatic
+from optrel.solvers.task import ACCURACY, Task
 
-GAP = 1e-5  # a proof is complete when value and limit are this close, on a scale of one
+GAP = ACCURACY  # a proof is complete when value and limit are this close, relative to the value
+_CONTRADICTION = 10  # a point that passes a limit by this many accuracies disproves it
+_ON_FACE = 1e-7  # of the box: an interior-point method ends about this far from a face
+_COARSE = 1e-3  # a search is too coarse for a bound that is a smaller share of its scale
+_RESTARTS = 20  # most gain several digits; beside a jump, each gains about one
+_NO_OPTIMUM = "it stopped at a point that is no optimum"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A feasible point of a task, or none. `value` and `limit` are in the model's own units."""
+    """A feasible point of a task, or none. `value` and `limit` are in the model's own units.
+
+    `warning` gives the gain that a back-end left when it had finished its planned work.
+    """
 
     x: Array | None
     value: float
     status: Status
     limit: float | None = None
     message: str = ""
+    warning: str = ""
 
 
 def recheck(task: Task, solver: Solver, solution: Solution) -> Outcome:
     """Evaluate the returned point anew, and give it no better status than it has earned."""
-    x, converged, message = _cleaned(task, solution.x), solution.converged, solution.message
-    if x is None or not task.is_feasible(x) or math.isnan(task.objective(x)):
-        if converged and x is not None:
-            message = "its point is not feasible"
-        x, converged = task.best, False
-    elif task.record.value < task.objective(x) - max(GAP, 100 * task.tolerance):
-        x = task.best
-        if solver.capabilities.gradients:
-            converged, message = False, "it ended behind a point that it had passed"
     limit = solution.limit if solver.capabilities.proves else None
-    if x is None:
-        message = f"{solver.name} found no feasible point" + f" ({message})" * bool(message)
-        return Outcome(None, math.nan, "failed", _unscaled(task, limit), message)
-
-    value = task.objective(x)
-    if solver.capabilities.gradients and math.isfinite(value):
-        converged = converged or _is_stationary(task, x)
-        if converged and (better := _better_neighbour(task, x)) is not None:
-            x, value, converged = better, task.objective(better), False
-            message = "it stopped at a point that is no optimum; try a global back-end"
-    status: Status = "converged" if converged or value == -math.inf else "stopped"
     if limit is not None:
-        gap = (value - limit) / max(1.0, abs(value))
-        if gap < -10 * GAP:
-            limit, message = None, "a feasible point contradicts its proof, which was set aside"
-        else:
-            limit, status = min(limit, value), "proved" if gap <= GAP else status
-    message = f"{solver.name}: {message}" if message and status != "proved" else ""
-    if status == "converged" and not solver.capabilities.proves:
-        message = ""
-    return Outcome(
-        x, value / task.goal.factor + task.goal.shift, status, _unscaled(task, limit), message
+        limit = limit / task.goal.factor + task.goal.shift
+    with np.errstate(all="ignore"):
+        found = _best_known(task, solver, solution)
+        if found.x is None:
+            cause = f" ({found.message})" * bool(found.message)
+            message = f"{solver.name} found no feasible point{cause}"
+            return Outcome(None, math.nan, "failed", limit, message)
+        found, warning = _tested(task, solver, found, found.x)
+        assert found.x is not None
+        value = task.quantity(found.x)
+    task.note(found.x, value)
+    status: Status = "converged" if found.converged or task.sign * value == -math.inf else "stopped"
+    outcome = Outcome(found.x, value, status, limit, found.message, warning)
+    if limit is not None:
+        outcome = _with_proof(task, outcome, limit)
+    is_silent = outcome.status == ("proved" if solver.capabilities.proves else "converged")
+    message = "" if is_silent or not outcome.message else f"{solver.name}: {outcome.message}"
+    return replace(outcome, message=message)
+
+
+def _best_known(task: Task, solver: Solver, solution: Solution) -> Solution:
+    """The back-end's point if it is feasible and no point seen beats it; else the best one seen."""
+    x = _cleaned(task, solution.x)
+    if x is None:
+        was_claimed = solution.converged and solution.x is not None
+        message = "its point is not feasible" if was_claimed else solution.message
+        best = _cleaned(task, task.best)
+        return Solution(task.best if best is None else best, False, message=message)
+    best = _best_seen(task, x)
+    if best is not x and solver.capabilities.gradients:
+        return Solution(best, False, message="it ended behind a point that it had passed")
+    return replace(solution, x=best)
+
+
+def _tested(task: Task, solver: Solver, found: Solution, x: Array) -> tuple[Solution, str]:
+    """The answer after the test of small steps, and a warning."""
+    can = solver.capabilities
+    if not (task.size and math.isfinite(task.quantity(x))):
+        return found, ""
+    if can.gradients and not found.converged:
+        found = replace(found, converged=is_stationary(task, x))
+    if not _can_poll(task, solver, x):
+        return found, ""
+    if isinstance(solver, Automatic) and not can.proves:
+        return _searched_on(task, solver, x, found.converged), ""
+    step = _poll(task, x, _is_coarse(task, x, task.scale))
+    if step.gain <= task.accuracy(task.quantity(x)):
+        return found, ""
+    if can.gradients or can.proves:
+        cause = "" if found.converged else found.message
+        return Solution(step.x, False, message=cause or f"{_NO_OPTIMUM}; try solver auto"), ""
+    return found, (
+        f"{solver.name} finished short of an optimum: a small step from its point moves the "
+        f"objective from {task.quantity(x):.6g} by {-task.sign * step.gain:+.2g}. "
+        "The bound is too narrow by at least that; try solver auto."
     )
 
 
-def _unscaled(task: Task, value: float | None) -> float | None:
-    return None if value is None else value / task.goal.factor + task.goal.shift
+def _can_poll(task: Task, solver: Solver, x: Array) -> bool:
+    can = solver.capabilities
+    if task.is_flat or not task.may_probe:
+        return False
+    if not task.has_only_sides:  # each step has to be projected on the limit state
+        return task.is_algebraic and can.gradients and not is_stationary(task, x)
+    # The vertex method and random points are chosen for their known count of real calls.
+    return task.cost != "expensive" or can.tests_optimality
+
+
+def _poll(task: Task, x: Array, is_suspect: bool, longest: float = SMALL_STEP) -> Poll:
+    return poll(task, x, thorough=is_suspect or task.is_algebraic, longest=longest)
+
+
+def _is_coarse(task: Task, x: Array, scale: float) -> bool:
+    return task.accuracy(task.quantity(x)) / ACCURACY < _COARSE * scale
+
+
+def _searched_on(task: Task, solver: Automatic, x: Array, converged: bool) -> Solution:
+    """Restart the search, rescaled at its best point, until that point passes the test."""
+    scale = task.scale
+    for restart in range(_RESTARTS):
+        is_coarse = _is_coarse(task, x, scale)
+        is_suspect = is_coarse or restart > 0
+        step = _poll(task, x, is_suspect, longest=1.0 if is_suspect else SMALL_STEP)
+        if converged and not is_coarse and step.gain <= task.accuracy(task.quantity(x)):
+            return Solution(x)
+        task.note(step.x, task.quantity(step.x))
+        if math.isfinite(task.quantity(step.x)):
+            nearby = Compressed(task, step.x, step.lower, step.upper)
+            if is_coarse:  # the first search could not tell this optimum from others
+                scale = task.accuracy(task.quantity(x)) / ACCURACY
+                solver.solve(nearby)
+                solver.solve(Compressed(task, _best_seen(task, step.x), task.lower, task.upper))
+            else:
+                solver.local.solve(nearby)
+        before, x = x, _best_seen(task, step.x, margin=0.0)
+        if not math.isfinite(task.quantity(x)):
+            return Solution(x)
+        converged = not _gains(task, before, x) or is_stationary(task, x)
+    return Solution(x, False, message=f"{_NO_OPTIMUM}, after {_RESTARTS} restarts")
+
+
+def _with_proof(task: Task, outcome: Outcome, limit: float) -> Outcome:
+    value, accuracy = outcome.value, task.accuracy(outcome.value)
+    gap = task.sign * (value - limit)
+    if not gap >= -_CONTRADICTION * accuracy:
+        message = "a feasible point contradicts its proof, which was set aside"
+        return replace(outcome, limit=None, message=message)
+    if gap <= accuracy:
+        return replace(outcome, status="proved", limit=limit if gap > 0 else value)
+    return replace(outcome, status="stopped", message=outcome.message or "the gap is still open")
+
+
+def _gains(task: Task, x: Array, other: Array, margin: float = 1.0) -> bool:
+    """Whether the other point is better than x by more than `margin` accuracies."""
+    value, better = task.quantity(x), task.quantity(other)
+    return task.sign * (value - better) > margin * task.accuracy(better)
+
+
+def _best_seen(task: Task, x: Array, margin: float = 1.0) -> Array:
+    """x itself, unless the best point in the record beats it."""
+    seen = task.record.quantity
+    if not task.sign * (task.quantity(x) - seen) > margin * task.accuracy(seen):
+        return x
+    best = _cleaned(task, task.best)
+    return best if best is not None and _gains(task, x, best, margin) else x
 
 
 def _cleaned(task: Task, x: Array | None) -> Array | None:
-    """The point inside its box, and exactly on each face that it all but touches."""
+    """The point on its side constraints, or None if it is not feasible or has no value.
+
+    It is put exactly on each face that it all but touches, unless that costs accuracy.
+    """
     if x is None or np.shape(x) != (task.size,) or not np.isfinite(x).all():
         return None
-    x = np.asarray(x, float)
-    snapped = np.where(
-        x < task.lower + 1e-7, task.lower, np.where(x > task.upper - 1e-7, task.upper, x)
-    )
-    return (
-        task.repaired(snapped)[0]
-        if any(term.is_side for term in task.terms) or task.integers.any()
-        else snapped
-    )
-
-
-def _is_stationary(task: Task, x: Array) -> bool:
-    """The Karush-Kuhn-Tucker test, for a solver that gave up within the noise of its optimum."""
-    slack = max(1e-6, 10 * task.tolerance)
-    gradient, jacobian, unit = task.gradient(x), task.jacobian(x), np.eye(task.size)
-    active = task.constraints(x) >= -slack
-    normals = np.vstack(
-        [
-            jacobian[active],
-            -jacobian[task.equalities],
-            unit[x >= task.upper],
-            -unit[x <= task.lower],
-        ]
-    )
-    if not (np.isfinite(gradient).all() and np.isfinite(normals).all()):
-        return False
-    residual = nnls(normals.T, -gradient)[1] if len(normals) else np.linalg.norm(gradient)
-    return bool(residual <= max(1e-4, 3 * math.sqrt(task.tolerance)))
-
-
-def _better_neighbour(task: Task, x: Array) -> Array | None:
-    """A point nearby that is plainly better, as there is at a maximum or a saddle."""
-    moves_freely = all(term.is_side for term in task.terms)
-    if task.cost != "cheap" or not moves_freely or task.size > 100:
+    x = np.clip(np.asarray(x, float), task.lower, task.upper)
+    snapped = np.where(x > task.upper - _ON_FACE, task.upper, x)
+    snapped = np.where(x < task.lower + _ON_FACE, task.lower, snapped)
+    points = np.array([snapped, x] if task.may_probe and (snapped != x).any() else [snapped])
+    if any(term.is_side for term in task.terms) or task.integers.any():
+        points = task.repaired(points)
+    usable = [p for p in points if task.is_feasible(p) and not math.isnan(task.quantity(p))]
+    if not usable:
         return None
-    level = np.abs(task.gradient(x)) < 1e-6
-    if not level.any():
-        return None
-    axes = np.eye(task.size)[level]
-    steps = 0.02 * np.vstack([axes, np.sign(task.rng.normal(size=(8, len(axes)))) @ axes])
-    value = task.objective(x)
-    task.merits(np.vstack([x + steps, x - steps]))
-    return task.best if task.record.value < value - max(GAP, 100 * task.tolerance) else None
+    return usable[-1] if _gains(task, usable[0], usable[-1], margin=0.1) else usable[0]

@@ -49,8 +49,7 @@ class SingleProgram(Program):
         compiler.set_theta(start)
         task = self.task()
 
-        def on_better(x: Array, scaled: float) -> None:
-            value = scaled / task.goal.factor + task.goal.shift
+        def on_better(x: Array, value: float) -> None:
             self.offer(self._bound(Outcome(x, value, "stopped"), compiler.theta(task, x)))
 
         task.record.on_better = on_better

@@ -1,4 +1,7 @@
-"""Looks along every axis from a local optimum, which no number of random starts replaces."""
+"""Coordinate search (Fermi and Metropolis, 1952), on a grid along every axis from a local optimum.
+
+With many variables it finds what no number of random starts would.
+"""
 
 from dataclasses import dataclass
 
@@ -8,8 +11,11 @@ from optrel.arrays import Array
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.task import Task
 
-_STEPS = 25
-_ROUNDS = 6
+_STEPS = 25  # along an axis, which resolves about ten optima on it
+_ROUNDS = 6  # a sum over the variables needs two
+_OTHER_STARTS = 3  # from the grid's other local minima, in each round
+_OWN_STEPS = 1.5  # a grid minimum within this many steps is the present optimum itself
+_LEAST_GAIN = 1e-7  # of a round, on a scale of one
 
 
 @dataclass(frozen=True)
@@ -40,14 +46,14 @@ class CoordinateSearch(Solver):
             lines = along_axes(x, low, high, steps=self.steps)
             losses = task.merits(lines.reshape(-1, task.size)).reshape(lines.shape[:2]) - value
             task.merits(all_gains(x, lines, losses))
-            # The floor of a rival valley may lie between two steps.
+            # Another local minimum may lie between two steps.
             middle = losses[:, 1:-1]
             dips = (middle < losses[:, :-2]) & (middle < losses[:, 2:])
-            dips &= np.abs(lines[:, 1:-1] - x).max(axis=2) > 1.5 / self.steps
-            rivals = lines[:, 1:-1][dips][np.argsort(middle[dips])[:3]]
-            for start in [*rivals, *[task.best] * (task.record.value < value)]:
+            dips &= np.abs(lines[:, 1:-1] - x).max(axis=2) > _OWN_STEPS / self.steps
+            others = lines[:, 1:-1][dips][np.argsort(middle[dips])[:_OTHER_STARTS]]
+            for start in [*others, *[task.best] * (task.record.value < value)]:
                 self.local.solve(task.starting_at(start))
-            if task.record.value > value - max(1e-7, 10 * task.tolerance):
+            if task.record.value > value - max(_LEAST_GAIN, 10 * task.tolerance):
                 break
         return Solution(task.best, found.converged, message=found.message)
 

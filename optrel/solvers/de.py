@@ -1,6 +1,7 @@
 """Differential evolution, from SciPy."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -10,7 +11,9 @@ from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.initial_population import with_screened
 from optrel.solvers.task import Task
 
-_MARGIN = 0.1
+_MARGIN = 0.1  # of the box, on each side
+_RECOMBINATION = 0.6  # below SciPy's 0.7, since bounds are often nearly a sum over the variables
+_POPULATION = (20, 4, 60)  # the default: a base, so many for each variable, and at most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,16 +41,22 @@ class DE(Solver):
         # SciPy redraws a trial that leaves its box, and so only creeps up to a face. In a wider
         # box, which the task clips, faces and vertices are hit exactly.
         margin = _MARGIN * (task.upper - task.lower)
-        first = task.sample(int(self.population or min(60, 20 + 4 * task.size)))
+        base, each, most = _POPULATION
+        first = task.sample(int(self.population or min(most, base + each * task.size)))
+
+        def agrees(intermediate_result: Any) -> bool:  # SciPy goes by this name
+            tolerance = max(self.tolerance, task.tolerance) * task.bound_size
+            return bool(np.std(intermediate_result.population_energies) <= tolerance)
+
         differential_evolution(
             lambda x: task.merits(x.T),
             np.column_stack([task.lower - margin, task.upper + margin]),
             strategy="randtobest1bin",
-            recombination=0.6,
+            recombination=_RECOMBINATION,
             maxiter=int(self.generations),
             init=first if self.population else with_screened(task, first),
             tol=0,
-            atol=max(self.tolerance, task.tolerance),
+            callback=agrees,
             rng=task.rng,
             polish=False,
             vectorized=True,

@@ -34,6 +34,7 @@ class Frame:
         if x.ndim == 1 and x.tobytes() == self._origin_bytes:
             return self.values.copy()
         own = self.values[self.free] + self.scale * (x - self.origin)
+        own = np.minimum(np.maximum(own, self.low), self.high)  # rounding may pass an end
         own = np.where(x <= self.lower, self.low, np.where(x >= self.upper, self.high, own))
         full = self.values.copy() if x.ndim == 1 else np.repeat(self.values[:, None], len(x), 1)
         full[self.free] = own.T

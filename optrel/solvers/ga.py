@@ -14,6 +14,15 @@ from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.initial_population import with_screened
 from optrel.solvers.task import Task
 
+_GENERATIONS = 300  # at most, by default
+_ELITE_ONE_IN = 5  # the best fifth survives unchanged
+# How far a child lies from its fitter parent, in units of the way from the other parent to it.
+_BLEND = (-1.4, 0.6)  # gene by gene: blend crossover, which reaches beyond both parents
+_LINE = (-0.5, 1.3)  # all genes alike: heuristic crossover, which follows a valley
+_MUTATION_DECADES = 3  # steps run from a thousandth of the box to all of it
+_LEAST_GAIN = 1e-6  # that counts as progress, on a scale of one
+_STALL = 25  # generations without progress that end the run, and two more for each variable
+
 _SILENT = logging.getLogger("optrel.ga")
 _SILENT.addHandler(logging.NullHandler())
 _SILENT.propagate = False
@@ -47,21 +56,21 @@ class GA(Solver):
     def solve(self, task: Task) -> Solution:
         import pygad
 
-        size, breeder = int(self.population), _Breeder(self, task)
+        size, operators = int(self.population), _Operators(self, task)
         first = task.sample(size, uniform=True)
         states = random.getstate(), np.random.get_state()
         try:
             pygad.GA(
-                num_generations=int(self.generations or 300),
+                num_generations=int(self.generations or _GENERATIONS),
                 num_parents_mating=size,
                 initial_population=first if self.generations else with_screened(task, first),
-                fitness_func=breeder.fitness,
+                fitness_func=operators.fitness,
                 fitness_batch_size=size,
-                parent_selection_type=breeder.select,
-                crossover_type=breeder.cross,
-                mutation_type=breeder.mutate,
-                keep_elitism=max(1, size // 5),
-                on_generation=breeder.review,
+                parent_selection_type=operators.select,
+                crossover_type=operators.cross,
+                mutation_type=operators.mutate,
+                keep_elitism=max(1, size // _ELITE_ONE_IN),
+                on_generation=operators.stop_if_stalled,
                 suppress_warnings=True,
                 logger=_SILENT,
             ).run()
@@ -71,13 +80,13 @@ class GA(Solver):
         return Solution(task.best)
 
 
-class _Breeder:
+class _Operators:
     """Operators for continuous boxes, which draw on the task's generator alone."""
 
     def __init__(self, options: GA, task: Task) -> None:
         self.options, self.task, self.rng = options, task, task.rng
         self.parent_fitness = np.zeros(0)
-        self.record, self.stale = np.inf, 0
+        self.record, self.stalled = np.inf, 0
 
     def fitness(self, ga: Any, genes: Array, indices: Any) -> list[float]:
         return (-self.task.merits(genes)).tolist()
@@ -95,7 +104,7 @@ class _Breeder:
         a, b = rng.integers(len(parents), size=(2, count))
         swap = self.parent_fitness[a] < self.parent_fitness[b]
         fitter, other = parents[np.where(swap, b, a)], parents[np.where(swap, a, b)]
-        blend, line = rng.uniform(-1.4, 0.6, shape), rng.uniform(-0.5, 1.3, (count, 1))
+        blend, line = rng.uniform(*_BLEND, shape), rng.uniform(*_LINE, (count, 1))
         shares = np.where(rng.random((count, 1)) < 0.5, blend, line)
         mated = rng.random((count, 1)) < self.options.crossover
         return fitter + mated * shares * (fitter - other)
@@ -103,15 +112,17 @@ class _Breeder:
     def mutate(self, children: Array, ga: Any) -> Array:
         """Steps of all sizes. Those that overshoot land on a face, where extremes often lie."""
         rng, task = self.rng, self.task
-        sizes = (task.upper - task.lower) * 10 ** rng.uniform(-3, 0, children.shape)
+        sizes = (task.upper - task.lower) * 10 ** rng.uniform(-_MUTATION_DECADES, 0, children.shape)
         chosen = rng.random(children.shape) < self.options.mutation
         moved = children + chosen * sizes * rng.normal(size=children.shape)
         return np.clip(moved, task.lower, task.upper)
 
-    def review(self, ga: Any) -> str | None:
+    def stop_if_stalled(self, ga: Any) -> str | None:
         best = -float(np.max(ga.last_generation_fitness))
-        if best < self.record - 1e-6 * max(1.0, abs(best)):
-            self.record, self.stale = best, 0
-        self.stale += 1
-        patient = self.options.generations is not None or self.stale <= 25 + 2 * self.task.size
-        return None if patient else "stop"
+        if best < self.record - _LEAST_GAIN * max(self.task.bound_size, abs(best)):
+            self.record, self.stalled = best, 0
+        self.stalled += 1
+        goes_on = (
+            self.options.generations is not None or self.stalled <= _STALL + 2 * self.task.size
+        )
+        return None if goes_on else "stop"

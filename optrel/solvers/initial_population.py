@@ -5,7 +5,8 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.solvers.task import Task
 
-_SCREENED, _KEPT = 600, 3
+_SCREENED = 600  # six points, on average, in a well that covers 1% of the box
+_KEPT = 3  # few, so that the population stays diverse
 
 
 def with_screened(task: Task, population: Array) -> Array:

@@ -1,5 +1,7 @@
 """IPOPT, through cyipopt."""
 
+import contextlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -9,16 +11,19 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.inputs.numbers import positive, whole
-from optrel.solvers.base import Capabilities, Solution, Solver
-from optrel.solvers.slsqp import levelled
+from optrel.solvers.base import Solution
+from optrel.solvers.local import ConstrainedLocalSolver, finite_slopes
 from optrel.solvers.task import Task
 
 _SOLVED = (0, 1, 3)  # to tolerance; to the acceptable level; until the steps vanished
+_FINEST = 1e-9  # a finer tolerance is lost in the rounding of its linear algebra
+_ACCEPTABLE = 1e-6  # the least tolerance of a search that stalls
+_WARM = 1e-4  # the first barrier and distance from a face; the defaults would lose a warm start
+_COUNTS = re.compile(r"iter|level|steps|history|skipping|_soc|resets|trigger|^mumps_|^ma\d\d_")
 
 
 @dataclass(frozen=True, kw_only=True)
-class IPOPT(Solver):
+class IPOPT(ConstrainedLocalSolver):
     """A local interior-point method with exact sparse derivatives (Wächter and Biegler, 2006).
 
     Where a task is no algebra, it builds its own estimate of the second derivatives.
@@ -26,17 +31,7 @@ class IPOPT(Solver):
     """
 
     iterations: int = 300
-    tolerance: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
-
-    capabilities = Capabilities(
-        constraints=True, gradients=True, is_global=False, tests_optimality=True
-    )
-
-    def __post_init__(self) -> None:
-        whole("iterations", self.iterations)
-        if self.tolerance is not None:
-            positive("tolerance", self.tolerance)
 
     def missing(self) -> str | None:
         if find_spec("cyipopt"):
@@ -59,7 +54,7 @@ class IPOPT(Solver):
             cl=np.where(task.equalities, 0.0, -np.inf),
             cu=np.zeros(count),
         )
-        tolerance = self.tolerance or max(1e-9, task.tolerance)
+        tolerance = self.tolerance or max(_FINEST, task.tolerance)
         settings = {
             "sb": "yes",
             "print_level": 0,
@@ -67,22 +62,31 @@ class IPOPT(Solver):
             "bound_relax_factor": 0.0,  # or it evaluates outside the cut
             "max_iter": int(self.iterations),
             "tol": tolerance,
-            "acceptable_tol": max(1e-6, tolerance**0.5),
+            "acceptable_tol": max(_ACCEPTABLE, tolerance**0.5),
             "acceptable_iter": 5,
-            # Starts are warm, and a large first barrier would throw them away.
-            "mu_init": 1e-4,
-            "bound_push": 1e-4,
-            "bound_frac": 1e-4,
+            "mu_init": _WARM,
+            "bound_push": _WARM,
+            "bound_frac": _WARM,
             "hessian_approximation": "exact" if task.is_algebraic else "limited-memory",
         }
         for key, value in {**settings, **self.options}.items():
-            try:
-                problem.add_option(key, value)
-            except TypeError:
-                raise InputError(f"IPOPT has no option {key} = {value!r}") from None
+            _set_option(problem, key, value)
         x, report = problem.solve(task.start)
         message = report["status_msg"].decode().split(".")[0].lower()
         return Solution(x, report["status"] in _SOLVED, message=message)
+
+
+def _set_option(problem: Any, key: str, value: Any) -> None:
+    """cyipopt takes only Python's own types, and no integer for a real option."""
+    forms = [value.item() if isinstance(value, np.generic) else value]
+    if type(forms[0]) is int:
+        # IPOPT prints a complaint at each wrong type, so the likely one goes first.
+        forms.insert(1 if _COUNTS.search(key) else 0, float(value))
+    for form in forms:
+        with contextlib.suppress(TypeError):
+            problem.add_option(key, form)
+            return
+    raise InputError(f"IPOPT has no option {key} = {value!r}")
 
 
 class _Callbacks:
@@ -104,10 +108,10 @@ class _Callbacks:
         return self._defined(self._task.constraints(x))
 
     def gradient(self, x: Array) -> Array:
-        return levelled(self._task.gradient(x))
+        return finite_slopes(self._task.gradient(x))
 
     def jacobian(self, x: Array) -> Array:
-        return levelled(self._task.jacobian_entries(x))
+        return finite_slopes(self._task.jacobian_entries(x))
 
 
 class _Exact(_Callbacks):
@@ -117,4 +121,4 @@ class _Exact(_Callbacks):
 
     def hessian(self, x: Array, multipliers: Array, weight: float) -> Array:
         entries = self._task.hessian_entries(x, np.append(weight, multipliers))
-        return np.append(levelled(entries), 0.0)
+        return np.append(finite_slopes(entries), 0.0)

@@ -6,8 +6,10 @@ from scipy.optimize import Bounds, minimize
 
 from optrel.inputs.numbers import whole
 from optrel.solvers.base import Capabilities, Solution, Solver
-from optrel.solvers.slsqp import levelled, walled
+from optrel.solvers.local import finite_slopes, finite_values
 from optrel.solvers.task import Task
+
+_FLAT = 1e-7  # the projected slope at which it stops, on a scale of one
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +25,11 @@ class LBFGSB(Solver):
 
     def solve(self, task: Task) -> Solution:
         result = minimize(
-            lambda x: float(walled(task.objective(x))),
+            lambda x: float(finite_values(task.objective(x))),
             task.start,
-            jac=lambda x: levelled(task.gradient(x)),
+            jac=lambda x: finite_slopes(task.gradient(x)),
             method="L-BFGS-B",
             bounds=Bounds(task.lower, task.upper),
-            options={"maxiter": int(self.iterations), "ftol": task.tolerance, "gtol": 1e-7},
+            options={"maxiter": int(self.iterations), "ftol": task.tolerance, "gtol": _FLAT},
         )
         return Solution(result.x, bool(result.success), message=str(result.message).lower())

@@ -11,6 +11,10 @@ from optrel.inputs.space import apart
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.task import Task
 
+_SCREENED = {"cheap": 64, "moderate": 8, "expensive": 3}  # points for each further start
+_APART = 0.15  # the least distance between starts, as a share of the box's diagonal
+_TIE = 0.1  # two values tie within this share of their accuracy
+
 
 @dataclass(frozen=True)
 class Multistart(Solver):
@@ -50,11 +54,10 @@ class Multistart(Solver):
         first, others = self.local.solve(task), int(self.starts) - 1
         if not others:
             return first
-        each = {"cheap": 64, "moderate": 8, "expensive": 3}[task.cost]
-        points = task.repaired(task.sample(int(self.screen or each * others)))
+        points = task.repaired(task.sample(int(self.screen or _SCREENED[task.cost] * others)))
         ranked = points[np.argsort(task.merits(points), kind="stable")]
         found = [] if first.x is None else [np.asarray(first.x)]
-        starts = ranked[apart(ranked, others, 0.15 * math.sqrt(task.size), found)]
+        starts = ranked[apart(ranked, others, _APART * math.sqrt(task.size), found)]
         return best_of(task, [first, *(self.local.solve(task.starting_at(x)) for x in starts)])
 
 
@@ -86,7 +89,8 @@ def best_of(task: Task, solutions: list[Solution]) -> Solution:
     def rank(solution: Solution) -> float:
         if solution.x is None or not task.is_feasible(solution.x):
             return math.inf
-        value = task.objective(solution.x)
-        return math.inf if math.isnan(value) else value + 1e-6 * (not solution.converged)
+        value = task.quantity(solution.x)
+        tie = 0.0 if solution.converged else _TIE * task.accuracy(value)
+        return math.inf if math.isnan(value) else task.sign * value + tie
 
     return min(solutions, key=rank)

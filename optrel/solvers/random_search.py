@@ -7,6 +7,7 @@ from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.task import Task
 
 _BATCH = 1000
+_COSTLY_BATCH = 20  # a batch that does not fit the budget would be lost whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +27,7 @@ class RandomSearch(Solver):
 
     def solve(self, task: Task) -> Solution:
         total = int(self.samples)
-        # A costly batch that does not fit the budget would be lost whole.
-        batch = _BATCH if task.cost == "cheap" else 20
+        batch = _BATCH if task.cost == "cheap" else _COSTLY_BATCH
         for done in range(0, total, batch):
             task.merits(task.sample(min(batch, total - done), uniform=True))
         return Solution(task.best)

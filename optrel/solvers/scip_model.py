@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from optrel.algebra.graph import Node, apply, fold, ordered, rebuilt, substitute, symbol
+from optrel.algebra.graph import Node, apply, fold, ordered, rebuilt, substitute, symbol, total
+from optrel.algebra.intervals import enclosures
 from optrel.arrays import Array
 from optrel.solvers.task import Task
 from optrel.solvers.terms import Term
@@ -29,9 +30,13 @@ _KNOWN = {
     *_DIRECT,
     *_REWRITTEN,
 }
-_LARGEST_TREE = 300
+_LARGEST_TREE = 300  # operations in one expression, past which a part gets its own variable
+INFINITY = 1e20  # SCIP's
+_HUGE = 1e15  # SCIP treats greater numbers apart, and has proved false limits with them
+_EPSILON = 1e-9  # SCIP takes less for zero, and keeps divisors and logarithms that far from it
+_FEASIBLE = 1e-7
 _SETTINGS = {
-    "numerics/feastol": 1e-7,
+    "numerics/feastol": _FEASIBLE,
     # Tightening it makes the LP solver complain on the terminal, past any setting of ours.
     "constraints/nonlinear/tightenlpfeastol": False,
     # Our models have few variables in deep expressions. Their gaps close far sooner if SCIP keeps
@@ -61,9 +66,18 @@ def graph_of(term: Term) -> Node:
     graph = term.factor * (substitute(term.row.graph, leaves) - term.shift)
 
     def visit(current: Node, args: list[Node]) -> Node:
+        if current.op == "add":  # constants that cancel would cost SCIP digits
+            return total(part for arg in args for part in _without_constant(arg))
         return _REWRITTEN[current.op](*args) if current.op in _REWRITTEN else rebuilt(current, args)
 
     return fold([graph], visit)[0]
+
+
+def _without_constant(term: Node) -> tuple[Node, ...]:
+    """A sum as its constant and the rest, and any other term as it is."""
+    if term.op == "add" and term.args[-1].op == "const":
+        return total(term.args[:-1]), term.args[-1]
+    return (term,)
 
 
 @dataclass(frozen=True)
@@ -89,11 +103,12 @@ class ScipModel:
     def __init__(self, task: Task, seconds: float) -> None:
         import pyscipopt
 
-        self._library = pyscipopt
+        self._library, self._ranges = pyscipopt, ranges_of(task)
+        self._factors: dict[Node, float] = {}  # by which each part is divided inside SCIP
         self.model = model = pyscipopt.Model()
         model.hideOutput()
         model.setParam("display/verblevel", 0)
-        model.setParam("limits/time", max(0.0, min(seconds, task.seconds_left, 1e20)))
+        model.setParam("limits/time", max(0.0, min(seconds, task.seconds_left, INFINITY)))
         model.setParams(_SETTINGS)
         ends = zip(task.lower.tolist(), task.upper.tolist(), task.integers.tolist(), strict=True)
         self.variables = [
@@ -106,7 +121,7 @@ class ScipModel:
         ]
 
     def expression(self, graph: Node) -> Any:
-        return self._general(fold([graph], self._visit)[0].whole())
+        return self._general(fold([graph], self._noted)[0].whole())
 
     def require(self, graph: Node, low: float = -math.inf, high: float = 0.0) -> None:
         ends = (None if low == -math.inf else low, None if high == math.inf else high)
@@ -116,6 +131,30 @@ class ScipModel:
         top = self.model.addVar(lb=None, ub=ceiling if math.isfinite(ceiling) else None)
         self.model.addCons(self.expression(graph) - top <= 0)
         self.model.setObjective(top)
+
+    def resolution(self, graph: Node) -> float:
+        """The least difference in a graph of the model that SCIP can be trusted to see."""
+        return _FEASIBLE + _EPSILON * abs(self._factors[graph])
+
+    def excess(self) -> str | None:
+        """How a part of the model may leave the range in which SCIP's arithmetic holds."""
+        # Nothing can be told of the parts that hold an unbounded variable.
+        ranges = {
+            key: ends if math.isfinite(ends[1] - ends[0]) else (math.nan, math.nan)
+            for key, ends in self._ranges.items()
+        }
+        parts = [part for part, factor in self._factors.items() if factor and part.op != "const"]
+        sizes = {
+            part: (low / abs(self._factors[part]), high / abs(self._factors[part]))
+            for part, (low, high) in zip(parts, enclosures(parts, ranges), strict=True)
+        }
+        if any(max(-low, high) > _HUGE for low, high in sizes.values()):
+            return f"a part of the formula may pass {_HUGE:g}"
+        for part in parts:
+            low, high = sizes.get(_kept_from_zero(part) or part, (0, 0))
+            if _kept_from_zero(part) and 0 < max(low, -high) < _EPSILON:
+                return f"a divisor or a logarithm's argument may come within {_EPSILON:g} of zero"
+        return None
 
     def run(self) -> str:
         """Solve, and return SCIP's status."""
@@ -134,6 +173,11 @@ class ScipModel:
     def _general(self, expression: Any) -> Any:
         # A plain PySCIPOpt polynomial would multiply every product out.
         return self._library.scip.buildGenExprObj(expression)
+
+    def _noted(self, current: Node, args: list[_Scaled]) -> _Scaled:
+        scaled = self._visit(current, args)
+        self._factors[current] = scaled.factor
+        return scaled
 
     def _visit(self, current: Node, args: list[_Scaled]) -> _Scaled:
         if current.op == "const":
@@ -188,6 +232,13 @@ class ScipModel:
             x, y, *units = units
             units.append(0.5 * (x + y + sign * abs(x - y)))
         return size, units[0]
+
+
+def _kept_from_zero(part: Node) -> Node | None:
+    """The argument of an operation that SCIP does not let come near zero."""
+    if part.op == "pow" and not (part.args[1].op == "const" and part.args[1].value >= 0):
+        return part.args[0]
+    return part.args[-1] if part.op in ("div", "log") else None
 
 
 def ranges_of(task: Task) -> dict[int, tuple[float, float]]:

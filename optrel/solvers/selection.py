@@ -3,8 +3,10 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from optrel.errors import InputError, UnsupportedError, choose, suggest
-from optrel.solvers.base import Capabilities, Solver
+from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.coordinate_search import CoordinateSearch
 from optrel.solvers.de import DE
 from optrel.solvers.ga import GA
@@ -28,6 +30,9 @@ BACK_ENDS: dict[str, type[Solver]] = {
     "random": RandomSearch,
 }
 DENSE = 80  # variables up to which dense quasi-Newton steps are the quickest
+_SCREENED = 1200  # cheap points, which see a well that covers 1% of the box
+_REAL_SCREENED = 4  # real calls for each variable, and for three more
+_STARTS = {"cheap": 5, "moderate": 3, "expensive": 3}
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,25 @@ class Entry:
     install: str
     summary: str
     capabilities: Capabilities
+
+
+@dataclass(frozen=True)
+class Automatic(Solver):
+    """The back-end that `auto` chose, and the local one with which the audit lets it search on."""
+
+    chosen: Solver
+    local: Solver
+
+    @property
+    def name(self) -> str:
+        return self.chosen.name
+
+    @property
+    def capabilities(self) -> Capabilities:  # type: ignore[override]
+        return self.chosen.capabilities
+
+    def solve(self, task: Task) -> Solution:
+        return self.chosen.solve(task)
 
 
 def catalogue() -> list[Entry]:
@@ -86,6 +110,10 @@ def require_fit(solver: Solver, task: Task) -> None:
         (len(task.terms) > 0 and not can.constraints, "it takes no constraints, only a box"),
         (task.integers.any() and not can.integers, "it takes no integer variables; try scip"),
         (
+            can.is_global and not (can.gradients or can.needs_algebra or _is_bounded(task)),
+            "it searches a finite box, so give every variable a lower and an upper bound",
+        ),
+        (
             task.is_flat and can.gradients and task.size > 0,
             "the objective is a step function, whose gradient is flat everywhere; try ga or de",
         ),
@@ -97,31 +125,42 @@ def require_fit(solver: Solver, task: Task) -> None:
 
 def choose_solver(task: Task, *, local: bool = False) -> tuple[Solver, str]:
     """The back-end for a task, and a sentence that says why."""
-    solver, why = _choice(task, local)
-    return solver, f"auto chose {solver.name}: {why}."
+    descent, kind = _local_choice(task)
+    solver, why = _choice(task, descent, kind, local)
+    if not _is_bounded(task):
+        require_fit(solver, task)
+    then = solver if task.integers.any() else descent
+    return Automatic(solver, then), f"auto chose {solver.name}: {why}."
 
 
-def _choice(task: Task, local: bool) -> tuple[Solver, str]:
+def _is_bounded(task: Task) -> bool:
+    return bool(np.isfinite(task.upper - task.lower).all())
+
+
+def _local_choice(task: Task) -> tuple[Solver, str]:
+    if task.size <= DENSE:
+        return SLSQP(), "small"
+    if not task.terms:
+        return LBFGSB(), "large, with only a box"
+    return IPOPT() if IPOPT().missing() is None else SLSQP(), "large and constrained"
+
+
+def _choice(task: Task, descent: Solver, kind: str, local: bool) -> tuple[Solver, str]:
     if task.integers.any():
         if task.is_algebraic and not SCIP().objection(task):
             return SCIP(), "the model has integer variables"
         return DE(), "the program has integer variables and is no algebra"
     if task.is_flat:
         return DE(), "the objective is a step function"
-    descent: Solver = SLSQP()
-    kind = "small"
-    if task.size > DENSE and not task.terms:
-        descent, kind = LBFGSB(), "large, with only a box"
-    elif task.size > DENSE:
-        descent, kind = IPOPT() if IPOPT().missing() is None else descent, "large and constrained"
     if local:
         return descent, f"the program is {kind}, and its starts come from a scan of the cut"
     if task.cost == "expensive":
-        starts = Multistart(descent, 3, screen=12 + 4 * task.size)
+        starts = Multistart(descent, _STARTS[task.cost], screen=_REAL_SCREENED * (3 + task.size))
         return Hybrid(starts, CoordinateSearch(descent, steps=3)), "each value costs real calls"
-    if not task.is_smooth and task.size <= DENSE:
+    if not task.is_smooth and task.size <= DENSE and _is_bounded(task):
         return Hybrid(DE(), CoordinateSearch(descent)), "the objective has kinks, and is cheap"
     why = f"the program is {kind}, and may have several optima"
     if task.cost == "cheap" and task.size <= DENSE:
-        return Hybrid(Multistart(descent, 5, screen=1200), CoordinateSearch(descent)), why
-    return Multistart(descent, 3), why
+        starts = Multistart(descent, _STARTS[task.cost], screen=_SCREENED)
+        return Hybrid(starts, CoordinateSearch(descent)), why
+    return Multistart(descent, _STARTS["moderate"]), why

@@ -6,6 +6,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,18 @@ from optrel.solvers.frame import Frame
 from optrel.solvers.objective import Cost
 from optrel.solvers.terms import SearchTerm, Term
 
-_INFEASIBLE = 1e12
-_REPAIRS = 30
+ACCURACY = 1e-5  # to which a bound is sought and proved, as a share of the bound itself
+FLOOR = 1e-6  # the same for a bound near zero, in its own units; less where all values are small
+_FLOOR_SHARE = 1e-4  # of the small values that were sampled, at most
+FEASIBLE = 1e-6  # by how much a scaled constraint may be missed
+_ROUNDING = 1e-14  # of a value that takes some dozens of operations
+_ERRORS = 100  # a back-end that stops at its tolerance may be this many tolerances short
+_INFEASIBLE = 1e12  # the least merit of an infeasible point
+_WORST_VIOLATION = 1e6  # greater ones rank alike, and still ahead of undefined points
+_REPAIRS = 30  # rounds of projection; each about doubles the digits
+_REPAIRED = 1e-11  # the violation at which projection ends
+_REMEMBERED = 256  # points, which covers the line searches that ask for one twice
+_REACH = 3  # how far samples go along an unbounded variable, in units of its start
 
 
 @dataclass
@@ -25,9 +36,10 @@ class Record:
     """What the evaluations of a task have shown so far."""
 
     x: Array | None = None  # the best feasible point
-    value: float = math.inf
+    value: float = math.inf  # the scaled objective there
+    quantity: float = math.nan  # the same in the model's own units, which scaling would round
     undefined: Array | None = None  # a feasible point at which the objective had no value
-    on_better: Callable[[Array, float], None] | None = None
+    on_better: Callable[[Array, float], None] | None = None  # takes the point and its quantity
     points: dict[bytes, tuple[float, Array]] = field(default_factory=dict)
 
 
@@ -59,7 +71,7 @@ class Task:
         self.tolerance = tolerance  # the accuracy to which objective and constraints are known
         self.frame, self.goal, self.terms, self.record = frame, goal, terms, Record()
         self._budget, self._count = budget, count
-        self._slack = max(1e-6, 10 * tolerance)
+        self._slack = max(FEASIBLE, 10 * tolerance)
         self._derived: tuple[bytes, Array, list[Array]] | None = None
         rows = [term.row for term in (goal, *terms) if isinstance(term, Term)]
         search = goal.objective if isinstance(goal, SearchTerm) else None
@@ -67,6 +79,14 @@ class Task:
         self.is_smooth = all(row.is_smooth for row in rows) and (not search or search.is_smooth)
         self.is_flat = search is not None and search.is_flat
         self.cost: Cost = search.cost if search else "cheap" if self.is_algebraic else "expensive"
+        self.has_only_sides = all(term.is_side for term in terms)
+        self.sign, self.scale = math.copysign(1, goal.factor), 1 / abs(goal.factor)
+        self._offset, self._floor = goal.shift, FLOOR * min(1.0, self.scale)
+        # Whether the audit may evaluate points of its own, and the error of a given quantity.
+        self.may_probe = self.cost != "expensive"
+        share = 0.0 if self.is_algebraic else _ERRORS * tolerance
+        error = self.scale * (share if self.has_only_sides else max(share, ACCURACY))
+        self.error: Callable[[float], float] = lambda quantity: error
 
     @property
     def seconds_left(self) -> float:
@@ -77,6 +97,11 @@ class Task:
         """The best feasible point evaluated so far."""
         return self.record.x
 
+    @property
+    def bound_size(self) -> float:
+        """The size of the best value so far in scaled units, where that is less than one."""
+        return min(1.0, self.accuracy(self.record.quantity) / ACCURACY / self.scale) or 1.0
+
     def starting_at(self, x: Array) -> Task:
         """The same task with another start."""
         other = copy.copy(self)
@@ -85,7 +110,7 @@ class Task:
 
     def sample(self, count: int, *, uniform: bool = False) -> Array:
         """Random points of the box. Unless `uniform`, many lie on its faces and vertices."""
-        reach = 3 * np.maximum(1, np.abs(self.start))
+        reach = _REACH * np.maximum(1, np.abs(self.start))
         low = np.where(np.isfinite(self.lower), self.lower, self.start - reach)
         high = np.where(np.isfinite(self.upper), self.upper, self.start + reach)
         if uniform:
@@ -94,7 +119,26 @@ class Task:
 
     def objective(self, x: Array) -> float:
         """The objective at one point, and NaN where it is undefined."""
+        return float(self._scaled(self._at(x)[0]))
+
+    def quantity(self, x: Array) -> float:
+        """The objective in the model's own units, as it is evaluated before any scaling."""
         return self._at(x)[0]
+
+    def accuracy(self, quantity: float) -> float:
+        """The least gain on a bound of this size that counts, in the model's own units.
+
+        It is relative to the bound. A large offset, which all values share, does not loosen it.
+        """
+        if not math.isfinite(quantity):
+            return 0.0
+        size = min(abs(quantity), max(self.scale, abs(quantity - self._offset)))
+        return max(ACCURACY * size, _ROUNDING * abs(quantity), self._floor, self.error(quantity))
+
+    def lower_floor(self, quantities: Array) -> None:
+        """Keep the floor of the accuracy below these samples, whatever their units are."""
+        sizes = np.unique(np.abs(quantities))[1:]  # the least may be a zero, or its rounding
+        self._floor = min(self._floor, _FLOOR_SHARE * sizes.min(initial=math.inf))
 
     def constraints(self, x: Array) -> Array:
         return self._at(x)[1].copy()
@@ -145,38 +189,70 @@ class Task:
         box and onto side constraints that it misses, and `best` holds the point as moved.
         """
         x = self.repaired(population)
+        quantities, violation = self._evaluate(x, self._slack)
+        feasible = violation <= self._slack
+        if (usable := np.flatnonzero(feasible & ~np.isnan(quantities))).size:
+            best = usable[np.argmin(self.sign * quantities[usable])]
+            self.note(x[best], quantities[best])
+        with np.errstate(over="ignore"):
+            values = np.clip(self._scaled(quantities), -_INFEASIBLE, _INFEASIBLE)
+        ranks = _INFEASIBLE * (1 + np.minimum(violation, _WORST_VIOLATION))
+        merits = np.where(feasible, values, ranks)
+        return np.where(np.isnan(merits), _INFEASIBLE**2, merits)
+
+    def probe(self, population: Array) -> tuple[Array, Array]:
+        """The points moved onto all constraints, and their quantities: NaN where that failed.
+
+        No point gains from the slack of a constraint, and `best` stays as it is.
+        """
+        x, slack = self._projected(population, self.terms), 10 * _REPAIRED
+        quantities, violation = self._evaluate(x, slack)
+        return x, np.where(violation <= slack, quantities, np.nan)
+
+    def repaired(self, population: Array) -> Array:
+        """The points inside the box, projected in turn on each side constraint that they miss."""
+        return self._projected(population, [term for term in self.terms if term.is_side])
+
+    def note(self, x: Array, quantity: float) -> None:
+        """Enter a feasible point in the record."""
+        record = self.record
+        if math.isnan(quantity):
+            record.undefined = x.copy()
+        elif record.x is None or self.sign * quantity < self.sign * record.quantity:
+            record.x, record.quantity = x.copy(), float(quantity)
+            record.value = float(self._scaled(record.quantity))
+            if record.on_better:
+                record.on_better(record.x, record.quantity)
+
+    def _scaled(self, quantities: Any) -> Any:
+        return self.goal.factor * (quantities - self.goal.shift)
+
+    def _evaluate(self, x: Array, slack: float) -> tuple[Array, Array]:
+        """The quantity and the violation at each row. g is spared those outside the cut."""
         slots = self.frame.slots(x)
         violation = np.zeros(len(x))
         for term in self.terms:
             if term.is_side:
                 violation = np.maximum(violation, term.excess(term.values(slots)))
-        inside = violation <= self._slack
-        values = np.full(len(x), np.nan)
+        inside = violation <= slack
+        quantities = np.full(len(x), np.nan)
         self._count(int(inside.sum()))
         if inside.any():
             slots = slots[:, inside]
-            values[inside] = self.goal.values(slots)
+            quantities[inside] = self.goal.quantities(slots)
             for term in self.terms:
                 if not term.is_side:
                     excess = term.excess(term.values(slots))
                     violation[inside] = np.maximum(violation[inside], excess)
-        feasible = violation <= self._slack
-        for i in np.flatnonzero(feasible & np.isnan(values))[:1]:
-            self._note(x[i], math.nan)
-        if (usable := np.flatnonzero(feasible & ~np.isnan(values))).size:
-            best = usable[np.argmin(values[usable])]
-            self._note(x[best], values[best])
-        ranks = _INFEASIBLE * (1 + np.minimum(violation, 1e6))
-        merits = np.where(feasible, np.clip(values, -_INFEASIBLE, _INFEASIBLE), ranks)
-        return np.where(np.isnan(merits), _INFEASIBLE**2, merits)
+        for i in np.flatnonzero((violation <= slack) & np.isnan(quantities))[:1]:
+            self.note(x[i], math.nan)
+        return quantities, violation
 
-    def repaired(self, population: Array) -> Array:
-        """The points inside the box, projected in turn on each side constraint that they miss."""
+    def _projected(self, population: Array, terms: list[Term]) -> Array:
         x = np.clip(np.array(population, float, ndmin=2), self.lower, self.upper)
         x[:, self.integers] = np.round(x[:, self.integers])
-        sides = [term for term in self.terms if term.is_side]
         for _ in range(_REPAIRS):
-            moved = [self._project(x, term) for term in sides]
+            moved = [self._project(x, term) for term in terms]
             if not any(moved):
                 break
         return x
@@ -184,7 +260,7 @@ class Task:
     def _project(self, x: Array, term: Term) -> bool:
         slots = self.frame.slots(x)
         values = term.values(slots)
-        rows = np.flatnonzero(term.excess(values) > 1e-11)
+        rows = np.flatnonzero(term.excess(values) > _REPAIRED)
         if not rows.size:
             return False
         at = np.ix_(rows, term.columns)
@@ -207,11 +283,11 @@ class Task:
             self._count(1)
             slots = self.frame.slots(x).tolist()
             constraints = np.array([term.value(slots) for term in self.terms])
-            if len(points) >= 256:
+            if len(points) >= _REMEMBERED:
                 points.clear()
-            points[key] = self.goal.value(slots), constraints
+            points[key] = self.goal.quantity(slots), constraints
             if self._violation(constraints) <= self._slack:
-                self._note(np.minimum(np.maximum(x, self.lower), self.upper), points[key][0])
+                self.note(np.minimum(np.maximum(x, self.lower), self.upper), points[key][0])
         return points[key]
 
     def _derivatives(self, x: Array) -> tuple[Array, list[Array]]:
@@ -223,12 +299,3 @@ class Task:
             gradient[self.goal.columns] = self.goal.slopes(slots)
             self._derived = x.tobytes(), gradient, [term.slopes(slots) for term in self.terms]
         return self._derived[1:]
-
-    def _note(self, x: Array, value: float) -> None:
-        record = self.record
-        if math.isnan(value):
-            record.undefined = x.copy()
-        elif record.x is None or value < record.value:
-            record.x, record.value = x.copy(), float(value)
-            if record.on_better:
-                record.on_better(record.x, record.value)

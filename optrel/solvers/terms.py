@@ -1,5 +1,7 @@
 """The objective and the constraints of a task, as functions of its scaled variables."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +10,8 @@ from optrel.arrays import Array
 from optrel.solvers.frame import Frame
 from optrel.solvers.objective import Objective
 from optrel.solvers.rows import Row
+
+_STEPS = (1e-6, 1e-2)  # the least and the greatest step of a difference, as shares of the box
 
 
 class Term:
@@ -31,10 +35,22 @@ class Term:
         self.is_equality, self.is_side = is_equality, is_side
 
     def value(self, slots: list[float]) -> float:
-        return self.factor * (self.row.value.point(slots)[0] - self.shift)
+        return self.factor * (self.quantity(slots) - self.shift)
 
     def values(self, slots: Array) -> Array:
-        return self.factor * (self.row.value.batch(slots)[0] - self.shift)
+        return self.factor * (self.quantities(slots) - self.shift)
+
+    def quantity(self, slots: list[float]) -> float:
+        """The row itself, in the model's own units."""
+        return self.row.value.point(slots)[0]
+
+    def quantities(self, slots: Array) -> Array:
+        return self.row.value.batch(slots)[0]
+
+    def on(self, frame: Frame) -> Term:
+        """The same term as a function of other scaled variables."""
+        kinds = {"is_equality": self.is_equality, "is_side": self.is_side}
+        return Term(self.row, frame, self.factor, self.shift, **kinds)
 
     def excess(self, values: Array) -> Array:
         """By how much these values of the term miss it as a constraint."""
@@ -85,21 +101,25 @@ class SearchTerm:
         self.objective, self.frame, self.size = objective, frame, size
         self.factor = sign / objective.scale
         self.columns = np.flatnonzero(frame.free < size)
+        self.uses_gradient = True  # the objective's own, where it has one
 
-    def value(self, slots: list[float]) -> float:
-        return self.factor * float(self.objective.values(np.array([slots[: self.size]]))[0])
+    def quantity(self, slots: list[float]) -> float:
+        return float(self.objective.values(np.array([slots[: self.size]]))[0])
 
-    def values(self, slots: Array) -> Array:
-        return self.factor * np.asarray(self.objective.values(slots[: self.size].T.copy()), float)
+    def quantities(self, slots: Array) -> Array:
+        return np.asarray(self.objective.values(slots[: self.size].T.copy()), float)
+
+    def on(self, frame: Frame) -> SearchTerm:
+        return SearchTerm(self.objective, frame, self.size, float(np.sign(self.factor)))
 
     def slopes(self, slots: list[float]) -> Array:
         frame, theta = self.frame, np.array(slots[: self.size])
         free, scale = frame.free[self.columns], frame.scale[self.columns]
-        exact = self.objective.gradient(theta)
+        exact = self.objective.gradient(theta) if self.uses_gradient else None
         if exact is not None:
             return self.factor * exact[free] * scale
         # Steps stay inside the box, outside which the objective may have no meaning.
-        step = scale * min(1e-2, max(1e-6, self.objective.tolerance**0.5 / 10))
+        step = scale * np.clip(self.objective.tolerance**0.5 / 10, *_STEPS)
         rows = np.arange(len(free))
         ahead, behind = np.tile(theta, (2, len(free), 1))
         ahead[rows, free] = np.minimum(theta[free] + step, frame.high[self.columns])

@@ -8,7 +8,7 @@ from optrel import limits
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.task import Task
 
-_BATCH = 4096
+_BATCH = 4096  # vertices at a time, which bounds the memory
 
 
 @dataclass(frozen=True)
