@@ -1,8 +1,5 @@
 """The range of g by optimising g itself."""
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from optrel.algebra.domain import hazards
@@ -10,7 +7,7 @@ from optrel.algebra.graph import substitute
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.limit_states.noise import Noise, measure
+from optrel.limit_states.noise import measure
 from optrel.methods.base import Analysis
 from optrel.programs.compiler import Compiler
 from optrel.programs.program import Program
@@ -116,29 +113,29 @@ class _Search(SearchProgram):
 
 
 class _Error:
-    """How far noise may set two values of g apart, at the size of a given value.
+    """How far noise may set two values of g apart, near the best point of a task.
 
     Noise that was measured where g is huge says nothing of a small bound, and is measured again.
     """
 
     def __init__(self, run: Run, compiler: Compiler, task: Task) -> None:
         self._run, self._compiler, self._task = run, compiler, task
-        self._nearby: Noise | None = None
+        self._level, self._size = run.evaluator.noise, task.scale
+        self._is_declared = getattr(run.problem.limit_state, "noise", None) is not None
 
-    def __call__(self, g: float) -> float:
-        usual, task = self._run.evaluator.differences.noise, self._task
-        size = (self._nearby or usual).size
-        if task.best is not None and abs(task.record.quantity) < _FAR_SMALLER * size < math.inf:
-            self._nearby = self._measured(task.best)
-        return _NOISE_LEVELS * min(usual.at(g), (self._nearby or usual).at(g))
+    def __call__(self) -> float:
+        best, size = self._task.best, abs(self._task.record.quantity)
+        is_doubtful = self._level > 0 and size < _FAR_SMALLER * self._size
+        if best is not None and is_doubtful and not self._is_declared:
+            self._level, self._size = min(self._level, self._measured(best)), size
+        return _NOISE_LEVELS * self._level
 
-    def _measured(self, x: Array) -> Noise:
-        task = self._task
-        inward = _FAR_SMALLER * np.where(x > 0.5, -1.0, 1.0) * ~task.integers
+    def _measured(self, x: Array) -> float:
+        inward = _FAR_SMALLER * np.where(x > 0.5, -1.0, 1.0) * ~self._task.integers
 
         def along(t: Array) -> Array:
-            thetas = self._compiler.theta(task, x + t[:, None] * inward).T
+            thetas = self._compiler.theta(self._task, x + t[:, None] * inward).T
             return self._run.evaluator(_inputs(self._run, thetas))
 
-        noise = measure(along) or Noise()
-        return replace(noise, size=min(noise.size, abs(task.record.quantity)))
+        noise = measure(along)
+        return self._level if noise is None else noise.level

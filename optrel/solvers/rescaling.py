@@ -57,7 +57,7 @@ class Rescaled(Task):
         goal.factor, goal.shift = task.sign / size, quantity
         if isinstance(goal, SearchTerm) and task.cost == "expensive":
             goal.uses_gradient = bool((upper - lower > _NARROW).all())
-        self.tolerance = max(min(task.tolerance, _FINEST), task.error(quantity) / size / 10)
+        self.tolerance = max(min(task.tolerance, _FINEST), task.error() / size / 10)
         self.record, self._derived, self._task = Record(), None, task
 
     def note(self, x: Array, quantity: float) -> None:

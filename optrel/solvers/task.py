@@ -82,11 +82,11 @@ class Task:
         self.has_only_sides = all(term.is_side for term in terms)
         self.sign, self.scale = math.copysign(1, goal.factor), 1 / abs(goal.factor)
         self._offset, self._floor = goal.shift, FLOOR * min(1.0, self.scale)
-        # Whether the audit may evaluate points of its own, and the error of a given quantity.
+        # Whether the audit may evaluate points of its own, and the error of its quantities.
         self.may_probe = self.cost != "expensive"
         share = 0.0 if self.is_algebraic else _ERRORS * tolerance
         error = self.scale * (share if self.has_only_sides else max(share, ACCURACY))
-        self.error: Callable[[float], float] = lambda quantity: error
+        self.error: Callable[[], float] = lambda: error
 
     @property
     def seconds_left(self) -> float:
@@ -133,7 +133,7 @@ class Task:
         if not math.isfinite(quantity):
             return 0.0
         size = min(abs(quantity), max(self.scale, abs(quantity - self._offset)))
-        return max(ACCURACY * size, _ROUNDING * abs(quantity), self._floor, self.error(quantity))
+        return max(ACCURACY * size, _ROUNDING * abs(quantity), self._floor, self.error())
 
     def lower_floor(self, quantities: Array) -> None:
         """Keep the floor of the accuracy below these samples, whatever their units are."""
