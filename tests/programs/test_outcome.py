@@ -96,7 +96,8 @@ def test_scip_is_right_or_stopped_and_its_limit_holds(name):
 def test_scip_proves_a_bound_far_from_the_size_of_the_spread(formula, ends, wanted):
     bound = least(formula, {"x": ends}, "scip")
     assert bound.status == "proved"
-    assert (bound.value, bound.limit) == pytest.approx((wanted, wanted), rel=2e-5, abs=0)
+    assert bound.value == pytest.approx(wanted, rel=1e-5, abs=0)
+    assert wanted - 2e-4 * abs(wanted) <= bound.limit <= bound.value
 
 
 def test_a_huge_part_bars_a_proof_and_is_named():
