@@ -18,6 +18,7 @@ COMMANDS = {
     "show": "print, plot or report a stored result",
     "model": "show or export the program of one bound",
     "sensitivities": "all sensitivities of the failure probability, in one table",
+    "fit": "compare the families of distributions on measurements",
     "compare": "run a solver study",
     "solvers": "list the back-ends, and what each can do",
     "example": "write out a starter problem",

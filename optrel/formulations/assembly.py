@@ -35,7 +35,12 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
         tuple(cuts),
         title=run.problem.title,
         reasons=tuple(log.reasons),
-        warnings=(*evaluator.notes, *evaluator.warnings, *log.warnings),
+        warnings=(
+            *run.transform.fit_warnings,
+            *evaluator.notes,
+            *evaluator.warnings,
+            *log.warnings,
+        ),
         details={**evaluator.details(), **log.details},
         versions=versions_of(run),
         problem=statement,

@@ -14,8 +14,10 @@ from optrel.inputs.sets import Fuzzy
 from optrel.problem import Problem, Vector, resolved
 
 _MOST_PLOTS = 15  # a page of them
+_MOST_PAPERS = 6  # likewise
 _MOST_STEPS = 40  # of a random set's curves; finer ones would not show
 _HEIGHTS = special.ndtr(np.linspace(-3, 3, 25))  # of a CDF, denser where it bends
+_STEP_HEIGHTS = np.linspace(0.002, 0.998, 250)  # of a discrete one, whose steps lie anywhere
 _DIGITS = 4  # of a curve's own width: finer than a printer draws
 
 
@@ -37,6 +39,26 @@ def curves_of(problem: Problem) -> list[dict[str, Any]]:
     return list(islice(plots, _MOST_PLOTS))
 
 
+def papers_of(problem: Problem) -> list[dict[str, Any]]:
+    """The first fits to data on their probability paper: the lines and the axes of `plot_fit`."""
+    transform, papers = resolved(problem).transform, []
+    for name in islice(transform.space.regions, _MOST_PAPERS):
+        from matplotlib.figure import Figure
+
+        ax = transform.distributions[name].plot_fit(Figure().subplots())
+        labels = (label.get_text() for label in ax.get_yticklabels())
+        rulings = dict(zip(labels, ax.get_yticks().tolist(), strict=True))
+        axes = {"axis": ax.get_ylabel(), "is_log": ax.get_xscale() == "log", "rulings": rulings}
+        papers.append({"name": name, **axes, "lines": [_line(line) for line in ax.lines]})
+    return papers
+
+
+def _line(line: Any) -> dict[str, Any]:
+    points = line.get_xydata()
+    x, y = ([float(f"{v:.6g}") for v in own] for own in points[np.isfinite(points).all(axis=1)].T)
+    return {"label": line.get_label(), "marker": line.get_marker(), "x": x, "y": y}
+
+
 def _plot(problem: Problem, value: Any) -> dict[str, Any] | None:
     if isinstance(value, Distribution):
         bands = _envelopes(problem, value)
@@ -54,8 +76,9 @@ def _envelopes(problem: Problem, family: Distribution) -> list[dict[str, Any]]:
     shared = {**numerics.constants, **numerics.transform.space.quantities}
     sources = [shared[p] if isinstance(p, str) else p for p in family.parameters.values()]
     levels = (0.0, 1.0) if any(isinstance(source, Fuzzy) for source in sources) else (0.0,)
+    heights = _STEP_HEIGHTS if family.is_discrete else _HEIGHTS
     try:
-        return [_band(_HEIGHTS, *family.quantile_bounds(_HEIGHTS, a, shared)) for a in levels]
+        return [_band(heights, *family.quantile_bounds(heights, a, shared)) for a in levels]
     except InputError:  # the box around an ellipsoid of parameters may hold invalid ones
         return []
 
@@ -79,8 +102,12 @@ def _belief_and_plausibility(evidence: RandomSet) -> dict[str, Any]:
 def _band(y: Any, low: Any, high: Any) -> dict[str, Any]:
     """Rounded, to keep the record small. A point that is not finite cannot be drawn."""
     points = np.array([y, low, high], float)
-    y, low, high = points[:, np.isfinite(points).all(axis=0)]
-    width = float(np.ptp([*low, *high])) if len(y) else 0.0
+    points = points[:, np.isfinite(points).all(axis=0)]
+    moves = np.diff(points[1:], prepend=np.nan, append=np.nan).any(axis=0)
+    y, low, high = points[:, moves[:-1] | moves[1:]]  # a straight rise needs only its ends
+    width = float(np.ptp([*low, *high]))
+    if low.min() > 0:  # it may be drawn on a log axis
+        width = min(width, low.min())
     return {"y": _rounded(y, 1.0), "low": _rounded(low, width), "high": _rounded(high, width)}
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from optrel.errors import InputError, choose
 from optrel.execution.budget import Budget
+from optrel.execution.workers import shared_workers
 from optrel.formulations.base import Formulation
 from optrel.formulations.failure_probability import FailureProbability
 from optrel.formulations.progress import Report, reporter
@@ -92,8 +93,8 @@ class Sweep:
     ) -> SweepResult:
         """The bounds for each value. The keywords are those of every `solve`.
 
-        The default levels are 0 and 1. All values have one seed and one cache, and share
-        `max_calls` and `time_limit`: each gets an equal part of what is left.
+        The default levels are 0 and 1. All values have the same seed, cache and workers. Of
+        `max_calls` and `time_limit`, each gets an equal part of what is left.
         """
         first, count = self._formulations[0], len(self.values)
         if levels is None and alpha is None and first._is_fuzzy():
@@ -105,14 +106,14 @@ class Sweep:
             raise InputError(f"max_calls must leave a call for each of the {count} values")
         results, spent = list[Result](), _Spent()
         try:
-            with reporter(progress, spent) as report:
+            with shared_workers(workers) as shared, reporter(progress, spent) as report:
                 for place, formulation in enumerate(self._formulations):
                     left = count - place
                     run = Run(
                         formulation.problem,
                         solver,
                         rng=results[0].seed if results else seed,
-                        workers=workers,
+                        workers=shared,
                         cache=cache,
                         max_calls=max_calls and (int(max_calls) - spent.calls) // left,
                         time_limit=time_limit and max(whole.seconds_left / left, _LEAST_SECONDS),

@@ -1,5 +1,6 @@
 """Progress of a long solve with the time left, on a terminal and in a notebook."""
 
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -75,7 +76,10 @@ def _is_watched() -> bool:
 
 
 def _style() -> dict[str, Any]:
-    return {"file": sys.stderr, "bar_format": _LINE, "leave": False, "smoothing": 0}
+    # tqdm would show nothing on a terminal that gives its size as zero, as a container's may.
+    columns, rows = shutil.get_terminal_size()
+    size = {"ncols": columns - 1, "nrows": rows}
+    return {"file": sys.stderr, "bar_format": _LINE, "leave": False, "smoothing": 0, **size}
 
 
 @cache

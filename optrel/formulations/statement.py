@@ -4,14 +4,15 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from optrel.formulations.input_curves import curves_of, elements_of
+from optrel.formulations.input_curves import curves_of, elements_of, papers_of
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution
-from optrel.inputs.random_sets import RandomSet
+from optrel.inputs.random_sets import Empirical, RandomSet
+from optrel.inputs.region import Fitted
 from optrel.inputs.sets import Fuzzy, Interval
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.command.program import Command
-from optrel.problem import Problem
+from optrel.problem import Problem, resolved
 
 _MOST_LISTED = 40  # focal sets, cuts or matrix entries in one cell of a table
 
@@ -52,7 +53,7 @@ def _limit_state(problem: Problem) -> str:
 def _modes(problem: Problem) -> dict[str, str]:
     g = problem.limit_state
     formulas = g.function.modes if isinstance(g, Command) else g if isinstance(g, Mapping) else {}
-    return {name: str(formula) for name, formula in formulas.items()}
+    return {name: str(formula) for name, formula in (formulas or {}).items()}
 
 
 def _target(problem: Problem) -> dict[str, Any] | None:
@@ -87,6 +88,11 @@ def _described(value: Any) -> tuple[str, str]:
     if isinstance(value, Distribution):
         given = value.parameters | value.options
         return value.family, ", ".join(f"{key} = {_inline(own)}" for key, own in given.items())
+    if isinstance(value, Fitted):
+        return "fitted", "{:.5g} [{:.5g}, {:.5g}]".format(value.cut(1)[0], *value.cut(0))
+    if isinstance(value, Empirical):
+        band = f"every CDF within {value.fit['half_width']:.3g} of the data's"
+        return "empirical", f"{band}, on {_vector(value.cut(0))}"
     if isinstance(value, Interval):
         return "interval", _vector(value.cut(0))
     if isinstance(value, RandomSet):
@@ -147,5 +153,7 @@ _PARTS: dict[str, Callable[[Problem], Any]] = {
     "target": _target,
     "inputs": _inputs,
     "dependence": _dependence,
+    "fits": lambda problem: resolved(problem).transform.fits,
     "plots": curves_of,
+    "papers": papers_of,
 }

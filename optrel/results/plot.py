@@ -29,8 +29,10 @@ _SIGNS = {"beta": "β", "eta": "η", ">=": "≥", "<=": "≤"}
 _LEAST, _GREATEST = 1e-300, 0.85  # p_F with ticks in β; past β = −1 they would run together
 
 
-def literal(text: str) -> str:
+def literal(text: str, most: int | None = None) -> str:
     """Text that Matplotlib shows as it is: no mathematics, and not hidden from a legend."""
+    if most and len(text) > most:
+        text = text[: most - 1] + "…"
     return " " * text.startswith("_") + printable(text).replace("$", r"\$")
 
 

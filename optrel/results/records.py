@@ -17,6 +17,7 @@ _FACTS = ("status", "ci_low", "ci_high", "limit")
 _BETAS = ("lower_beta", "upper_beta")
 # The types in the statement of a problem. A dict with the key `str` has keys of the user's.
 _CURVE = {"y": [float], "low": [float], "high": [float]}
+_LINE = {"label": str, "marker": str, "x": [float], "y": [float]}
 _STATEMENT = {
     "limit_state": str,
     "modes": {str: str},
@@ -26,6 +27,8 @@ _STATEMENT = {
     "dependence": [str],
     "target": {"quantity": str, "value": float, "each_mode": bool},
     "plots": [{"name": str, "axis": str, "bands": [_CURVE]}],
+    "fits": {str: {"distribution": str, "count": int, "run_outs": int, "confidence": float}},
+    "papers": [{"name": str, "axis": str, "is_log": bool, "rulings": dict, "lines": [_LINE]}],
 }
 
 

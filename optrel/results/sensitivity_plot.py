@@ -13,6 +13,7 @@ from optrel.results.plot import axes_or_new, literal, set_title
 from optrel.results.result import Result
 
 _ROWS = 16
+_NAME_LENGTH = 14
 _TOP = 0.92  # of the panels, below the legend
 _SHADE = 0.8  # of all the cuts' bars together
 
@@ -83,7 +84,7 @@ def _ranges(
 
 
 def _dress(ax: Axes, names: list[str], most: int, label: str) -> None:
-    shown = [literal(name if len(name) <= 14 else name[:13] + "…") for name in names[:most]]
+    shown = [literal(name, _NAME_LENGTH) for name in names[:most]]
     ax.set_yticks(range(len(shown)), shown)
     ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
     ax.set_xlabel(label + f" (top {most})" * (len(names) > most), fontsize="small")

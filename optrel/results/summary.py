@@ -185,7 +185,7 @@ def abridged(labels: list[str]) -> str:
     return ", ".join(labels if len(labels) <= _MOST_LABELS else [*labels[:3], "...", labels[-1]])
 
 
-def worst_case(result: Cuts, most: int | None = None) -> Iterator[Block]:
+def worst_case(result: Cuts, most: int) -> Iterator[Block]:
     """Where the bounds of the lowest level lie, then the cautious one's modes and design point."""
     cut, side = result.cuts[0], cautious_side(result)
     order = sorted(cut.bounds, key=lambda own: own != side)

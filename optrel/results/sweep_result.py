@@ -170,8 +170,8 @@ class SweepResult(Answer):
 
 
 def _without_curves(result: Result) -> Result:
-    stated = result.problem
-    return replace(result, problem={key: stated[key] for key in stated if key != "plots"})
+    kept = (key for key in result.problem if key not in ("plots", "papers"))
+    return replace(result, problem={key: result.problem[key] for key in kept})
 
 
 def _margin(result: Result) -> float:

@@ -23,9 +23,9 @@ class Grid:
         header = list({column: None for row in rows for column in row})
         return cls(header, [[row.get(column, "-") for column in header] for row in rows])
 
-    def abridged(self, most: int | None) -> Grid:
+    def abridged(self, most: int) -> Grid:
         """The first rows, and one that counts the rest."""
-        if most is None or len(self.rows) <= most:
+        if len(self.rows) <= most:
             return self
         rest = [f"and {len(self.rows) - most:,} more", *[""] * (len(self.header) - 1)]
         return Grid(self.header, [*self.rows[:most], rest])

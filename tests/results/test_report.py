@@ -3,6 +3,7 @@
 import json
 import pickle
 import re
+import sys
 from dataclasses import replace
 from html.parser import HTMLParser
 from statistics import NormalDist
@@ -136,6 +137,26 @@ def test_the_statement_of_each_kind_of_input():
     assert outer["y"][0] == pytest.approx(NormalDist().cdf(-3), abs=1e-4)
     assert (outer["low"][0], outer["high"][0], inner["high"][-1]) == (5 - 9, 6 - 3, 6 + 6)
     assert steps == {"y": [0, 0.25, 0.25, 1], "low": [0, 0, 1, 1], "high": [2, 2, 4, 4]}
+
+
+def test_the_statement_of_a_program_and_of_a_discrete_load():
+    load = optrel.SciPyDistribution("bernoulli", p=Interval(0.1, 0.3))
+    stated = dict(Statement(Problem(optrel.Command([sys.executable, "a b"]), {"load": load})))
+    assert stated["limit_state"].endswith(" 'a b'") and stated["modes"] == {}
+    (band,) = stated["plots"][0]["bands"]
+    assert (band["low"], band["high"]) == ([0, 0, 0, 0, 1, 1], [0, 0, 1, 1, 1, 1])
+    assert band["y"] == pytest.approx([0, 0.7, 0.7, 0.9, 0.9, 1], abs=0.005)
+
+
+def test_a_fit_is_stored_with_its_data_and_its_warning(tmp_path):
+    variables = {"r": Normal.from_data([29, 30, 31]), "s": Normal(20, 1)}
+    solved = optrel.FailureProbability(Problem("r - s", variables), "form").solve(alpha=1)
+    result = Result.from_dict(json.loads(json.dumps(solved.to_dict())))
+    lines = {line["label"]: line for line in result.problem["papers"][0]["lines"]}
+    assert lines["data"]["x"] == [29, 30, 31]
+    page = Page(result, tmp_path)
+    assert "r normal a list 3 0 95%" in page.words and "rests on only 3 values" in page.words
+    assert "mean = fitted 30 [" in page.words and "on normal paper" in page.drawings[2]
 
 
 def test_a_thousand_variables_are_all_listed_and_few_are_drawn():

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 from dataclasses import replace
 
 import pytest
@@ -91,6 +92,18 @@ def test_the_values_share_a_cache_and_the_limit_on_calls(tmp_path):
     assert first.calls > again.calls == 0 and steps[-1] == (4, 4)
     assert again.results[1].cut(0).lower.value == pytest.approx(2 * math.cos(1))
     assert sweep.solve(solver="de", max_calls=9).calls <= 9
+
+
+@pytest.mark.slow
+def test_the_workers_start_once(tmp_path):
+    def g(a, x):
+        (tmp_path / str(os.getpid())).touch()
+        return a + x
+
+    problem = Problem(BlackBox(g), {"a": 1, "x": Interval(0, 1)})
+    found = Sweep(problem, "a", [1, 2, 3], Response).solve(solver="vertex", workers=2)
+    assert [result.cut(0).upper.value for result in found.results] == [2, 3, 4]
+    assert 1 <= len(list(tmp_path.iterdir())) <= 2
 
 
 def test_ctrl_c_keeps_the_values_that_are_done():

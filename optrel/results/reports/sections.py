@@ -11,7 +11,13 @@ from optrel.results.table import Grid
 from optrel.results.templates import Code, Gallery, Section, drawn, picture
 from optrel.results.verdict import only_mode
 
+_MOST_ROWS = 150  # three pages; the focal sets of a worst case can fill hundreds
 _SMALL = (2.25, 1.6)  # inches, for three abreast on A4
+_HALF = (3.4, 2.5)  # for two
+_FITS = (
+    "A fitted parameter is listed with its estimate, and its range over all that the data do not "
+    "reject at this confidence. A small p says that the family does not fit."
+)
 _FACTORS = (
     "An importance factor is positive for a resistance and negative for a load. A partial factor "
     "is the characteristic value over the design value for a resistance, and for a load the "
@@ -28,6 +34,7 @@ def problem(statement: Mapping[str, Any], qualifier: str = "") -> list[Section]:
     return [
         Section("Problem", list(_formulas(statement))),
         Section(f"Inputs{qualifier}", list(_inputs(statement))),
+        Section("Fits to data", list(_fits(statement))),
     ]
 
 
@@ -65,6 +72,29 @@ def _inputs(statement: Mapping[str, Any]) -> Iterator[Any]:
         yield [input_plots.KEY]
 
 
+def _fits(statement: Mapping[str, Any]) -> Iterator[Any]:
+    from optrel.results.reports import input_plots
+
+    rows = [
+        {
+            "name": name,
+            "family": fit["distribution"],
+            "data": ", ".join(str(fit[key]) for key in ("file", "column") if fit.get(key))
+            or "a list",
+            "values": f"{fit['count']:,}",
+            "run-outs": f"{fit['run_outs']:,}",
+            "confidence": f"{100 * fit['confidence']:g}%",
+            "test of fit": f"p = {fit['p_value']:.2g}" if fit.get("p_value") is not None else "-",
+        }
+        for name, fit in (statement.get("fits") or {}).items()
+    ]
+    if rows:
+        yield Grid.of(rows)
+    if papers := statement.get("papers"):
+        yield [_FITS]
+        yield Gallery([picture(partial(input_plots.paper, p), p["name"], _HALF) for p in papers])
+
+
 def bounds(result: Cuts, plot: Callable[[Any], Any]) -> Section:
     """The membership function, drawn and listed."""
     membership = drawn(plot, f"The membership function of {result.quantity}")
@@ -72,7 +102,7 @@ def bounds(result: Cuts, plot: Callable[[Any], Any]) -> Section:
 
 
 def worst_case(result: Cuts, heading: str = "Worst case") -> Section:
-    parts, bound = list(summary.worst_case(result)), cautious_bound(result)
+    parts, bound = list(summary.worst_case(result, _MOST_ROWS)), cautious_bound(result)
     if bound and bound.importance:
         parts.append([_FACTORS])
     return Section(heading if bound else "Where the bounds are reached", parts)
