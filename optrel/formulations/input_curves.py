@@ -35,6 +35,9 @@ def elements_of(problem: Problem) -> dict[str, Any]:
 def curves_of(problem: Problem) -> list[dict[str, Any]]:
     """A plot for each of the first inputs with a shape: bands from `low` to `high` at each `y`."""
     named = {**elements_of(problem), **problem.parameters}
+    for name in _on_paper(problem):
+        if "maximum_of" not in named[name].options:  # its paper shows the same band
+            del named[name]
     plots = ({"name": n} | plot for n, value in named.items() if (plot := _plot(problem, value)))
     return list(islice(plots, _MOST_PLOTS))
 
@@ -42,7 +45,7 @@ def curves_of(problem: Problem) -> list[dict[str, Any]]:
 def papers_of(problem: Problem) -> list[dict[str, Any]]:
     """The first fits to data on their probability paper: the lines and the axes of `plot_fit`."""
     transform, papers = resolved(problem).transform, []
-    for name in islice(transform.space.regions, _MOST_PAPERS):
+    for name in _on_paper(problem):
         from matplotlib.figure import Figure
 
         ax = transform.distributions[name].plot_fit(Figure().subplots())
@@ -51,6 +54,10 @@ def papers_of(problem: Problem) -> list[dict[str, Any]]:
         axes = {"axis": ax.get_ylabel(), "is_log": ax.get_xscale() == "log", "rulings": rulings}
         papers.append({"name": name, **axes, "lines": [_line(line) for line in ax.lines]})
     return papers
+
+
+def _on_paper(problem: Problem) -> list[str]:
+    return list(resolved(problem).transform.space.regions)[:_MOST_PAPERS]
 
 
 def _line(line: Any) -> dict[str, Any]:

@@ -156,7 +156,7 @@ def test_a_fit_is_stored_with_its_data_and_its_warning(tmp_path):
     assert lines["data"]["x"] == [29, 30, 31]
     page = Page(result, tmp_path)
     assert "r normal a list 3 0 95%" in page.words and "rests on only 3 values" in page.words
-    assert "mean = fitted 30 [" in page.words and "on normal paper" in page.drawings[2]
+    assert "mean = fitted 30 [" in page.words and "on normal paper" in page.drawings[1]
 
 
 def test_a_thousand_variables_are_all_listed_and_few_are_drawn():
