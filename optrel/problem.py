@@ -4,8 +4,6 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-
 from optrel import limits
 from optrel.errors import InputError, suggest
 from optrel.inputs.declarations import Declarations, Variable, checked_entry
@@ -13,10 +11,12 @@ from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution, Imprecise
 from optrel.inputs.numbers import finite, is_number, listed, names_of
 from optrel.inputs.random_sets import JointRandomSet
+from optrel.inputs.transform import correlation_name
 from optrel.limit_states.binding import bind, declared_modes
 from optrel.limit_states.resolved import LimitState, Resolved
 from optrel.limit_states.system import SERIES, unknown_mode
 from optrel.limit_states.target import Target
+from optrel.limit_states.vectors import Vector, element_names, flattened, is_vector
 
 _GIVEN = (
     "limit_state",
@@ -31,10 +31,6 @@ _GIVEN = (
     "model_variables",
     "title",
 )
-
-
-class Vector(tuple[Variable, ...]):
-    """Variables under one name, which a function takes as an array."""
 
 
 class Problem:
@@ -59,7 +55,7 @@ class Problem:
     ellipsoids, random_sets : sequence, optional
         Sets of several quantities, which they declare.
     correlations : mapping, optional
-        Pearson's coefficient for pairs of random variables.
+        Pearson's coefficient for pairs of random variables: a number, an Interval or a Fuzzy.
     model_variables : sequence of str, optional
         The Z of "X is irrelevant to Z".
     title : str, optional
@@ -79,7 +75,7 @@ class Problem:
     definitions: Mapping[str, str]
     ellipsoids: tuple[Ellipsoid, ...]
     random_sets: tuple[JointRandomSet, ...]
-    correlations: Mapping[tuple[str, str], float]
+    correlations: Mapping[tuple[str, str], float | Imprecise]
     model_variables: tuple[str, ...]
     title: str
 
@@ -96,7 +92,7 @@ class Problem:
         definitions: Mapping[str, str] | None = None,
         ellipsoids: Iterable[Ellipsoid] = (),
         random_sets: Iterable[JointRandomSet] = (),
-        correlations: Mapping[tuple[str, str], float] | None = None,
+        correlations: Mapping[tuple[str, str], Any] | None = None,
         model_variables: Iterable[str] = (),
         title: str = "",
     ) -> None:
@@ -158,15 +154,20 @@ class Problem:
     def set(self, /, **values: Any) -> "Problem":
         """A copy in which constants, shared parameters or parameters such as `x.mean` are changed.
 
-        A value is a number, an Interval or a Fuzzy, whichever stood there before.
+        A value is a number, an Interval or a Fuzzy, whatever stood there before. A correlation is
+        named as in `rho(x,y)`.
 
         >>> from optrel import Fuzzy, Normal
         >>> tie = Problem("area*9 - load", {"area": 1, "load": Normal(Fuzzy(1, 2, 3), 1)})
         >>> dict(tie.set(area=2, **{"load.mean": 2.5}).variables)
         {'area': 2.0, 'load': Normal(mean=2.5, std=1.0)}
         """
-        variables, vectors = _flattened(self.variables)
+        variables, vectors = flattened(self.variables)
         parameters, definitions = dict(self.parameters), dict[str, Any](self.definitions)
+        correlations = dict(self.correlations)
+        pairs = {
+            correlation_name(order): pair for pair in correlations for order in (pair, pair[::-1])
+        }
         for name, value in values.items():
             owner, _, key = name.partition(".")
             entry = variables.get(owner)
@@ -178,6 +179,8 @@ class Problem:
                 variables[name] = _entry("variable", name, value)
             elif is_number(definitions.get(name)):
                 definitions[name] = finite(f"definition '{name}'", value)
+            elif pair := pairs.get(name.replace(", ", ",")):
+                correlations[pair] = value
             else:
                 raise self._unsettable(name, variables)
         grouped = {
@@ -186,13 +189,19 @@ class Problem:
             else variables[name]
             for name in self.variables
         }
-        return self.replace(variables=grouped, parameters=parameters, definitions=definitions)
+        return self.replace(
+            variables=grouped,
+            parameters=parameters,
+            definitions=definitions,
+            correlations=correlations,
+        )
 
     def _unsettable(self, name: str, variables: Mapping[str, Variable]) -> InputError:
         known = [*self.parameters, *(n for n, step in self.definitions.items() if is_number(step))]
         for owner, entry in variables.items():
             keys = entry.parameters if isinstance(entry, Distribution) else ()
             known += [f"{owner}.{key}" for key in keys] or [owner]
+        known += map(correlation_name, self.correlations)
         related = [choice for choice in known if choice.startswith(name.partition(".")[0] + ".")]
         if name in variables:
             why = "it is a random variable."
@@ -204,7 +213,7 @@ class Problem:
         return InputError(f"cannot set '{name:.60}': {why} The choices are: {choices}.")
 
     def _resolve(self, correlations: Mapping[Any, Any]) -> None:
-        variables, vectors = _flattened(self.variables)
+        variables, vectors = flattened(self.variables)
         declared = Declarations(variables, self.parameters, self.ellipsoids, self.random_sets)
         names = [*declared.names, *self.definitions]
         check_count(len(names))
@@ -281,8 +290,8 @@ def _table(kind: str, given: Mapping[str, Any] | None) -> Mapping[str, Any]:
     for name, value in _mapping(f"{kind}s", given).items():
         if not isinstance(name, str) or not name.strip() or "." in name:
             raise InputError(f"the name of a {kind} must be text without a dot, not {name!r}")
-        is_vector = kind == "variable" and _is_vector(value)
-        table[name] = _vector(name, value) if is_vector else _entry(kind, name, value)
+        is_list = kind == "variable" and is_vector(value)
+        table[name] = _vector(name, value) if is_list else _entry(kind, name, value)
     return MappingProxyType(table)
 
 
@@ -293,30 +302,7 @@ def _entry(kind: str, name: str, value: Any) -> Variable:
         raise InputError(f"{kind} '{name}': {error}") from None
 
 
-def _is_vector(value: Any) -> bool:
-    """A list of numbers alone is more likely an interval by mistake, so constants need an array."""
-    if isinstance(value, np.ndarray):
-        return value.ndim == 1 and value.size > 0 and not is_number(value)
-    is_list = isinstance(value, list | tuple)
-    return isinstance(value, Vector) or (is_list and not all(map(is_number, value)))
-
-
 def _vector(name: str, elements: Any) -> Vector:
     check_count(len(elements))
-    return Vector(_entry("variable", f"{name}[{i}]", each) for i, each in enumerate(elements))
-
-
-def _flattened(
-    variables: Mapping[str, Variable | Vector],
-) -> tuple[dict[str, Variable], dict[str, tuple[str, ...]]]:
-    """Each variable and each element by its own name, and the elements' names for each vector."""
-    entries: list[tuple[str, Variable]] = []
-    vectors: dict[str, tuple[str, ...]] = {}
-    for name, entry in variables.items():
-        if isinstance(entry, Vector):
-            vectors[name] = tuple(f"{name}[{i}]" for i in range(len(entry)))
-            entries += zip(vectors[name], entry, strict=True)
-        else:
-            entries.append((name, entry))
-    names_of("the variables", [name for name, _ in entries])
-    return dict(entries), vectors
+    named = zip(element_names(name, len(elements)), elements, strict=True)
+    return Vector(_entry("variable", *element) for element in named)

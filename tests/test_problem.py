@@ -148,3 +148,11 @@ def test_a_bad_target_is_refused(given, cause):
 def test_a_bad_list_of_variables_is_refused(g, variables, cause):
     with pytest.raises(InputError, match=cause):
         Problem(g, variables)
+
+
+def test_set_takes_a_correlation_and_a_fitted_parameter():
+    variables = {"a": Normal(0, 1), "b": Normal(0, 1), "c": Normal.from_data([28, 29, 30, 31, 32])}
+    problem = Problem("a + b + c", variables, correlations={("a", "b"): Interval(0, 0.5)})
+    changed = problem.set(**{"rho(b, a)": 0.6, "c.mean": 7, "c.std": 2})
+    x = resolved(changed).transform.to_x(np.array([1.0, 0.0, 1.0]), np.empty(0))
+    assert changed.imprecise == () and x == pytest.approx([1, 0.6, 9])

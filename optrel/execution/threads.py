@@ -8,7 +8,6 @@ gives back what the user had.
 
 import sys
 import threading
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from importlib import import_module
@@ -18,7 +17,7 @@ from typing import Any
 class _Blas:
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._runs: Counter[int] = Counter()  # by thread
+        self._runs: dict[int, int] = {}  # by thread
         self._models = self._modules = 0
         self._libraries: list[Any] = []
         self._users: dict[str, int] = {}  # the user's count of threads, by library
@@ -34,9 +33,10 @@ class _Blas:
     def _add(self, runs: int, models: int) -> None:
         with self._lock:
             thread = threading.get_ident()
-            self._runs += Counter({thread: runs})  # which drops a count of zero
+            if depth := self._runs.pop(thread, 0) + runs:
+                self._runs[thread] = depth
             self._models += models
-            if self._runs[thread] and not self._models:
+            if depth and not self._models:
                 self._limit()
             elif self._users:
                 self._restore()

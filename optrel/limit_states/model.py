@@ -111,6 +111,8 @@ class Model:
 
     def _margins(self, rows: Array) -> Array:
         finite = np.isfinite(rows).all(axis=1)
+        if finite.all():
+            return self.runner(rows)
         found = self.runner(rows[finite])
         values = np.full((len(rows), found.shape[1]), np.nan)
         values[finite] = found

@@ -43,9 +43,9 @@ class System:
 
     def margin(self, margins: Array) -> Array:
         """g, from margins of shape (rows, width)."""
-        own = margins[:, self.columns]
         if self.graph is None:
-            return own[:, 0]
+            return margins[:, 0]
+        own = margins[:, self.columns]
         return np.where(np.isnan(own).any(axis=1), np.nan, self._margin.batch(own.T)[0])
 
     def gradient(self, margins: Array, jacobian: Array) -> Array:
