@@ -23,6 +23,7 @@ _CONTRADICTION = 10  # a point that passes a limit by this many accuracies dispr
 _ON_FACE = 1e-7  # of the box: an interior-point method ends about this far from a face
 _COARSE = 1e-3  # a search is too coarse for a bound that is a smaller share of its scale
 _RESTARTS = 20  # most gain several digits; beside a jump, each gains about one
+_AMPLE_CALLS = 20_000  # a thorough poll takes hundreds, which a tight max_calls cannot spare
 _NO_OPTIMUM = "it stopped at a point that is no optimum"
 
 
@@ -114,7 +115,8 @@ def _can_poll(task: Task, solver: Solver, x: Array) -> bool:
 
 
 def _poll(task: Task, x: Array, is_suspect: bool, longest: float = SMALL_STEP) -> Poll:
-    return poll(task, x, thorough=is_suspect or task.is_algebraic, longest=longest)
+    is_free = task.is_algebraic and task.calls_left > _AMPLE_CALLS
+    return poll(task, x, thorough=is_suspect or is_free, longest=longest)
 
 
 def _is_coarse(task: Task, x: Array, scale: float) -> bool:

@@ -93,6 +93,10 @@ class Task:
         return self._budget.seconds_left
 
     @property
+    def calls_left(self) -> float:
+        return self._budget.calls_left
+
+    @property
     def best(self) -> Array | None:
         """The best feasible point evaluated so far."""
         return self.record.x
