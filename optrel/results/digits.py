@@ -11,7 +11,7 @@ _DIGITS = 4  # of a value without a known error, as many as any input is known t
 _LEAST_DIGITS = 2  # with one, 1.49 would read as a third less than it is
 _MOST_DIGITS = 12
 _FIXED = (1e-3, 1e6)  # the sizes that read well without an exponent
-_LOPSIDED = 2.0  # past this ratio of its arms, ± would misstate an interval
+_LOPSIDED = 1.5  # past this ratio of its arms, ± would misstate an interval
 
 
 def beta_of(probability: float) -> float:

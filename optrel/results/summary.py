@@ -18,6 +18,7 @@ _CURES = {
     "time_limit": "Raise --time-limit, or solve fewer levels.",
     "interrupted": "Run it again; with a cache, the calls so far are kept.",
 }
+_ERRORS = "Errors are 95% intervals."
 FIRST_ORDER = (
     "This is the first-order (Hasofer-Lind) index. The index of the true failure probability can "
     "differ from it; the quantity pf gives that."
@@ -117,7 +118,9 @@ def merged(sentences: Mapping[str, Sequence[str]]) -> list[str]:
         for sentence in dict.fromkeys(own):
             labels.setdefault(sentence, []).append(label)
     return [
-        sentence if len(own) == len(sentences) else f"{abridged(own)}: {sentence}"
+        sentence
+        if len(own) == len(sentences) or sentence == _ERRORS
+        else f"{abridged(own)}: {sentence}"
         for sentence, own in labels.items()
     ]
 
@@ -150,7 +153,7 @@ def status_text(*cuts: Cut) -> str:
 def notes(result: Cuts) -> list[str]:
     """What the table of cuts needs said."""
     details, bounds = result.details, [b for cut in result.cuts for b in cut.bounds.values()]
-    said = ["Errors are 95% intervals."] * any(bound.ci and error_of(bound) for bound in bounds)
+    said = [_ERRORS] * any(bound.ci and error_of(bound) for bound in bounds)
     if "alpha_below_one" in details:
         level = details["alpha_below_one"]
         where = (

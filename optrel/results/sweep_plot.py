@@ -24,7 +24,8 @@ def plot_sweep(
     is_one = len(first.cuts) == 1 or first.details.get("same_at_every_level")
     for place, style in ((0, "o-"), (-1, "--"))[: 1 if is_one else 2]:
         cuts = [result.cuts[place] for _, result in rising]
-        label = "bounds" if is_one else f"bounds at α = {cuts[0].alpha:g}"
+        label = "bounds" if len(cuts[0].bounds) == 2 else f"{next(iter(cuts[0].bounds))} bound"
+        label += "" if is_one else f" at α = {cuts[0].alpha:g}"
         curves = []
         for side in cuts[0].bounds:
             bounds = [cut.bounds[side] for cut in cuts]

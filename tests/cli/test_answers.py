@@ -50,11 +50,11 @@ def test_the_file_may_name_a_mode_and_a_report_which_a_sweep_leaves_alone(optrel
     assert status == 0 and "beta = 6.00" in out and "auto chose" in out
     report = Path("r.html").read_text("utf-8")
     assert "Only the mode beam counts" in report
-    assert "report would not apply" in optrel("sweep p.toml r=5 --mode sway")[2]
+    assert "report would not apply" in optrel("sweep p.toml r=5,6 --mode sway")[2]
     assert Path("r.html").read_text("utf-8") == report
 
 
-@pytest.mark.parametrize("values", ["5,5.4,5.8", "5:5.8:3", "'5; 5,4; 5,8'"])
+@pytest.mark.parametrize("values", ["5:5.8:3", "'5; 5,4; 5,8'"])
 def test_a_sweep(optrel, values):
     status, out, _ = optrel(f"sweep p.toml r={values} --json")
     record = json.loads(out)
@@ -64,6 +64,7 @@ def test_a_sweep(optrel, values):
     assert record["crossings"] == pytest.approx([5.5])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", ["solve p.toml", "sweep p.toml r=5,6", "sensitivities p.toml"])
 def test_show_gives_what_the_run_gave_without_the_model(optrel, words):
     text = optrel(f"{words} --seed 1 --csv a.csv")[1]

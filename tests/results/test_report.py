@@ -148,6 +148,7 @@ def test_the_statement_of_a_program_and_of_a_discrete_load():
     assert band["y"] == pytest.approx([0, 0.7, 0.7, 0.9, 0.9, 1], abs=0.005)
 
 
+@pytest.mark.slow
 def test_a_fit_is_stored_with_its_data_and_its_warning(tmp_path):
     variables = {"r": Normal.from_data([29, 30, 31]), "s": Normal(20, 1)}
     solved = optrel.FailureProbability(Problem("r - s", variables), "form").solve(alpha=1)

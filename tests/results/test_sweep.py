@@ -55,6 +55,18 @@ def test_a_stopped_bound_gives_no_crossing(found):
     assert "not shown at r = 7" in str(partial)
 
 
+def test_one_side_only(found):
+    record = found.to_dict()
+    for cut in (cut for result in record["results"] for cut in result["cuts"]):
+        cut["lower"] = None
+    upper = SweepResult.from_dict(record)
+    assert upper.is_complete and upper.crossings == found.crossings
+    assert upper.to_dict()["format"] == 2 and "lower" not in str(upper)
+    assert "upper bound at α = 0" in [
+        line.get_label() for line in upper.plot(Figure().subplots()).lines
+    ]
+
+
 def test_csv(found, tmp_path):
     found.to_csv(tmp_path / "s.csv")
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))

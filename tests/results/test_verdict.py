@@ -105,6 +105,7 @@ def test_a_verdict_names_what_limits_it(result_of):
         ("pf", Bound(1.23456e-5, "converged"), "1.235e-05"),
         ("pf", Bound(1.23456e-5, "stopped"), "1.2e-05"),
         ("pf", Bound(3e-4, "converged", ci=(0, 3e-4)), "3.0e-04 [0, 3.0e-04]"),
+        ("pf", Bound(0.016, "converged", ci=(0.007, 0.031)), "1.6e-02 [7.0e-03, 3.1e-02]"),
         ("g", Bound(1234.567, "converged", ci=(1204, 1265)), "1230 ± 31"),
         ("g", Bound(-9.99996, "converged"), "-10.00"),
         ("g", Bound(2.5e9, "converged"), "2.500e+09"),
