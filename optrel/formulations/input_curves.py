@@ -110,7 +110,7 @@ def _band(y: Any, low: Any, high: Any) -> dict[str, Any]:
     """Rounded, to keep the record small. A point that is not finite cannot be drawn."""
     points = np.array([y, low, high], float)
     points = points[:, np.isfinite(points).all(axis=0)]
-    moves = np.diff(points[1:], prepend=np.nan, append=np.nan).any(axis=0)
+    moves = np.abs(np.diff(points[1:], prepend=np.inf, append=np.inf)).max(axis=0) > 0
     y, low, high = points[:, moves[:-1] | moves[1:]]  # a straight rise needs only its ends
     width = float(np.ptp([*low, *high]))
     if low.min() > 0:  # it may be drawn on a log axis
