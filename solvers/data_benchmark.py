@@ -11,15 +11,15 @@ import sys
 import numpy as np
 from scipy import stats
 
-from optrel import Gumbel, Lognormal, Normal, Problem, ReliabilityIndex, Weibull
+from optrel import Gumbel, Lognormal, Problem, ReliabilityIndex
 
 TRUTH = 1e-3
 COUNTS = (5, 10, 30)
 # The family, the true law, and whether it is a resistance, which fails in its lower tail.
+# The shares do not depend on the law's parameters. Those of a normal variable are the lognormal's,
+# and those of a Weibull resistance are the Gumbel load's, since a logarithm maps one to the other.
 LAWS = (
-    (Normal, stats.norm(30, 3), True),
     (Lognormal, stats.lognorm(0.3, scale=30), True),
-    (Weibull, stats.weibull_min(5, scale=30), True),
     (Gumbel, stats.gumbel_r(30, 5), False),
 )
 

@@ -169,6 +169,11 @@ class Distribution(Marginal):
             raise InputError("every parameter is given, so the data have nothing to fit")
         if objection := self.objection(start):
             raise InputError(objection)
+        if self.pbox == "free":
+            raise UnsupportedError(
+                "a distribution from data cannot be a free p-box. To assume no family, take the "
+                'distribution "empirical", which is RandomSet.from_data in Python'
+            )
         if not self.is_regular and (self.is_truncated or data.censored.any()):
             raise UnsupportedError(f"a {self.family} fit takes no run-outs and no truncation")
         single = copy.copy(self)

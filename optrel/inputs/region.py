@@ -196,6 +196,15 @@ class _Deviance(External):
     def _of(self, *values: Any) -> Array:
         return self._region.deviance(np.stack(np.broadcast_arrays(*values), axis=-1))
 
+    def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
+        """Central differences in one batch, since a call costs far more than a row."""
+        theta = np.stack(np.broadcast_arrays(*args), axis=-1)
+        moves = np.zeros((len(wanted), *theta.shape))
+        for move, index in zip(moves, wanted, strict=True):
+            move[..., index] = _SLOPE_STEP / _SMOOTH_OVER * self.step(index, args)
+        ahead, behind = self._region.deviance(theta + np.array([moves, -moves]))
+        return (ahead - behind) / (2 * moves.sum(axis=-1))
+
     def step(self, index: int, args: tuple[Any, ...]) -> Any:
         error = np.linalg.norm(self._region._axes[index])
         return _SMOOTH_OVER * error * (args[index] if self._region.likelihood.is_log[index] else 1)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from optrel.algebra.graph import Node, call
 from optrel.arrays import Array
 from optrel.errors import InputError, UnsupportedError, suggest
 from optrel.inputs import tails
-from optrel.inputs.discrete import steps_of
+from optrel.inputs.discrete import Steps, steps_of
 from optrel.inputs.distributions import Lognormal, Normal, Uniform
 from optrel.inputs.family import Distribution, Options, Parameter
 from optrel.inputs.marginal import Quantile, Values
@@ -104,11 +104,9 @@ class SciPyDistribution(Distribution):
 
     def _standard_quantile(self, z: Any, *shapes: Any) -> Any:
         z, shape = _spread(z, shapes)
-        x = np.full(z.shape, np.nan)
         if self.is_discrete:
-            for own, where in tails.by_shapes(self._is_defined(z, shapes), shapes):
-                x[where] = steps_of(self._scipy, own).quantile(z[where])
-            return x.reshape(shape)
+            return self._in_steps(Steps.quantile, z, shapes).reshape(shape)
+        x = np.full(z.shape, np.nan)
         for sign, inverse in ((-1, self._scipy.ppf), (1, self._scipy.isf)):
             size = sign * z
             if (near := (size >= 0) & (size <= tails.START)).any():
@@ -118,8 +116,12 @@ class SciPyDistribution(Distribution):
                 x[where] = tails.tail_of(self._scipy, own, sign).quantile(size[where])
         return x.reshape(shape)
 
-    def _is_defined(self, x: Array, shapes: Any) -> Any:
-        return np.broadcast_to(~np.isnan(self._scipy.support(*shapes)[0]), x.shape)
+    def _in_steps(self, method: Callable[[Steps, Array], Array], at: Array, shapes: Any) -> Array:
+        found = np.full(at.shape, np.nan)
+        for own, where in tails.by_shapes(~np.isnan(at), shapes):
+            if steps := steps_of(self._scipy, own):
+                found[where] = method(steps, at[where])
+        return found
 
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         standard = call(self._quantile, [z, *(p[key] for key in self._shapes)])
@@ -129,10 +131,7 @@ class SciPyDistribution(Distribution):
         shapes = [p[key] for key in self._shapes]
         y, shape = _spread((x - p["loc"]) / p.get("scale", 1.0), shapes)
         if self.is_discrete:
-            z = np.full(y.shape, np.nan)
-            for own, where in tails.by_shapes(self._is_defined(y, shapes), shapes):
-                z[where] = steps_of(self._scipy, own).score(y[where])
-            return z.reshape(shape)
+            return self._in_steps(Steps.score, y, shapes).reshape(shape)
         # A tail that has given out may even be a little below zero.
         below, above = (np.maximum(f(y, *shapes), 0) for f in (self._scipy.cdf, self._scipy.sf))
         z = np.where(below < above, special.ndtri(below), -special.ndtri(above))

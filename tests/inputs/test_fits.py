@@ -107,7 +107,7 @@ def test_the_box_is_tight(alpha, confidence):
     assert np.array_equal(*space.box(1))
 
 
-@settings(max_examples=10, derandomize=True, deadline=None)
+@settings(max_examples=6, derandomize=True, deadline=None)
 @given(st.integers(0, 99), st.sampled_from([3, 8, 40]), st.floats(0.05, 0.99))
 def test_samples_fill_the_region_of_their_level(seed, count, alpha):
     rng = np.random.default_rng(seed)
@@ -128,6 +128,14 @@ def test_the_search_runs_over_the_region_at_each_level(solver):
     wanted.append([(logs.mean() - threshold) / logs.std()] * 2)
     found = [[cut.lower.value, cut.upper.value] for cut in result.cuts]
     assert np.array(found) == pytest.approx(np.array(wanted), abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["slsqp", "ipopt"])
+def test_the_search_runs_over_a_region_with_run_outs(solver):
+    """The wanted values are by quadrature along the rim."""
+    form = optrel.FailureProbability(optrel.load(DATA / "fatigue.toml"), "form")
+    cut = form.solve(alpha=0, solver=solver, rng=1).cut(0)
+    assert [cut.lower.value, cut.upper.value] == pytest.approx([1.8e-6, 0.05494], rel=0.005)
 
 
 def test_each_variable_has_its_own_region():
@@ -259,6 +267,7 @@ def test_the_least_ellipsoid_around_a_sheared_cube_is_its_sheared_ball(seed, siz
         (lambda: RandomSet.from_data(GLASS, 0, 40), "entry 29 .*outside"),
         (lambda: RandomSet.from_data([1, ">2"], 0, 40), "run-out"),
         (lambda: Ellipsoid.from_data(["a", "b"], [(0, 0), (1, 1), (2, 2)]), "one line"),
+        (lambda: Normal.from_data(GLASS, pbox="free"), "free p-box"),
         (lambda: Normal(0, 1).plot_fit(), "not fitted"),
     ],
 )

@@ -152,6 +152,14 @@ def test_a_count_is_a_step_function_of_the_score_far_into_the_tail():
     assert transform.log_density(k, theta) == pytest.approx(stats.poisson(3).logpmf(k[:, 0]))
 
 
+def test_a_heavy_discrete_tail_is_summed_from_the_masses():
+    """Zipf's law has the tail ζ(a, k + 1) / ζ(a)."""
+    k = np.array([[5], [1000], [1e6], [1e9]])
+    z = -special.ndtri(special.zeta(3, k + 1) / special.zeta(3))
+    x = transform_of(SciPyDistribution("zipf", a=3)).to_x(z - 1e-7, NOTHING)
+    assert x == pytest.approx(k, rel=3e-4) and (x[:2] == k[:2]).all()
+
+
 def test_a_truncated_count_keeps_both_ends_and_has_a_maximum():
     transform = transform_of(SciPyDistribution("poisson", mu=3, lower=1, upper=5.5, maximum_of=2))
     k = np.arange(1.0, 6)[:, None]
