@@ -64,7 +64,7 @@ class Table:
             rows = rows_of(path, sheet=sheet)
             start, self._headings = self._header(rows, wanted)
             self._rows = [row for row in rows[start:] if not COMMENT.match(row.cells[0])]
-            self._comments = {row.line for row in rows if COMMENT.match(row.cells[0])}
+            self._lines = [row.line for row in rows[max(start - 1, 0) :]]  # from the header on
             if not self._rows:
                 raise InputError("it has no rows of numbers")
             self._check_rows()
@@ -85,7 +85,7 @@ class Table:
             self._note(f"line {self._units.line} was read as a row of units")
         lines = [row.line for row in rows]
         if len(self._filled) == 1:
-            gaps = sorted(set(range(lines[0], lines[-1])) - set(lines) - self._comments)
+            gaps = sorted(set(range(self._lines[0], lines[-1])) - set(self._lines))
             if gaps:
                 self._note(f"line {gaps[0]}{' and others' * (len(gaps) > 1)} held no value")
         heading = self._headings[index] if self._headings else None

@@ -55,6 +55,7 @@ def test_the_same_column_without_a_note(tmp_path, text):
     ("text", "note"),
     [
         ("s\n31.2\n\n28\n1035.5\n", "line 3 held no value"),
+        ('s\n""\n31.2\n28\n1035.5\n', "line 2 held no value"),
         ("s\nbroken\n31.2\n28\n1035.5\n", "line 2 was read as the header"),
         ("s\n-\n31.2\n28\n1035.5\n", "line 2 was read as a row of units"),
         ("By,Ann\nYear,2024\n\nid,s\nA,31.2\nB,28\nC,1035.5\n", "above the header in line 4"),
