@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from optrel.formulations.non_probabilistic_index import (
         NonProbabilisticIndex as NonProbabilisticIndex,
     )
+    from optrel.formulations.parameter_sweep import Sweep as Sweep
     from optrel.formulations.reliability_index import ReliabilityIndex as ReliabilityIndex
     from optrel.formulations.response import Response as Response
     from optrel.formulations.sensitivities import Sensitivities as Sensitivities
@@ -74,6 +75,7 @@ _HOMES = {
     "SciPyDistribution": "inputs.scipy_family",
     "Sensitivities": "formulations.sensitivities",
     "Sensitivity": "formulations.sensitivity",
+    "Sweep": "formulations.parameter_sweep",
     "Target": "limit_states.target",
     "Uniform": "inputs.distributions",
     "UnsupportedError": "errors",

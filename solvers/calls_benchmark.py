@@ -20,7 +20,7 @@ from optrel import (
     load,
 )
 from optrel.problem import resolved
-from optrel.studies.trial import _hidden as hidden
+from optrel.studies.trial import hidden as hidden
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 KINDS = {"pf": FailureProbability, "beta": ReliabilityIndex, "eta": NonProbabilisticIndex}

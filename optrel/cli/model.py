@@ -51,7 +51,7 @@ def _formulation(job: "Job") -> "Formulation":
 
     formulation, problem = job.formulation(), job.problem
     is_unasked = not {"method", "independence", "cov", "samples", "options"} & set(job.settings)
-    has_form = isinstance(problem.limit_state, str) and bool(resolved(problem).transform.random)
+    has_form = resolved(problem).formula is not None and bool(resolved(problem).transform.random)
     if formulation.quantity != "pf" or not is_unasked or not has_form or resolved(problem).evidence:
         return formulation
     tell(

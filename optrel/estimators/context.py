@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optrel.estimators.effort import Effort, effort_for
 from optrel.execution.budget import Budget
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
@@ -27,3 +28,7 @@ class Context:
     @property
     def budget(self) -> Budget:
         return self.evaluator.budget
+
+    @property
+    def effort(self) -> Effort:
+        return effort_for(self.evaluator)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from optrel.arrays import Array
-from optrel.estimators.descent import accuracy
+from optrel.estimators.effort import effort_for
 from optrel.estimators.geometry import Geometry
-from optrel.estimators.surface import Mode, Surface
+from optrel.estimators.transformed import Mode, Piece
 
 Function = Callable[[Array], Array]
 
@@ -18,7 +18,7 @@ Function = Callable[[Array], Array]
 class Support:
     """A surface that holds the nearest point back, where its slope is taken, and its multiplier."""
 
-    surface: Surface
+    surface: Piece
     q: Array
     weight: float
 
@@ -33,9 +33,9 @@ def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
     def slopes(q: Array) -> Array:
         return np.array([piece.slopes(q[None], rows)[0] for piece in mode])
 
-    steps = 60 if mode[0].evaluator.is_cheap else 20
+    steps = effort_for(mode[0].evaluator).corner_steps
     with np.errstate(all="ignore"):
-        q = _least_norm(geometry, heights, slopes, start, accuracy(mode[0]) / 10, steps)
+        q = _least_norm(geometry, heights, slopes, start, mode[0].accuracy / 10, steps)
         h, normals = heights(q), slopes(q)
         slack = _slack(mode[0], q, geometry.dual(normals))
         if not (h <= slack).all():
@@ -75,9 +75,9 @@ def _planes(offsets: Array, normals: Array) -> tuple[Function, Function]:
     return lambda q: offsets + normals @ q, lambda q: normals
 
 
-def _slack(surface: Surface, q: Array, steepness: Array) -> Array:
-    share = max(1e-8, 3 * accuracy(surface))
-    return share * steepness * (surface.geometry.norm(q) + 1e-3) + 3 * surface.evaluator.noise
+def _slack(surface: Piece, q: Array, steepness: Array) -> Array:
+    share = max(1e-8, 3 * surface.accuracy)
+    return share * steepness * (surface.geometry.norm(q) + 1e-3) + 3 * surface.noise
 
 
 def _least_norm(
@@ -124,7 +124,7 @@ def _least_norm(
     return point(result.x)
 
 
-def _multipliers(surface: Surface, q: Array, normals: Array, active: Array) -> list[float]:
+def _multipliers(surface: Piece, q: Array, normals: Array, active: Array) -> list[float]:
     """d radius / d height of each surface, if the Karush-Kuhn-Tucker conditions hold at q."""
     geometry = surface.geometry
     lengths, steepness = geometry.lengths(q), geometry.dual(normals)
@@ -136,8 +136,8 @@ def _multipliers(surface: Surface, q: Array, normals: Array, active: Array) -> l
     columns = np.vstack([normals[active] / steepness[active, None], outward]).T
     shares = np.append(np.zeros(active.sum()), np.ones(len(touching)))
     found, residual = nnls(np.vstack([columns, shares]), np.append(np.zeros(len(q)), 1.0))
-    blur = surface.evaluator.noise / (steepness[active].min() * lengths.max())
-    if residual > max(1e-4, 3 * np.sqrt(accuracy(surface) + blur)):
+    blur = surface.noise / (steepness[active].min() * lengths.max())
+    if residual > max(1e-4, 3 * np.sqrt(surface.accuracy + blur)):
         return []
     weights = np.zeros(len(normals))
     weights[active] = found[: active.sum()] / steepness[active]

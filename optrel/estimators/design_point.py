@@ -8,8 +8,8 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.corners import Support, nearest_at_kink, nearest_in_mode
-from optrel.estimators.descent import Descent, descend
-from optrel.estimators.surface import Mode
+from optrel.estimators.hlrf import Iterates, hlrf
+from optrel.estimators.transformed import Mode
 
 _DENSE = 200  # coordinates up to which SLSQP is affordable
 
@@ -29,7 +29,7 @@ class DesignPoint:
     mode: Mode = ()
     supports: tuple[Support, ...] = ()
     curvature: Array | None = None
-    found_by: str = "descent"  # the search that succeeded, which is tried first nearby
+    found_by: str = "hlrf"  # the search that succeeded, which is tried first nearby
 
     @property
     def index(self) -> float:
@@ -70,14 +70,16 @@ class DesignPoint:
         return self.sign * sum(parts[1:], parts[0]) if parts else None
 
 
-def settled(mode: Mode, descent: Descent, theta: Array) -> Array:
+def settled(mode: Mode, iterates: Iterates, theta: Array) -> Array:
     """The radius of each search on a piece that converged inside its mode, else infinity."""
-    geometry, good = mode[0].geometry, descent.converged.copy()
+    geometry, good = mode[0].geometry, iterates.converged.copy()
     with np.errstate(all="ignore"):
-        radii = np.maximum(geometry.norm(descent.q) + descent.h / geometry.dual(descent.slopes), 0)
+        radii = np.maximum(
+            geometry.norm(iterates.q) + iterates.h / geometry.dual(iterates.slopes), 0
+        )
         if len(mode) > 1 and good.any():
-            heights = np.array([piece.values(descent.q[good], theta[good]) for piece in mode])
-            good[good] = (heights <= np.abs(descent.h[good])).all(axis=0)
+            heights = np.array([piece.values(iterates.q[good], theta[good]) for piece in mode])
+            good[good] = (heights <= np.abs(iterates.h[good])).all(axis=0)
     return np.where(good, radii, np.inf)
 
 
@@ -99,19 +101,19 @@ def search(
     held = [support.surface for support in near.held] if near else []
     found: list[DesignPoint] = []
     open_ends = list(starts)
-    first = near.found_by if near else "descent"
-    if first == "descent" and (piece := held[0] if held else mode[0] if len(mode) == 1 else None):
-        descent = descend(piece, starts, thetas, near.curvature if near else None)
-        radii = settled(mode, descent, thetas)
+    first = near.found_by if near else "hlrf"
+    if first == "hlrf" and (piece := held[0] if held else mode[0] if len(mode) == 1 else None):
+        iterates = hlrf(piece, starts, thetas, near.curvature if near else None)
+        radii = settled(mode, iterates, thetas)
         for i in np.flatnonzero(np.isfinite(radii)):
-            q, weight = descent.q[i], 1 / float(piece.geometry.dual(descent.slopes[i]))
-            curvature = None if descent.curvature is None else descent.curvature[i]
+            q, weight = iterates.q[i], 1 / float(piece.geometry.dual(iterates.slopes[i]))
+            curvature = None if iterates.curvature is None else iterates.curvature[i]
             supports = (Support(piece, q, weight),)
             found.append(
                 DesignPoint(thetas[i], q, float(radii[i]), sign, mode, supports, curvature)
             )
-        stuck = np.isinf(radii) & np.isfinite(descent.h) & descent.slopes.any(axis=1)
-        ends = descent.q[stuck]
+        stuck = np.isinf(radii) & np.isfinite(iterates.h) & iterates.slopes.any(axis=1)
+        ends = iterates.q[stuck]
         open_ends = list(ends[np.argsort(piece.geometry.norm(ends))])
     if len(starts[0]) <= _DENSE:
         for start in open_ends[:retries]:
@@ -132,7 +134,7 @@ def _at_corner(mode: Mode, sign: int, start: Array, theta: Array, first: str) ->
             radius = float(surface.geometry.norm(q))
             # Where one piece alone holds the point of one ball, the quick search will do again.
             is_plain = sum(s.weight > 0 for s in supports) == 1 and surface.geometry.is_one_ball
-            by = "descent" if is_plain else name
+            by = "hlrf" if is_plain else name
             found = [DesignPoint(theta, q, radius, sign, mode, tuple(supports), None, by)]
             if supports:
                 break

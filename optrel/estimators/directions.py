@@ -19,7 +19,7 @@ _TIGHTEST = 2000.0
 class Fan:
     """Unit vectors in mirrored pairs, and their weights in an average over the whole sphere."""
 
-    ways: Array
+    directions: Array
     weights: Array
 
 
@@ -50,9 +50,9 @@ class Aim:
             np.append((1 - share) * self.shares, share * other.shares),
         )
 
-    def log_densities(self, ways: Array) -> Array:
+    def log_densities(self, directions: Array) -> Array:
         """Of each lobe, times its share, against the uniform density."""
-        cosines = ways @ self.axes.T
+        cosines = directions @ self.axes.T
         return np.log(self.shares) + self.concentrations * (cosines - 1) - self._table[2]
 
     def fan(self, count: int, rng: np.random.Generator) -> Fan:
@@ -62,31 +62,33 @@ class Aim:
         angles, cumulative, _ = whole._table
         marks = (np.arange(count // 2) + rng.random(count // 2)) / (count // 2)
         starts = np.cumsum(whole.shares) - whole.shares
-        ladder = starts[:, None] + whole.shares[:, None] * cumulative
-        angle = np.interp(marks, ladder.ravel(), angles.ravel())[:, None]
+        geometric_radii = starts[:, None] + whole.shares[:, None] * cumulative
+        angle = np.interp(marks, geometric_radii.ravel(), angles.ravel())[:, None]
         axes = whole.axes[np.searchsorted(starts, marks, "right") - 1]
         aside = rng.normal(size=axes.shape)
         aside -= axes * (aside * axes).sum(axis=1, keepdims=True)
         aside *= np.sin(angle) / np.linalg.norm(aside, axis=1, keepdims=True)
         along = np.cos(angle) * axes
-        ways = np.stack([along + aside, along - aside], axis=1).reshape(-1, size)
-        return Fan(ways, 1 / np.exp(whole.log_densities(ways)).sum(axis=1) / len(ways))
+        directions = np.stack([along + aside, along - aside], axis=1).reshape(-1, size)
+        return Fan(
+            directions, 1 / np.exp(whole.log_densities(directions)).sum(axis=1) / len(directions)
+        )
 
-    def fitted(self, ways: Array, masses: Array) -> "Aim":
+    def fitted(self, directions: Array, masses: Array) -> "Aim":
         """The lobes moved to where the masses lie. Few heavy directions move them little."""
         size, aim = self.axes.shape[1], self
         angles, cumulative, _ = self._table
         cosines = (np.diff(cumulative) * np.cos(angles[:, 1:])).sum(axis=1, keepdims=True)
         before = self.axes * cosines
         for _ in range(3):
-            logs = aim.log_densities(ways)
+            logs = aim.log_densities(directions)
             belongs = np.exp(logs - logs.max(axis=1, keepdims=True))
             parts = belongs * (masses / masses.sum() / belongs.sum(axis=1))[:, None] + 1e-100
             totals = parts.sum(axis=0)
             parts /= totals
             effective = 1 / (parts**2).sum(axis=0)[:, None]
             trust = effective / (effective + 1 + size / 2)
-            means = trust * (parts.T @ ways) + (1 - trust) * before
+            means = trust * (parts.T @ directions) + (1 - trust) * before
             aim = Aim.around(means, (totals + 1e-4) ** 0.7)
         return aim
 

@@ -22,13 +22,14 @@ class Goal:
     samples: int | None = None
     max_samples: int | None = None
     calls: float = math.inf
-    of_rarer: bool = False  # whether `cov` is that of 1 − p_F, where survival is sampled
+    is_default: bool = False  # such a `cov` is relaxed where it would take very many samples
 
     @staticmethod
     def of(run: Context, cov: float | None, samples: int | None, most: int | None = None) -> Goal:
         """The user's goal, with the default where neither `cov` nor `samples` is given."""
         if cov is None and samples is None:
-            cov = 0.01 if run.evaluator.is_cheap else 0.05
+            cov = run.effort.cov
+            return Goal(cov, None, most, is_default=True)
         return Goal(cov, samples, most)
 
     def after(self, had: float, has: float) -> Goal:
@@ -61,13 +62,14 @@ class Estimate:
     shortfall: str = ""
     undefined: Undefined | None = None
     sample: Sample | None = None
+    impossible: str = ""  # why p_F is exactly 0, if it is
 
     @property
     def value(self) -> float:
         return self.mass if self.sign > 0 else 1 - self.mass
 
     @property
-    def is_blank(self) -> bool:
+    def has_no_failure(self) -> bool:
         """Whether no sample failed."""
         return self.value == 0
 

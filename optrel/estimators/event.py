@@ -1,5 +1,6 @@
 """The event that a sampler looks for at one θ, and the samples that it draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ class Event:
     run: Context
     theta: Array
     sign: int = 1
+    surrogate: Callable[[Array], Array] | None = None  # of the inputs x, in place of g
 
     @property
     def size(self) -> int:
@@ -28,13 +30,24 @@ class Event:
     def g(self, u: Array) -> Array:
         if not len(u):
             return np.zeros(0)
-        return self.run.evaluator(self.run.transform.to_x(u, self.theta))
+        return (self.surrogate or self.run.evaluator)(self.run.transform.to_x(u, self.theta))
+
+    def sample(self, u: Array, weights: Array) -> "Sample":
+        x = self.run.transform.to_x(u, self.theta)
+        return Sample(
+            self.theta, self.sign, u, x, (self.surrogate or self.run.evaluator)(x), weights
+        )
 
     def heights(self, u: Array) -> Array:
         """A function that is at most zero exactly where the event is sought."""
         g = self.g(u)
-        heights = g if self.sign > 0 else np.where(g == 0, np.finfo(float).tiny, -g)
-        return np.where(np.isnan(g), -np.inf, heights)
+        return np.where(np.isnan(g), -np.inf, margins(g, self.sign))
+
+
+def margins(g: Array, sign: int) -> Array:
+    """Values that are at most zero exactly where the event of this sign holds."""
+    g = np.where(np.isnan(g), -np.inf, g)
+    return g if sign > 0 else np.where(g == 0, np.finfo(float).tiny, -g)
 
 
 def occurs(g: Array, sign: int) -> Array:
@@ -44,7 +57,7 @@ def occurs(g: Array, sign: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Independent points u, a row each, with g there and their weights φ(u) / q(u).
+    """Independent points u, a row each, with the inputs x, g, and the weights φ(u) / q(u).
 
     q is the density that they were drawn from. The event's probability is mean(weights · hits).
     """
@@ -52,6 +65,7 @@ class Sample:
     theta: Array
     sign: int
     u: Array
+    x: Array
     g: Array
     weights: Array
 
@@ -64,7 +78,15 @@ class Sample:
         return float(self.weights[self.hits].sum() / len(self.g))
 
     def head(self, count: int) -> "Sample":
-        return Sample(self.theta, self.sign, self.u[:count], self.g[:count], self.weights[:count])
+        rows = (self.u, self.x, self.g, self.weights)
+        return Sample(self.theta, self.sign, *(column[:count] for column in rows))
+
+
+def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """Systematic resampling: `count` places, each as often as its weight says."""
+    edges = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) / count * edges[-1]
+    return np.minimum(np.searchsorted(edges, marks), len(weights) - 1)
 
 
 def effective_size(weights: Array) -> float:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 
@@ -31,6 +32,15 @@ class Gaussian:
     @staticmethod
     def round(mean: Array, scale: float = 1.0) -> Gaussian:
         return Gaussian(mean, np.full(len(mean), scale), np.zeros((len(mean), 0)), np.zeros(0))
+
+    @staticmethod
+    def beyond(centre: Array) -> Gaussian:
+        """With the moments of the half-space behind a design point, and a little wider."""
+        radius = float(np.linalg.norm(centre))
+        depth = math.exp(-0.5 * radius**2 - log_ndtr(-radius)) / math.sqrt(2 * math.pi)
+        spread = 1.45 * math.sqrt(max(1 - depth * (depth - radius), 1e-6))
+        axis = centre / radius
+        return Gaussian(depth * axis, np.ones(len(centre)), axis[:, None], np.array([spread]))
 
     def widened(self) -> Gaussian:
         """No narrower than the inputs themselves, so that the weights have a finite variance."""

@@ -18,24 +18,16 @@ from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
 
 
-class Geometry:
-    """The inputs of g as graphs in the coordinates q and in θ, and the norm of q.
+class Balls:
+    """The norm whose unit set is a product of Euclidean balls of these sizes.
 
-    `balls` lists the labels of q in each ball. `letter` is what the papers call q. Arrays hold q
-    along their last axis.
+    Arrays hold q along their last axis.
     """
 
-    def __init__(
-        self, letter: str, balls: Sequence[Sequence[str]], graphs: Mapping[str, Node], space: Space
-    ) -> None:
-        self.letter, self.balls, self.graphs, self.space = letter, balls, graphs, space
-        self.labels = [label for ball in balls for label in ball]
-        self.size = len(self.labels)
-        self.q_keys = [(letter, label) for label in self.labels]
-        self.theta_keys = [("theta", name) for name in space.names]
-        self.is_one_ball = len(balls) == 1
-        self.ball_of = np.repeat(np.arange(len(balls)), [len(ball) for ball in balls])
-        self._firsts = np.searchsorted(self.ball_of, np.arange(len(balls)))
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self.size, self.is_one_ball = sum(sizes), len(sizes) == 1
+        self.ball_of = np.repeat(np.arange(len(sizes)), sizes)
+        self._firsts = np.searchsorted(self.ball_of, np.arange(len(sizes)))
 
     def lengths(self, q: Array) -> Array:
         """The Euclidean length of q in each ball."""
@@ -53,6 +45,22 @@ class Geometry:
         """The point of the unit set that lies furthest along each vector."""
         lengths = self.lengths(vectors)[..., self.ball_of]
         return vectors / np.where(lengths > 0, lengths, 1.0)
+
+
+class Geometry(Balls):
+    """The inputs of g as graphs in the coordinates q and in θ, and the norm of q.
+
+    `balls` lists the labels of q in each ball. `letter` is what the papers call q.
+    """
+
+    def __init__(
+        self, letter: str, balls: Sequence[Sequence[str]], graphs: Mapping[str, Node], space: Space
+    ) -> None:
+        super().__init__([len(ball) for ball in balls])
+        self.letter, self.balls, self.graphs, self.space = letter, balls, graphs, space
+        self.labels = [label for ball in balls for label in ball]
+        self.q_keys = [(letter, label) for label in self.labels]
+        self.theta_keys = [("theta", name) for name in space.names]
 
     def inputs(self, q: Array, theta: Array) -> Array:
         """The inputs of g at one point."""

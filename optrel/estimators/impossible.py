@@ -7,7 +7,7 @@ import numpy as np
 from optrel.algebra.intervals import enclosures
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.finder import HORIZON, Finder
+from optrel.estimators.design_points import HORIZON, DesignPoints
 
 
 def ruled_out(run: Context, theta: Array) -> str | None:
@@ -22,15 +22,15 @@ def ruled_out(run: Context, theta: Array) -> str | None:
     return "interval arithmetic shows that g stays above zero" if low > 0 else None
 
 
-def out_of_reach(finder: Finder, theta: Array) -> str | None:
+def out_of_reach(design_points: DesignPoints, theta: Array) -> str | None:
     """By the search for design points, once no sampler has met a failure point either."""
-    transform, point = finder.run.transform, finder.nearest(theta)
+    transform, point = design_points.run.transform, design_points.nearest(theta)
     if HORIZON <= point.radius < math.inf and point.converged:
         return f"the nearest failure point that was found lies beyond beta = {HORIZON:g}"
     supports = [
         family.support(transform.parameters(name, theta))
         for i, (name, family) in enumerate(transform.distributions.items())
-        if i in finder.run.evaluator.used
+        if i in design_points.run.evaluator.used
     ]
     if point.radius == math.inf and all(np.isfinite(ends).any() for ends in supports):
         return "a search of the inputs' bounded support found no failure point"

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr
 
 from optrel.arrays import Array
-from optrel.estimators.event import Event, occurs
-from optrel.estimators.tally import likeliest
+from optrel.estimators.event import Event, margins
+from optrel.estimators.roots import Function, intervals, normal_mass
+from optrel.estimators.sequential import likeliest
 
 _CELLS = 1_000_000
 
@@ -19,7 +20,7 @@ class Lines:
 
     masses: Array
     undefined: Array
-    culprit: Array | None
+    undefined_point: Array | None
 
 
 def along(event: Event, feet: Array, way: Array, grid: Array, starts: Array) -> Lines:
@@ -36,63 +37,30 @@ def along(event: Event, feet: Array, way: Array, grid: Array, starts: Array) -> 
     return Lines(
         np.concatenate([part.masses for part in parts]),
         np.concatenate([part.undefined for part in parts]),
-        next((part.culprit for part in parts if part.culprit is not None), None),
+        next((part.undefined_point for part in parts if part.undefined_point is not None), None),
     )
 
 
 def _along(event: Event, feet: Array, way: Array, grid: Array, starts: Array) -> Lines:
-    points = (feet.T[:, :, None] + way[:, None, None] * grid).reshape(event.size, -1).T
-    g = event.g(points).reshape(len(feet), -1)
-    masses = _measure(event, feet, way, grid, starts, g, event.sign)
-    if not (missing := np.isnan(g)).any():
-        return Lines(masses, np.zeros(len(feet)), None)
-    undefined = _measure(event, feet, way, grid, starts, g, 0)
-    return Lines(masses, undefined, likeliest(points[missing.ravel()]))
+    undefined_points = []
 
+    def g(lines: Array, places: Array) -> Array:
+        u = (feet[lines, None] + places[..., None] * way).reshape(-1, event.size)
+        values = event.g(u)
+        if (missing := np.isnan(values)).any():
+            undefined_points.append(u[missing])
+        return values.reshape(places.shape)
 
-def _measure(
-    event: Event, feet: Array, way: Array, grid: Array, starts: Array, g: Array, sign: int
-) -> Array:
-    """The probability on each line of the event of this sign, or of NaN where it is zero."""
+    def masses(function: Function) -> Array:
+        found = intervals(function, np.tile(grid, (len(feet), 1)), event.run.effort.root_tolerance)
+        low, high = np.maximum(found.ends.T, starts[found.line])
+        return np.bincount(found.line, normal_mass(low, high), len(feet)).astype(float)
 
-    def holds(values: Array) -> Array:
-        return occurs(values, sign) if sign else np.isnan(values)
-
-    inside = holds(g)
-    rows, cells = np.nonzero(inside[:, :-1] != inside[:, 1:])
-    t = np.array([grid[cells], grid[cells + 1]])
-    values, was_inside = np.array([g[rows, cells], g[rows, cells + 1]]), inside[rows, cells]
-    roots, live = t.mean(axis=0), np.arange(len(rows))
-    accuracy = 1e-7 if event.run.evaluator.is_cheap else 2e-3
-    for step in range(40 if event.run.evaluator.is_cheap else 12):
-        # Secant steps, and bisection where g jumps or is undefined.
-        (a, b), (at_a, at_b) = t[:, live], values[:, live]
-        with np.errstate(all="ignore"):
-            share = at_a / (at_a - at_b)
-        halves = ~((share >= 0) & (share <= 1)) | (step % 4 == 3) | (sign == 0)
-        guess = a + (b - a) * np.where(halves, 0.5, share)
-        settled = (np.abs(guess - roots[live]) < accuracy) & (step > 0) & (share > 0) & (share < 1)
-        roots[live] = guess
-        live = live[~(settled | (b - a < accuracy))]
-        if not live.size:
-            break
-        there = event.g(feet[rows[live]] + roots[live, None] * way)
-        end = (holds(there) != was_inside[live]).astype(int)
-        with np.errstate(all="ignore"):  # Anderson and Björck's factor keeps both ends moving
-            factor = 1 - there / values[end, live]
-        values[1 - end, live] *= np.where((factor > 0) & (factor <= 1), factor, 0.5)
-        t[end, live], values[end, live] = roots[live], there
-        live = live[(there != 0) | (step == 0)] if sign else live
-
-    # The stretches inside the event, as pairs of consecutive edges on a line.
-    first, last = np.flatnonzero(inside[:, 0]), np.flatnonzero(inside[:, -1])
-    lines = np.concatenate([first, rows, last])
-    edges = np.concatenate([np.full(len(first), -np.inf), roots, np.full(len(last), np.inf)])
-    order = np.argsort(lines, kind="stable")
-    lines = lines[order][::2]
-    low, high = np.maximum(edges[order].reshape(-1, 2).T, starts[lines])
-    stretches = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-    return np.bincount(lines, np.maximum(stretches, 0), len(feet)).astype(float)
+    inside = masses(lambda *where: margins(g(*where), event.sign))
+    if not undefined_points:
+        return Lines(inside, np.zeros(len(feet)), None)
+    undefined = masses(lambda *where: np.where(np.isnan(g(*where)), -1.0, 1.0))
+    return Lines(inside, undefined, likeliest(np.vstack(undefined_points)))
 
 
 class Bundles:
@@ -109,12 +77,12 @@ class Bundles:
         logs = log_ndtr(-radii) - log_ndtr(-radii[0])
         kept = logs > -12
         self.radii, self.odds = radii[kept], np.exp(logs[kept])
-        self.ways = np.array([self._way(centre) for centre in centres[kept]])
+        self.directions = np.array([self._way(centre) for centre in centres[kept]])
 
     def grid(self, k: int, step: float) -> Array:
         """Where to look at a line: in steps, and closely behind the centre for a thin region."""
         radius = self.radii[k]
-        if self.event.run.evaluator.is_vectorized:
+        if self.event.run.effort.line_step:
             reach = math.ceil(math.hypot(radius, 5))
             even = np.linspace(-reach, reach, math.ceil(2 * reach / step) + 1)
             return np.union1d(even, radius + np.array([-0.01, 1e-4, 0.003, 0.03, 0.1]))
@@ -123,10 +91,10 @@ class Bundles:
     def integrate(self, k: int, feet: Array, step: float) -> Lines:
         """The lines of one bundle, from feet in the plane through the origin across it."""
         others = np.arange(len(self.radii)) != k
-        gains = np.maximum(1 - self.ways[others] @ self.ways[k], 1e-12)
-        leads = feet @ self.ways[others].T - self.radii[others] + self.radii[k]
+        gains = np.maximum(1 - self.directions[others] @ self.directions[k], 1e-12)
+        leads = feet @ self.directions[others].T - self.radii[others] + self.radii[k]
         starts = (leads / gains).max(axis=1, initial=-np.inf)
-        return along(self.event, feet, self.ways[k], self.grid(k, step), starts)
+        return along(self.event, feet, self.directions[k], self.grid(k, step), starts)
 
     def _way(self, centre: Array) -> Array:
         """At the origin, the direction in which the event comes nearer on average."""

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from optrel.estimators.event import Sample
-from optrel.estimators.tally import Batch, Sampler, batch_of
+from optrel.estimators.sequential import Batch, Sampler, batch_of
 
 
 class MonteCarlo(Sampler):
@@ -13,4 +12,4 @@ class MonteCarlo(Sampler):
     def draw(self, count: int) -> Batch:
         event = self.event
         u = event.run.rng.standard_normal((event.size, count)).T
-        return batch_of(Sample(event.theta, event.sign, u, event.g(u), np.ones(count)))
+        return batch_of(event.sample(u, np.ones(count)))

@@ -29,18 +29,18 @@ class Integral:
 
 def integrate(bundles: Bundles, spacing: float) -> Integral:
     event = bundles.event
-    mass, undefined, culprit = 0.0, 0.0, None
-    for k, way in enumerate(bundles.ways):
+    mass, undefined, undefined_point = 0.0, 0.0, None
+    for k, way in enumerate(bundles.directions):
         nodes = _lattice(event.size - 1, spacing, _reach(bundles))
         weights = np.exp(-0.5 * (nodes * nodes).sum(axis=1))
         weights /= weights.sum()
         lines = bundles.integrate(k, nodes @ across(way).T, _step(spacing))
         mass += float(weights @ lines.masses)
         undefined += float(weights @ lines.undefined)
-        culprit = lines.culprit if culprit is None else culprit
-    if culprit is None:
+        undefined_point = lines.undefined_point if undefined_point is None else undefined_point
+    if undefined_point is None:
         return Integral(min(mass, 1.0), spacing)
-    x = event.run.transform.to_x(culprit, event.theta)
+    x = event.run.transform.to_x(undefined_point, event.theta)
     return Integral(min(mass, 1.0), spacing, undefined=Undefined(undefined, x))
 
 
@@ -84,7 +84,7 @@ def _cost(bundles: Bundles, spacing: float) -> float:
     size = bundles.event.size - 1
     ball = math.pi ** (size / 2) / math.gamma(size / 2 + 1)
     lines = ball * (_reach(bundles) / spacing) ** size
-    return len(bundles.ways) * lines * (len(bundles.grid(0, _step(spacing))) + 5)
+    return len(bundles.directions) * lines * (len(bundles.grid(0, _step(spacing))) + 5)
 
 
 def _lattice(size: int, spacing: float, reach: float) -> Array:

@@ -3,18 +3,17 @@
 import math
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.descent import descend
 from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points import HORIZON, DesignPoints
 from optrel.estimators.event import Event
-from optrel.estimators.finder import HORIZON, Finder
-from optrel.inputs.transform import standard_log_density
+from optrel.estimators.hlrf import hlrf
 
 _MOST = 400
 _FEW = 8
+_INSIDE = 1.02  # times a centre: a point that lies in its region
 
 
 class Regions:
@@ -24,48 +23,47 @@ class Regions:
     """
 
     def __init__(self, run: Context) -> None:
-        self.run, self.finder = run, Finder(run)
-        self._none = np.zeros((0, len(run.transform.random)))
-        self._others = {1: self._none, -1: self._none}
-        self.is_crucial = True  # whether the θ at hand is the first, or bounds the widest cut
-        self.has_surprised = self._is_barren = False
+        self.run, self.design_points = run, DesignPoints(run)
+        none = run.space.center(), np.zeros((0, len(run.transform.random)))
+        self._others = {1: none, -1: none}  # for each event: a θ, and the other centres there
+        # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
+        self.is_outermost = self.is_cautious = True
+        self.has_missed = self._found_none = False
 
     @property
-    def is_wary(self) -> bool:
-        """Whether a search should look hard. On a scalar black box, not every one does."""
-        return self.run.evaluator.is_vectorized or self.is_crucial or self.has_surprised
+    def searches_hard(self) -> bool:
+        """Whether a search should look hard. Between the outermost cuts, regions are followed."""
+        return self.is_outermost or self.has_missed
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
-        return 1 if self.finder.landscape.centre(theta[None])[0] > 0 else -1
+        return 1 if self.design_points.limit_state.centre(theta[None])[0] > 0 else -1
 
     def centres(self, event: Event, thorough: bool, calls: float = math.inf) -> Array:
         """A row for each region, the nearest first. `thorough` looks anew, at `calls` points."""
-        theta, finder = event.theta, self.finder
+        theta = event.theta
         if self.side(theta) != event.sign:
             return np.zeros((1, event.size))
-        points = self._design_points(theta, thorough)
+        points = self._known_points(theta, thorough)
         known = np.array([p.q for p in points if p.radius < HORIZON]).reshape(-1, event.size)
-        if len(others := self._others[event.sign]):
-            followed, converged = self._descended(event, others)
-            others = _distinct(np.where(converged[:, None], followed, others), known)
-        # The finder follows only a few points, and drops those that fall behind.
-        is_crowded = len(known) >= (_FEW if finder.is_lavish else 4)
-        self._others[event.sign] = np.vstack([known, others]) if is_crowded else others
+        others = self._followed(event, known)
+        # Only a few design points are followed, and those that fall behind are dropped.
+        is_crowded = len(known) >= min(_FEW, self.run.effort.local_points)
+        self._others[event.sign] = theta, np.vstack([known, others]) if is_crowded else others
         centres = _by_radius(np.vstack([known, others]))
         for _ in range(6 if thorough else 0):
             before = len(centres)
             centres = self.extended(event, centres, self._scattered(event, centres, calls))
             if len(centres) == before:
                 break
-            self.has_surprised = True
+            self.has_missed = True
         return centres
 
     def extended(self, event: Event, centres: Array, inside: Array) -> Array:
         """The centres, and those of the points `inside` the event that none of them explains."""
         if self.side(event.theta) != event.sign:
             return centres
-        at_once = 24 if self.run.evaluator.is_vectorized else 4
+        at_once = self.run.effort.restarts
         inside = _by_radius(inside)
         for _ in range(8):
             inside = inside[~beyond(inside, centres)]
@@ -75,7 +73,7 @@ class Regions:
             rest = self.run.rng.permutation(np.arange(at_once // 2, len(inside)))
             inside = np.vstack([inside[: at_once // 2], inside[rest]])
             starts, inside = inside[:at_once], _by_radius(inside[at_once:])
-            ends, converged = self._descended(event, starts)
+            ends, converged = self._converged_from(event, starts)
             found = _distinct(ends[converged], centres)
             # A search may fail at a jump, or slide out of the region in which it began.
             astray = ~converged | ((ends * starts).sum(axis=1) < 0)
@@ -88,70 +86,68 @@ class Regions:
                 found = _isolated(event, found, centres)
             if not len(found):
                 break
-            self._others[event.sign] = np.vstack([self._others[event.sign], found])
+            self._others[event.sign] = event.theta, np.vstack([self._moved(event), found])
             centres = _by_radius(np.vstack([centres, found]))
             at_once = min(2 * at_once, 200)
         return centres
 
-    def first_order_slopes(self, event: Event) -> Array | None:
-        """The derivatives in θ of log Σ Φ(−radius) over the centres. It may hold NaN."""
-        theta, finder = event.theta, self.finder
-        points, side = self._design_points(theta, False), self.side(theta)
-        known = [(p.radius, p.gradient()) for p in points if p.radius < HORIZON]
-        radii = [radius for radius, gradient in known if gradient is not None]
-        moves = [event.sign * gradient for _, gradient in known if gradient is not None]
-        if side == event.sign and len(others := self._others[event.sign]):
-            q, converged = self._descended(event, others)
-            q = _distinct(q[converged], np.array([p.q for p in points]).reshape(-1, event.size))
-            whole, thetas = finder.landscape.whole(event.sign), np.tile(theta, (len(q), 1))
-            if len(q):
-                steepness = np.linalg.norm(whole.slopes(q, thetas), axis=1, keepdims=True)
-                moves += list(whole.theta_slopes(q, thetas) / steepness)
-                radii += np.linalg.norm(q, axis=1).tolist()
-        if not moves:
-            return None
-        signed = np.array(radii) * side * event.sign
-        logs = standard_log_density(signed[:, None]) - np.logaddexp.reduce(log_ndtr(-signed))
-        return -np.exp(logs) @ np.array(moves)
-
     def forget_beyond(self, event: Event, radius: float) -> None:
-        others = self._others[event.sign]
-        self._others[event.sign] = others[np.linalg.norm(others, axis=1) <= radius]
+        others = self._moved(event)
+        self._others[event.sign] = event.theta, others[np.linalg.norm(others, axis=1) <= radius]
 
-    def _design_points(self, theta: Array, thorough: bool) -> list[DesignPoint]:
+    def _moved(self, event: Event) -> Array:
+        """The other centres at this θ. They keep their x, and so stay in the event."""
+        (theta, others), transform = self._others[event.sign], self.run.transform
+        if not len(others) or transform.discrete or np.array_equal(theta, event.theta):
+            return others
+        moved = transform.to_u(transform.to_x(others, theta), event.theta)
+        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, others)
+
+    def _followed(self, event: Event, known: Array) -> Array:
+        """Where HL-RF takes the other centres. One at a jump stays, since HL-RF would leave it."""
+        if not len(others := self._moved(event)):
+            return others
+        ends, converged = self._converged_from(event, others)
+        found = _distinct(ends[converged], known)
+        left = others[~beyond(others, np.vstack([known, found]))]
+        left = left[event.heights(_INSIDE * left) <= 0]
+        return np.vstack([found, _distinct(left, found)])
+
+    def _known_points(self, theta: Array, thorough: bool) -> list[DesignPoint]:
         """A scan that finds nothing is slow, so after one only a thorough search scans again."""
-        if np.isnan(self.finder.landscape.centre(theta[None])[0]):
+        if np.isnan(self.design_points.limit_state.centre(theta[None])[0]):
             return []  # the samples will tell how much that matters
         if thorough:
-            points = self.finder.all(theta)
-        elif self._is_barren:
+            points = self.design_points.all(theta)
+        elif self._found_none:
             return []
         else:
-            nearest = self.finder.nearest(theta)
-            points = [nearest, *self.finder.beside(nearest)]
-        self._is_barren = points[0].radius == math.inf
+            nearest = self.design_points.nearest(theta)
+            points = [nearest, *self.design_points.beside(nearest)]
+        self._found_none = points[0].radius == math.inf
         return points
 
     def _scattered(self, event: Event, centres: Array, calls: float) -> Array:
         """Points of the event, from shells around the known radius and from widened inputs."""
-        evaluator, rng, size = self.run.evaluator, self.run.rng, event.size
-        count = min(40 * size**2, 1500) if self.is_wary else 60 + 4 * min(size, 60)
-        count = 3000 if evaluator.is_vectorized else count
+        effort, rng, size = self.run.effort, self.run.rng, event.size
+        count = effort.scattered
+        if not effort.looks_everywhere:
+            count = min(40 * size**2, count) if self.is_cautious else 60 + 10 * min(size, 60)
         count = int(min(count, 1e6 / size + 100, calls, self.run.budget.calls_left / 20))
         radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
         u = rng.standard_normal((count, size))
         shells = rng.uniform(0.9 * radius if len(centres) else 1.0, radius + 2.5, count)
-        widest = max(1.5, radius / (1.2 if evaluator.is_cheap else 1.8))
+        widest = max(1.5, radius / (1.2 if effort.scans_densely else 1.8))
         scales = widest ** np.sqrt(rng.random(count))
         on_shell = rng.random(count) < (0.7 if size <= 5 else 0.25)
         u *= np.where(on_shell, shells / np.linalg.norm(u, axis=1), scales)[:, None]
         u = u[~beyond(u, centres)]
         return u[event.heights(u) <= 0]
 
-    def _descended(self, event: Event, starts: Array) -> tuple[Array, Array]:
+    def _converged_from(self, event: Event, starts: Array) -> tuple[Array, Array]:
         thetas = np.repeat(event.theta[None], len(starts), axis=0)
-        descent = descend(self.finder.landscape.whole(event.sign), starts, thetas)
-        return descent.q, descent.converged
+        iterates = hlrf(self.design_points.limit_state.whole(event.sign), starts, thetas)
+        return iterates.q, iterates.converged
 
 
 def _by_radius(points: Array) -> Array:
@@ -180,11 +176,11 @@ def _isolated(event: Event, points: Array, known: Array) -> Array:
     """
     every = np.vstack([known, points])
     radii = np.linalg.norm(every, axis=1, keepdims=True)
-    ways = every / np.maximum(radii, 1e-12)
+    directions = every / np.maximum(radii, 1e-12)
     rows = np.arange(max(len(known), 1), len(every))
-    gaps = np.abs(radii[rows] - radii.T) + 0.1 * (1 - ways[rows] @ ways.T)
+    gaps = np.abs(radii[rows] - radii.T) + 0.1 * (1 - directions[rows] @ directions.T)
     mates = np.argmin(np.where(np.arange(len(every)) < rows[:, None], gaps, np.inf), axis=1)
-    middles = ways[rows] + ways[mates]
+    middles = directions[rows] + directions[mates]
     middles /= np.maximum(np.linalg.norm(middles, axis=1, keepdims=True), 1e-12)
     joined = event.heights(middles * (0.5 * (radii[rows] + radii[mates]) + 0.1)) <= 0
     return np.delete(every, rows[joined], axis=0)[len(known) :]
@@ -192,10 +188,10 @@ def _isolated(event: Event, points: Array, known: Array) -> Array:
 
 def _drawn_in(event: Event, points: Array) -> Array:
     """The points moved towards the origin inside the event, by asking only where it holds."""
-    rng, points = event.run.rng, points[: 12 if event.run.evaluator.is_vectorized else 2].copy()
+    rng, points = event.run.rng, points[: event.run.effort.restarts // 2].copy()
     if not len(points):
         return points
-    tries = 8 if event.run.evaluator.is_vectorized else 1
+    tries = max(1, event.run.effort.restarts // 3)
     rows = np.arange(len(points))
     for _ in range(30 + min(event.size, 30)):
         shape = (len(points), tries, event.size)

@@ -1,4 +1,4 @@
-"""The global search for design points at one θ."""
+"""The global search for design points at one θ: a scan along rays, and HL-RF from its finds."""
 
 import math
 from typing import Literal
@@ -6,28 +6,28 @@ from typing import Literal
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators import rays
+from optrel.estimators import ray_scan
 from optrel.estimators.design_point import DesignPoint, search
-from optrel.estimators.surface import Landscape, Mode
+from optrel.estimators.transformed import Mode, TransformedLimitState
 from optrel.inputs.space import apart
 
-Effort = Literal["lavish", "thrifty", "brief"]
+Extent = Literal["dense", "sparse", "axes"]
 _AROUND = np.array([0.25, 0.5, 0.75, 0.9, 0.995, 1.15, 1.4, 1.8, 2.4])  # times the known radius
 
 
 def scan(
-    landscape: Landscape,
+    limit_state: TransformedLimitState,
     sign: int,
     theta: Array,
     known: list[DesignPoint],
-    effort: Effort,
+    extent: Extent,
     rng: np.random.Generator,
 ) -> list[DesignPoint]:
     """The known points, and those that searches from the centre and from along rays reach.
 
-    Unless it is `lavish`, it takes a few calls a coordinate, and follows up only on surprises.
+    Unless it is `dense`, it takes a few calls a coordinate, and follows up only on surprises.
     """
-    geometry, whole, modes = landscape.geometry, landscape.whole(sign), landscape.modes(sign)
+    geometry, whole, modes = limit_state.geometry, limit_state.whole(sign), limit_state.modes(sign)
     found = list(known)
     for mode in modes:
         if not any(point.mode is mode and point.converged for point in known):
@@ -35,37 +35,43 @@ def scan(
     radius = min((point.radius for point in found), default=math.inf)
     if radius == 0 or not modes:
         return found
-    if lavish := effort == "lavish":
-        shot = _plenty(landscape, sign, theta, radius, rng)
+    if is_dense := extent == "dense":
+        scanned = _dense_scan(limit_state, sign, theta, radius, rng)
     else:
-        shot = _few(landscape, sign, theta, found, effort, rng)
-    ranked = shot.starts[shot.order]
-    if lavish:
-        ways = ranked / geometry.norm(ranked)[:, None]
-        starts = ranked[apart(ways, 10 if geometry.size <= 100 else 4, 0.45)]
-        dips = shot.dips[geometry.norm(shot.dips) < radius]  # a pocket may lie beside such a ray
+        scanned = _sparse_scan(limit_state, sign, theta, found, extent, rng)
+    ranked = scanned.starts[scanned.order]
+    if is_dense:
+        directions = ranked / geometry.norm(ranked)[:, None]
+        starts = ranked[apart(directions, 10 if geometry.size <= 100 else 4, 0.45)]
+        dips = scanned.dips[
+            geometry.norm(scanned.dips) < radius
+        ]  # a pocket may lie beside such a ray
         starts = np.vstack([starts, dips[apart(dips, 2, 1.0)]])
         for mode, own in _assigned(modes, starts, theta):
             found += search(mode, sign, own, theta, retries=2)
     else:
-        crossed = [i for i in shot.order if shot.outside[i] < math.inf]
+        crossed = [i for i in scanned.order if scanned.outside[i] < math.inf]
         tried = 0
-        for i in crossed or shot.order[: 2 * (not found)]:
-            start = shot.starts[i]
+        for i in crossed or scanned.order[: 2 * (not found)]:
+            start = scanned.starts[i]
             if tried < 4 and not any(_explains(point, start) for point in found):
                 tried += 1
                 for mode, own in _assigned(modes, start[None], theta):
                     found += search(mode, sign, own, theta)
 
-    # An undefined point counts if it is the nearer, which the landscape notes.
+    # An undefined point counts if it is the nearer, which the limit state notes.
     radius = min((point.radius for point in found), default=math.inf)
-    if shot.undefined.any() and radius < math.inf:
-        rays.shoot(whole, shot.directions[shot.undefined][:8], np.array([0.999 * radius]), theta)
+    if scanned.undefined.any() and radius < math.inf:
+        ray_scan.scan_rays(
+            whole, scanned.directions[scanned.undefined][:8], np.array([0.999 * radius]), theta
+        )
 
     # No answer may lie beyond a point that was seen to fail.
-    i = int(np.argmin(shot.outside))
-    if shot.outside[i] < radius * (1 - 1e-6):
-        q = rays.bisect(whole, shot.directions[i], shot.inside[i], shot.outside[i], theta)
+    i = int(np.argmin(scanned.outside))
+    if scanned.outside[i] < radius * (1 - 1e-6):
+        q = ray_scan.crossing(
+            whole, scanned.directions[i], scanned.inside[i], scanned.outside[i], theta
+        )
         mode = _assigned(modes, q[None], theta)[0][0]
         found += [
             *search(mode, sign, q[None], theta),
@@ -74,66 +80,77 @@ def scan(
     return found
 
 
-def _plenty(
-    landscape: Landscape,
+def _dense_scan(
+    limit_state: TransformedLimitState,
     sign: int,
     theta: Array,
     radius: float,
     rng: np.random.Generator,
-) -> rays.Rays:
-    geometry, whole = landscape.geometry, landscape.whole(sign)
+) -> ray_scan.Rays:
+    geometry, whole = limit_state.geometry, limit_state.whole(sign)
     count = min(48 + 12 * geometry.size, 160) if geometry.size <= 100 else 16
-    ways = rays.directions(geometry, count, count // 4, rng)
+    directions = ray_scan.random_directions(geometry, count, count // 4, rng)
     if radius < 12:
-        return rays.shoot(
-            whole, ways, np.union1d(radius * _AROUND, np.arange(3, radius - 1)), theta
+        return ray_scan.scan_rays(
+            whole, directions, np.union1d(radius * _AROUND, np.arange(3, radius - 1)), theta
         )
     # Nothing near was found, so look closely before looking far.
-    close = rays.directions(geometry, 4 * count, count // 4, rng)
-    shot = rays.shoot(
-        whole, close, np.append(rays.ladder(0.01, 0.3, 2), np.arange(0.5, 12, 0.25)), theta
+    close = ray_scan.random_directions(geometry, 4 * count, count // 4, rng)
+    scanned = ray_scan.scan_rays(
+        whole,
+        close,
+        np.append(ray_scan.geometric_radii(0.01, 0.3, 2), np.arange(0.5, 12, 0.25)),
+        theta,
     )
-    if shot.outside.min() < math.inf:
-        return shot
-    far = rays.shoot(whole, ways, rays.ladder(12, min(rays.REACH, 2 * radius), 1.25), theta)
-    return far if far.outside.min() < math.inf else shot
+    if scanned.outside.min() < math.inf:
+        return scanned
+    far = ray_scan.scan_rays(
+        whole,
+        directions,
+        ray_scan.geometric_radii(12, min(ray_scan.REACH, 2 * radius), 1.25),
+        theta,
+    )
+    return far if far.outside.min() < math.inf else scanned
 
 
-def _few(
-    landscape: Landscape,
+def _sparse_scan(
+    limit_state: TransformedLimitState,
     sign: int,
     theta: Array,
     found: list[DesignPoint],
-    effort: Effort,
+    extent: Extent,
     rng: np.random.Generator,
-) -> rays.Rays:
-    geometry, whole = landscape.geometry, landscape.whole(sign)
+) -> ray_scan.Rays:
+    geometry, whole = limit_state.geometry, limit_state.whole(sign)
     radius = min((point.radius for point in found), default=math.inf)
-    if effort == "brief" and radius < math.inf:
-        ways = rays.directions(geometry, 0, 8, rng)
+    if extent == "axes" and radius < math.inf:
+        directions = ray_scan.random_directions(geometry, 0, 8, rng)
     elif geometry.size == 2:
         angles = np.arange(12) * np.pi / 6
-        ways = np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
-        ways /= geometry.norm(ways)[:, None]
+        directions = np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
+        directions /= geometry.norm(directions)[:, None]
     else:
-        ways = rays.directions(geometry, min(3 * geometry.size, 16), 30, rng)
+        directions = ray_scan.random_directions(geometry, min(3 * geometry.size, 16), 30, rng)
     if radius < math.inf:
         nearest = min(found, key=lambda point: point.radius)
         if geometry.size > 2:
-            ways = np.vstack([ways, -nearest.q / radius])
+            directions = np.vstack([directions, -nearest.q / radius])
         unseen = np.array(
-            [not any(_explains(p, 1.3 * radius * way) for p in found) for way in ways]
+            [not any(_explains(p, 1.3 * radius * way) for p in found) for way in directions]
         )
-        return rays.shoot(
-            whole, ways[unseen] if unseen.any() else ways, np.array([1.3 * radius]), theta
+        return ray_scan.scan_rays(
+            whole,
+            directions[unseen] if unseen.any() else directions,
+            np.array([1.3 * radius]),
+            theta,
         )
     first = None
-    for radii in ([1.0, 2.5], [4.5, 8.0], [16.0, 36.0], [1e2, 1e3], [rays.REACH]):
-        shot = rays.shoot(whole, ways, np.array(radii), theta)
-        if shot.outside.min() < math.inf:
-            return shot
-        first = first or shot
-    return first or shot
+    for radii in ([1.0, 2.5], [4.5, 8.0], [16.0, 36.0], [1e2, 1e3], [ray_scan.REACH]):
+        scanned = ray_scan.scan_rays(whole, directions, np.array(radii), theta)
+        if scanned.outside.min() < math.inf:
+            return scanned
+        first = first or scanned
+    return first or scanned
 
 
 def _explains(point: DesignPoint, q: Array) -> bool:

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr
 
 from optrel.arrays import Array
 from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.finder import HORIZON
+from optrel.estimators.design_points import HORIZON
 from optrel.estimators.quadrature import across
 
 

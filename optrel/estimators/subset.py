@@ -12,7 +12,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event
-from optrel.estimators.tally import Batch, Sampler, likeliest
+from optrel.estimators.sequential import Batch, Sampler, likeliest
 
 _SPLIT = 5  # one point in so many passes a level
 
@@ -35,7 +35,7 @@ class Subset(Sampler):
     def __init__(self, event: Event, count: int, calls: float = math.inf) -> None:
         super().__init__(event)
         self.levels: list[Level] = []
-        depth = min(60 if event.run.evaluator.is_cheap else 25, calls / count - 1)
+        depth = min(event.run.effort.subset_levels, calls / count - 1)
         u = event.run.rng.standard_normal((count, event.size))
         heights, scale, weight = event.heights(u), 0.6, 1 / count
         while len(self.levels) < depth and (height := _next_height(heights)) > 0:
@@ -53,7 +53,7 @@ class Subset(Sampler):
         self.cloud = u[heights <= 0]
         self.rough = weight * len(self.cloud)
         if not len(self.cloud):
-            self.levels, self.is_hopeful = [], False
+            self.levels, self.may_occur = [], False
         self.cost = 1.0 + 1.2 * len(self.levels)
         self.least = count
 

@@ -1,147 +1,87 @@
-"""The limit state and its smooth pieces, as functions of q and θ."""
+"""A batched function of standard space, which is all that an estimator needs to know of g.
 
-from __future__ import annotations
+The real limit state, a surrogate of it, and its extreme over a focal set are all surfaces.
+"""
 
-from collections import deque
-from functools import cached_property
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
-from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, substitute
-from optrel.algebra.kernel import Kernel
-from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
-from optrel.estimators.geometry import Geometry
-from optrel.limit_states.evaluator import Evaluator
-
-_FEW = 4  # points up to which plain floats are quicker than arrays
+from optrel.estimators.geometry import Balls
 
 
-class Surface:
-    """h(q, θ), which is positive on the centre's side. `graph` is h in the inputs of g.
+class Surface(ABC):
+    """h(q, θ), whose far side is h ≤ 0. q and θ have one row for each point.
 
-    q and θ have one row for each point.
+    A search aims at the relative `accuracy` in a radius, and gives up after so many `halvings`.
     """
 
-    def __init__(self, graph: Node, landscape: Landscape) -> None:
-        self.graph, self._landscape = graph, landscape
-        self.geometry, self.evaluator = landscape.geometry, landscape.evaluator
-        self._keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
+    geometry: Balls
+    accuracy: float
+    halvings: int
 
     @property
-    def strictness(self) -> float:
-        return self._landscape.strictness
+    def tolerance(self) -> float:
+        """The relative error at which a search stops."""
+        return self.accuracy
 
-    def values(self, q: Array, theta: Array) -> Array:
-        self.evaluator.count(len(q))
-        values = _evaluate(self._value, q, theta)[:, 0]
-        if (missing := np.isnan(values)).any():
-            self._landscape.undefined.append((q[missing], theta[missing]))
-        return values
+    @property
+    def noise(self) -> float:
+        """The absolute error of a value."""
+        return 0.0
 
+    @abstractmethod
+    def values(self, q: Array, theta: Array) -> Array: ...
+
+    @abstractmethod
     def slopes(self, q: Array, theta: Array) -> Array:
-        return _evaluate(self._slopes, q, theta)
+        """∂h/∂q."""
 
+    @abstractmethod
     def theta_slopes(self, q: Array, theta: Array) -> Array:
-        return _evaluate(self._theta_slopes, q, theta)
-
-    @cached_property
-    def _composed(self) -> Node:
-        return substitute(self.graph, self.geometry.graphs)
-
-    @cached_property
-    def _value(self) -> Kernel:
-        return Kernel([self._composed], self._keys)
-
-    @cached_property
-    def _slopes(self) -> Kernel:
-        return self._derived(self.geometry.q_keys)
-
-    @cached_property
-    def _theta_slopes(self) -> Kernel:
-        return self._derived(self.geometry.theta_keys)
-
-    @cached_property
-    def _derivatives(self) -> dict[Any, Node]:
-        # A black box is differenced in all the inputs that one sweep asks for.
-        return derivatives.gradient(self._composed) if self.evaluator.is_algebraic else {}
-
-    def _derived(self, keys: list[tuple[str, str]]) -> Kernel:
-        slopes = self._derivatives or derivatives.gradient(self._composed, keys)
-        return Kernel([slopes.get(key, ZERO) for key in keys], self._keys)
+        """∂h/∂θ."""
 
 
-class _Opposite(Surface):
-    """−h, on the kernels of h."""
+class Differenced(Surface):
+    """Any function of rows q and θ, with slopes by differences of this `step` in q.
 
-    def __init__(self, surface: Surface, landscape: Landscape) -> None:
-        super().__init__(-surface.graph, landscape)
-        self._surface = surface
-
-    def values(self, q: Array, theta: Array) -> Array:
-        return -self._surface.values(q, theta)
-
-    def slopes(self, q: Array, theta: Array) -> Array:
-        return -self._surface.slopes(q, theta)
-
-    def theta_slopes(self, q: Array, theta: Array) -> Array:
-        return -self._surface.theta_slopes(q, theta)
-
-
-def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
-    rows = np.concatenate([q, theta], axis=1)
-    if len(rows) == 1 or (0 < len(rows) <= _FEW and kernel.is_pure):
-        return np.array([kernel.point(row) for row in rows.tolist()])
-    return kernel.batch(np.ascontiguousarray(rows.T)).T
-
-
-Mode = tuple[Surface, ...]
-
-
-class Landscape:
-    """g over a geometry, seen from a centre that is safe (sign 1) or that fails (sign −1).
-
-    The far side is where sign · g ≤ 0. It is the union of its modes, and a mode is where all its
-    pieces are ≤ 0. `undefined` collects the (q, θ) at which some surface had no value.
+    `ranges` is the box in which θ stays. `central` differences see through a ridge.
     """
 
-    def __init__(self, evaluator: Evaluator, geometry: Geometry) -> None:
-        self.evaluator, self.geometry = evaluator, geometry
-        self.undefined: deque[tuple[Array, Array]] = deque(maxlen=200)
-        self.strictness = 1.0  # below 1 where a point's direction counts, and not its radius alone
-        self.has_surprised = False  # whether a scan has beaten the points that were followed
-        self.g = evaluator.graph
-        whole = Surface(self.g, self)
-        self._wholes = {1: whole, -1: _Opposite(whole, self)}
-        self._modes: dict[int, list[Mode]] = {}
+    halvings = 16
 
-    def whole(self, sign: int) -> Surface:
-        return self._wholes[sign]
+    def __init__(
+        self,
+        function: Callable[[Array, Array], Array],
+        geometry: Balls,
+        *,
+        accuracy: float,
+        step: float = 1e-3,
+        central: bool = False,
+        ranges: tuple[Array, Array] | None = None,
+    ) -> None:
+        self._function, self.geometry, self.accuracy = function, geometry, accuracy
+        self._step, self._central, self._ranges = step, central, ranges
 
-    def modes(self, sign: int) -> list[Mode]:
-        if sign not in self._modes:
-            whole = self.whole(sign)
-            self._modes[sign] = [
-                tuple(whole if piece is whole.graph else Surface(piece, self) for piece in mode)
-                for mode in failure_modes(whole.graph)
-                if mode
-            ]
-        return self._modes[sign]
+    def values(self, q: Array, theta: Array) -> Array:
+        return self._function(q, theta)
 
-    def centre(self, theta: Array) -> Array:
-        """g at q = 0, for each row of θ."""
-        return self.whole(1).values(np.zeros((len(theta), self.geometry.size)), theta)
+    def slopes(self, q: Array, theta: Array) -> Array:
+        size = q.shape[1]
+        unit = np.eye(size)
+        stencil = self._step * np.vstack([unit, -unit if self._central else np.zeros(size)])
+        points = (q[:, None] + stencil).reshape(-1, size)
+        h = self._function(points, np.repeat(theta, len(stencil), axis=0))
+        ahead, behind = np.split(h.reshape(len(q), len(stencil)), [size], axis=1)
+        return (ahead - behind) / (self._step * (1 + self._central))
 
-    def undefined_within(self, radius: float, theta: Array | None) -> tuple[Array, Array] | None:
-        """The nearest (q, θ) seen within the radius at which g has no value: at this θ, or any."""
-        if not self.undefined:
-            return None
-        q, thetas = map(np.concatenate, zip(*self.undefined, strict=True))
-        radii = self.geometry.norm(q)
-        near = (radii < radius) & (True if theta is None else (thetas == theta).all(axis=1))
-        rows = np.flatnonzero(near)[np.argsort(radii[near])][:100]
-        # A piece may be undefined where it is not the one that counts.
-        rows = rows[np.isnan(self.whole(1).values(q[rows], thetas[rows]))]
-        return (q[rows[0]], thetas[rows[0]]) if rows.size else None
+    def theta_slopes(self, q: Array, theta: Array) -> Array:
+        assert self._ranges is not None
+        (low, high), size = self._ranges, theta.shape[1]
+        steps = self._step * (high - low) * np.where(theta > (low + high) / 2, -1, 1)
+        moved = theta[:, None] + np.eye(size + 1, size, -1) * steps[:, None]
+        h = self._function(np.repeat(q, size + 1, axis=0), moved.reshape(-1, size))
+        h = h.reshape(len(q), size + 1)
+        return (h[:, 1:] - h[:, :1]) / np.where(steps, steps, 1.0)

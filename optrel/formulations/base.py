@@ -9,14 +9,14 @@ from typing import Any
 from optrel import limits
 from optrel.errors import InputError, UnsupportedError, choose
 from optrel.formulations.assembly import result_of
-from optrel.formulations.progress import Report, reporter
+from optrel.formulations.progress import Report, announcer, reporter
 from optrel.formulations.sweep import sweep
 from optrel.inputs.numbers import finite, is_number, listed, whole
-from optrel.methods.base import Analysis
+from optrel.methods.base import Analysis, refuse_discrete
 from optrel.problem import Problem, resolved
 from optrel.programs.program import Program
 from optrel.programs.run import Run
-from optrel.results.bound import SIDES, Cut
+from optrel.results.bound import SIDES, Cut, Side
 from optrel.results.result import Result
 from optrel.solvers.base import Solver
 
@@ -27,6 +27,7 @@ class Formulation(ABC):
     """A quantity of a problem, to be bounded over each cut."""
 
     quantity: str
+    _cautious: Side = "lower"  # the side that decides safety
 
     def __init__(self, problem: Problem) -> None:
         if not isinstance(problem, Problem):
@@ -48,6 +49,7 @@ class Formulation(ABC):
         workers: Any = None,
         cache: str | PathLike[str] | None = None,
         progress: bool | Report | None = None,
+        side: str | None = None,
     ) -> Result:
         """The lower and the upper bound at each level.
 
@@ -56,7 +58,8 @@ class Formulation(ABC):
         `time_limit` (in seconds) end the work early, as Ctrl-C does, with `stopped` bounds.
         `workers` is a number of processes or an Executor, and `cache` a file that keeps the calls
         of a black box. `progress` is True, False, or a function of (bounds done, bounds in all);
-        by default progress shows on a terminal.
+        by default progress shows on a terminal and in a notebook. With `side`, only the `lower` or
+        the `upper` bounds are found, and the others are None.
         """
         alphas = self._alphas(levels, alpha)
         run = Run(
@@ -68,7 +71,7 @@ class Formulation(ABC):
             max_calls=max_calls,
             time_limit=time_limit,
         )
-        return self._solve(run, alphas, progress)
+        return self._solve(run, alphas, progress, side)
 
     def program(self, alpha: float = 0.0, side: str = "upper", *, rng: Any = None) -> Program:
         """The program of one bound, to read, extend, export or solve."""
@@ -78,21 +81,32 @@ class Formulation(ABC):
         program = analysis.program("lower" if chosen == "lower" else "upper")
         program.move_to(level)
         program.show()
+        program.compiler.seal()
         return program
 
-    def _solve(self, run: Run, alphas: list[float], progress: bool | Report | None) -> Result:
-        try:
-            analysis = self._analysis(run)
-            varies = self._is_fuzzy()
+    def _solve(
+        self, run: Run, alphas: list[float], progress: bool | Report | None, side: str | None = None
+    ) -> Result:
+        with run, run.evaluator.single_threaded():
+            sides, run.log.listener = self._sides(side), announcer(progress)
+            analysis, varies = self._analysis(run), self._is_fuzzy()
             with reporter(progress, run.budget) as report:
-                cuts = sweep(analysis, alphas if varies else alphas[:1], report)
+                cuts = sweep(analysis, alphas if varies else alphas[:1], report, sides)
+            cuts[0] = self._described(analysis, cuts[0])
             if not varies:
                 run.log.details["same_at_every_level"] = True
-                free = [replace(getattr(cuts[0], side), calls=0) for side in SIDES]
-                cuts += [Cut(level, *free) for level in alphas[1:]]
+                free = {key: replace(bound, calls=0) for key, bound in cuts[0].bounds.items()}
+                cuts += [replace(cuts[0], alpha=level, **free) for level in alphas[1:]]
             return result_of(self.quantity, analysis, cuts)
-        finally:
-            run.evaluator.close()
+
+    def _described(self, analysis: Analysis, widest: Cut) -> Cut:
+        """The widest cut, with what else an engineer reads off its cautious bound."""
+        return widest
+
+    def _sides(self, side: str | None) -> list[Side]:
+        """Those that are wanted, the cautious one first."""
+        wanted = SIDES if side is None else [choose("side", side, SIDES)]
+        return sorted((own for own in SIDES if own in wanted), key=lambda s: s != self._cautious)
 
     def _is_fuzzy(self) -> bool:
         return resolved(self.problem).transform.space.is_fuzzy
@@ -131,6 +145,7 @@ class Formulation(ABC):
 
     def _require_random(self) -> None:
         self._refuse_evidence()
+        refuse_discrete(self.problem, self.quantity)
         if not resolved(self.problem).transform.random:
             raise UnsupportedError(
                 f"{self.quantity} needs a random variable here, and the problem has none; ask for "

@@ -3,10 +3,11 @@
 import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from optrel.errors import InputError, UnsupportedError, choose, suggest
+from optrel.formulations import worst_case
 from optrel.formulations.base import Formulation
 from optrel.formulations.methods import METHODS, NOTIONS, method_for
 from optrel.formulations.surrogate import Surrogate
@@ -21,7 +22,7 @@ from optrel.methods.hdmr.surrogate import HdmrSurrogate
 from optrel.methods.intervening.method import InterveningMethod
 from optrel.problem import Problem
 from optrel.programs.run import Run, budget_of, seed_of
-from optrel.results.bound import SIDES
+from optrel.results.bound import Cut
 from optrel.results.comparison import Comparison
 from optrel.results.result import Result
 
@@ -43,6 +44,7 @@ class FailureProbability(Formulation):
     """
 
     quantity = "pf"
+    _cautious = "upper"
 
     def __init__(
         self,
@@ -140,9 +142,7 @@ class FailureProbability(Formulation):
                 refusals[notion] = error
                 continue
             limits.calls += result.calls
-            if any(
-                getattr(c, side).message == "interrupted" for c in result.cuts for side in SIDES
-            ):
+            if any(b.message == "interrupted" for c in result.cuts for b in c.bounds.values()):
                 break
         if not results:
             raise refusals[self.independence]
@@ -197,6 +197,9 @@ class FailureProbability(Formulation):
         return FailureProbability(
             self.problem, *settings, on_undefined=self.on_undefined, **changed
         )
+
+    def _described(self, analysis: Analysis, widest: Cut) -> Cut:
+        return replace(widest, upper=widest.upper and worst_case.described(analysis, widest.upper))
 
     def _analysis(self, run: Run) -> Analysis:
         return self._method.analysis(run, self._settings)

@@ -1,6 +1,7 @@
 """The methods of the failure probability."""
 
 from optrel.limit_states.black_box import BlackBox
+from optrel.methods.auto import AutoMethod
 from optrel.methods.base import Method
 from optrel.methods.evidence.analysis import EvidenceMethod
 from optrel.methods.hdmr.method import HdmrMethod
@@ -9,8 +10,7 @@ from optrel.methods.integration.quadrature import QuadratureMethod
 from optrel.methods.integration.sorm import SormMethod
 from optrel.methods.intervening.method import InterveningMethod
 from optrel.methods.kriging.method import KrigingMethod
-from optrel.methods.sampling.auto import AutoMethod
-from optrel.methods.sampling.sampled import SamplingMethod
+from optrel.methods.sampling.method import SamplingMethod
 from optrel.problem import Problem, resolved
 
 METHODS: dict[str, Method] = {

@@ -8,7 +8,7 @@ from optrel.methods.base import Analysis
 from optrel.methods.index.eta import EtaAnalysis
 from optrel.methods.kriging.index import index_analysis
 from optrel.methods.kriging.options import options_for
-from optrel.methods.selection import Thrift
+from optrel.methods.selection import Automatic, gradients_for_each_bound
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 from optrel.solvers.random_search import RandomSearch
@@ -59,7 +59,7 @@ class NonProbabilisticIndex(Formulation):
         if self.method == "adaptive":
             return self._adaptive(run)
         if self.method == "auto":
-            return Thrift(EtaAnalysis(run, "auto"), self._adaptive, steps=8)
+            return Automatic(EtaAnalysis(run, "auto"), gradients_for_each_bound(8), self._adaptive)
         if self.method != "sampling":
             return EtaAnalysis(run, self.method)
         if run.solver is not None and not isinstance(run.solver, RandomSearch):

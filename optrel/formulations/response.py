@@ -6,7 +6,7 @@ from optrel.methods.base import Analysis
 from optrel.methods.kriging.options import options_for
 from optrel.methods.kriging.response import response_analysis
 from optrel.methods.response import DirectResponse
-from optrel.methods.selection import Thrift
+from optrel.methods.selection import Automatic, gradients_for_each_bound
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 
@@ -44,7 +44,11 @@ class Response(Formulation):
         if self.method == "adaptive":
             return self._adaptive(run)
         direct = DirectResponse(run, "direct")
-        return Thrift(direct, self._adaptive, steps=4) if self.method == "auto" else direct
+        return (
+            Automatic(direct, gradients_for_each_bound(4), self._adaptive)
+            if self.method == "auto"
+            else direct
+        )
 
     def _adaptive(self, run: Run) -> Analysis:
         return response_analysis(run, self._options)

@@ -81,8 +81,5 @@ def _varying(problem: Problem, parameter: str) -> Problem:
         )
     if parameter not in resolved(problem).constants:
         return problem
-    table = "variables" if parameter in problem.variables else "parameters"
     value = resolved(problem).constants[parameter]
-    return problem.replace(
-        **{table: {**getattr(problem, table), parameter: Interval(value, value)}}
-    )
+    return problem.set(**{parameter: Interval(value, value)})

@@ -45,12 +45,13 @@ class Surrogate(Formulation):
     """
 
     quantity = "pf"
+    _cautious = "upper"
 
     def __init__(self, run: Run, settings: Settings) -> None:
         analysis = Expanding(run, settings)
         analysis.prepare([0.0])
         problem = self._original = run.problem
-        if not isinstance(problem.limit_state, str | BlackBox):
+        if callable(problem.limit_state) and not isinstance(problem.limit_state, BlackBox):
             # A plain function would be called again, to check its trace.
             problem = problem.replace(limit_state=BlackBox(problem.limit_state))
         super().__init__(problem)

@@ -1,66 +1,153 @@
-"""The sweep over levels, from the core outward."""
+"""The sweep over levels: the cautious bound, then the core, then the rest."""
 
 import contextlib
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from optrel.errors import BoundFailed, Stopped
 from optrel.methods.base import Analysis
+from optrel.programs import audit
 from optrel.programs.program import attempt
 from optrel.results.bound import SIDES, Bound, Cut, Side
 
+Place = tuple[float, Side]
+
+_FAIR_SHARES = 4  # under a time limit, a bound may take so many times its share while others wait
+_NOISE = 1.3  # times the joint half-width of two intervals, within which values count as equal
+
+
+def order(alphas: Sequence[float], sides: Sequence[Side]) -> list[Place]:
+    """The bounds in the order in which they are solved. `sides` has the cautious one first."""
+    widest, *inner = sorted(alphas)
+    first = [(widest, sides[0]), *((core, side) for core in inner[-1:] for side in sides)]
+    rest = [(alpha, side) for alpha in (widest, *inner[-2::-1]) for side in sides]
+    return list(dict.fromkeys([*first, *rest]))
+
 
 def sweep(
-    analysis: Analysis, alphas: Sequence[float], progress: Callable[[int, int], None]
+    analysis: Analysis,
+    alphas: Sequence[float],
+    progress: Callable[[int, int], None],
+    sides: Sequence[Side] = SIDES,
 ) -> list[Cut]:
-    """Nested cuts at the given levels, rising in alpha."""
-    budget = analysis.run.budget
-    total = 2 * len(alphas)
-    progress(0, total)
-
-    def prepare() -> Bound:
-        analysis.prepare(alphas)
-        return Bound(None, "converged")
-
-    prepared, interrupted = attempt(prepare, lambda: None)
-    ended = None if prepared.status == "converged" else prepared
-    cuts: list[Cut] = []
-    for alpha in sorted(alphas, reverse=True):
-        found = []
-        for side in SIDES:
-            before, bound = budget.calls, ended
-            if bound is None:
-                work = partial(analysis.bound, alpha, side)
-                bound, interrupted = attempt(work, partial(analysis.so_far, side))
-                if interrupted:
-                    ended = Bound(None, "stopped", message=bound.message)
-            found.append(replace(bound, calls=budget.calls - before))
-            progress(2 * len(cuts) + len(found), total)
-        known = [*found, *(getattr(cut, side) for cut in cuts[::-1] for side in SIDES)]
-        cuts.append(Cut(alpha, *map(partial(_nested, known), found, SIDES)))
-    cuts.reverse()
-    if not interrupted:
+    """Nested cuts at the given levels, rising in alpha. A side that is not wanted is None."""
+    analysis.sides = tuple(sides)
+    state = _Sweep(analysis, order(alphas, sides))
+    state.solve_all(alphas, progress)
+    # From the core outward, so that a mended level can show up the next.
+    for place in sorted(state.bounds, key=lambda place: -place[0]):
+        state.nest(place)
+    found: Any = state.bounds
+    cuts = [Cut(alpha, *(found.get((alpha, side)) for side in SIDES)) for alpha in sorted(alphas)]
+    if not state.is_interrupted:
         with contextlib.suppress(Stopped, BoundFailed, KeyboardInterrupt):
             cuts = analysis.finish(cuts)
     return cuts
 
 
-def _nested(known: list[Bound], bound: Bound, side: Side) -> Bound:
-    """The bound, or a value attained inside the same cut that goes further."""
-    if bound.status == "failed":
-        return bound
-    sense = 1 if side == "lower" else -1
-    values = [(sense * b.value, i, b) for i, b in enumerate([bound, *known]) if b.value is not None]
-    if not values:
-        return replace(bound, status="failed")
-    value, _, best = min(values)
-    if best is bound:
-        return bound
-    limit, status = bound.limit, bound.status
-    if limit is not None and value < sense * limit:
-        # Within the solver's tolerance the limit gives way; beyond it, the proof was wrong.
-        stands = sense * limit - value <= 1e-4 * abs(value)
-        limit = best.value if stands else None
-        status = status if stands or status != "proved" else "converged"
-    return replace(best, status=status, limit=limit, calls=bound.calls, message=bound.message)
+class _Sweep:
+    def __init__(self, analysis: Analysis, places: list[Place]) -> None:
+        self.analysis, self.places, self.budget = analysis, places, analysis.run.budget
+        self.bounds: dict[Place, Bound] = {}
+        self.is_interrupted = False
+
+    def solve_all(self, alphas: Sequence[float], progress: Callable[[int, int], None]) -> None:
+        total, postponed = len(self.places), []
+        progress(0, total)
+
+        def prepare() -> Bound:
+            self.analysis.prepare(alphas)
+            return Bound(None, "converged")
+
+        prepared, self.is_interrupted = attempt(prepare, lambda: None)
+        for done, place in enumerate(self.places):
+            if prepared.status != "converged":
+                self.bounds[place] = replace(prepared, calls=self.budget.calls * (not done))
+            elif self.is_interrupted:
+                self.bounds[place] = Bound(None, "stopped", message="interrupted")
+            else:
+                with self.budget.sharing_time(min(_FAIR_SHARES / (total - done), 1) if done else 1):
+                    self.bounds[place] = self._solved(place, self._neighbour(place))
+                    postponed += [place] * (self.budget.seconds_left <= 0)
+            progress(done + 1, total)
+        for place in postponed:
+            if self.bounds[place].status == "stopped" and self._may_go_on():
+                self._solve_again(place, self.bounds[place].at or None)
+
+    def nest(self, place: Place) -> None:
+        """Give the bound any value that was attained inside its cut and goes further."""
+        run, bound, best = self.analysis.run, self.bounds[place], self._best_inside(place)
+        if bound.status == "failed" or best is bound:
+            return
+        if best is None:
+            self.bounds[place] = replace(bound, status="failed")
+            return
+        if bound.value is None:
+            message = f"{bound.message}: it was not searched, and has a value from inside its cut"
+            own = Bound(best.value, "stopped", best.at, calls=bound.calls, message=message)
+            self.bounds[place] = replace(own, message=bound.message) if self.is_interrupted else own
+            return
+        if bound.status != "stopped" and self._differ(bound, best):
+            solver = run.solver
+            if (solver is None or solver.capabilities.gradients) and self._may_go_on():
+                self._solve_again(place, best.at)
+                bound, best = self.bounds[place], self._best_inside(place) or best
+            if bound.status != "stopped" and self._differ(bound, best):
+                bound = audit.beaten(run, replace(bound, limit=None), best.value)
+        limit = bound.limit
+        if (
+            limit is not None
+            and best.value is not None
+            and _sense(place) * (best.value - limit) < 0
+        ):
+            limit = best.value  # within the solver's tolerance, the limit gives way
+        kept: dict[str, Any] = {key: getattr(bound, key) for key in ("status", "calls", "message")}
+        ci = best.ci if bound.status != "stopped" or best is bound else None
+        self.bounds[place] = replace(best, limit=limit, ci=ci, **kept)
+
+    def _solved(self, place: Place, start: Any) -> Bound:
+        before, work = self.budget.calls, partial(self.analysis.bound, *place, start)
+        bound, self.is_interrupted = attempt(work, partial(self.analysis.so_far, place[1]))
+        return replace(bound, calls=self.budget.calls - before)
+
+    def _solve_again(self, place: Place, start: Any) -> None:
+        old, new = self.bounds[place], self._solved(place, start)
+        self.bounds[place] = replace(old if new.value is None else new, calls=old.calls + new.calls)
+
+    def _neighbour(self, place: Place) -> Any:
+        """Where a neighbouring problem has this bound, if the run was told of one."""
+        starts = self.analysis.run.starts
+        return starts[0] if starts and place == self.places[0] else None
+
+    def _may_go_on(self) -> bool:
+        return (
+            not (self.is_interrupted or self.budget.ran_out_of_calls)
+            and self.budget.seconds_left > 0
+        )
+
+    def _best_inside(self, place: Place) -> Bound | None:
+        inside = [self.bounds[place], *(b for p, b in self.bounds.items() if p[0] >= place[0])]
+        known = [(_sense(place) * b.value, i) for i, b in enumerate(inside) if b.value is not None]
+        return inside[min(known)[1]] if known else None
+
+    def _differ(self, bound: Bound, other: Bound) -> bool:
+        """Whether two values differ by more than their errors."""
+        if bound.value == other.value or bound.value is None or other.value is None:
+            return False
+        values = [abs(b.value) for b in self.bounds.values() if b.value and math.isfinite(b.value)]
+        size = min(abs(bound.value), abs(other.value)) + _floor(bound, values)
+        widths = [(b.ci[1] - b.ci[0]) / 2 for b in (bound, other) if b.ci]
+        slack = _NOISE * math.hypot(*widths) + self.analysis.accuracy * size
+        return abs(bound.value - other.value) > slack
+
+
+def _sense(place: Place) -> int:
+    return 1 if place[1] == "lower" else -1
+
+
+def _floor(bound: Bound, sizes: list[float]) -> float:
+    """Near zero, a value is known no better than to a small share of the others."""
+    return 0.0 if bound.ci else 1e-6 * max(sizes, default=0.0)

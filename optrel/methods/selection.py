@@ -1,7 +1,6 @@
-"""The choice between a direct method and `adaptive`, by the calls that are allowed."""
+"""`auto`'s choice between calling g directly and a kriging surrogate, by what the calls cost."""
 
-import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from optrel.errors import UnsupportedError
 from optrel.methods.base import Analysis
@@ -9,38 +8,94 @@ from optrel.programs.program import Program
 from optrel.programs.run import Run
 from optrel.results.bound import Bound, Cut, Side
 
+_PATIENCE = 60.0  # seconds of calls, past which the surrogate is taken
 
-class Thrift(Analysis):
-    """The direct analysis, unless max_calls denies a black box `steps` gradients for each bound."""
 
-    def __init__(self, direct: Analysis, adaptive: Callable[[Run], Analysis], steps: int) -> None:
+class Automatic(Analysis):
+    """The `direct` analysis, unless the calls that it `needs` would pass max_calls or a minute.
+
+    The choice waits for the levels. `surrogate` raises UnsupportedError where it is no way out.
+    """
+
+    def __init__(
+        self,
+        direct: Analysis,
+        needs: Callable[[Analysis], int],
+        surrogate: Callable[[Run], Analysis],
+    ) -> None:
         super().__init__(direct.run, direct.method)
-        self._chosen, self._adaptive, self._steps = direct, adaptive, steps
+        self._chosen, self._needs, self._surrogate = direct, needs, surrogate
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         run, solver = self.run, self.run.solver
-        needed = self._steps * (len(run.evaluator.used) + 2) * (2 * len(alphas) + 3)
-        searches = solver is None or not solver.capabilities.needs_algebra
-        if searches and not run.evaluator.is_algebraic and run.budget.calls_left < needed:
-            with contextlib.suppress(UnsupportedError):
-                self._chosen = self._adaptive(run)
+        is_search = solver is None or not solver.capabilities.needs_algebra
+        if is_search and not run.evaluator.is_algebraic and (why := self._obstacle()):
+            try:
+                self._chosen = self._surrogate(run)
                 run.log.reasons.clear()
-                run.log.explain(
-                    f"auto chose adaptive: a direct search may take {needed:,} calls for these "
-                    f"levels, and max_calls is {run.budget.max_calls:,}."
+                run.log.announce(f"auto chose adaptive: {why}.")
+            except UnsupportedError as refusal:
+                advice = (
+                    "Ask for fewer levels or one side, or add workers"
+                    if run.budget.max_calls is None
+                    else "The values are rough"
                 )
-        self.method = self._chosen.method
+                sentence = f"{advice}: {why}, and a surrogate is no way out ({refusal})."
+                run.log.announce(sentence)
+                if run.budget.max_calls is not None:
+                    run.log.warn(sentence)
+        self._chosen.sides, self.method = self.sides, self._chosen.method
+        self.accuracy = self._chosen.accuracy
         self._chosen.prepare(alphas)
 
     def program(self, side: Side) -> Program:
         return self._chosen.program(side)
 
-    def bound(self, alpha: float, side: Side) -> Bound:
-        return self._chosen.bound(alpha, side)
+    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
+        try:
+            return self._chosen.bound(alpha, side, start)
+        finally:
+            self.method = self._chosen.method
 
     def so_far(self, side: Side) -> Bound | None:
         return self._chosen.so_far(side)
 
+    def described(self, bound: Bound) -> Bound:
+        return self._chosen.described(bound)
+
     def finish(self, cuts: list[Cut]) -> list[Cut]:
-        self.method = self._chosen.method
         return self._chosen.finish(cuts)
+
+    def _obstacle(self) -> str:
+        """Why the direct method is too dear, if it is. Only here may the clock decide anything."""
+        run, calls = self.run, self._needs(self)
+        if calls > run.budget.calls_left:
+            return (
+                f"calling the model directly takes about {calls:,} calls for these levels, and "
+                f"max_calls is {run.budget.max_calls:,}"
+            )
+        seconds = run.evaluator.seconds_a_call()
+        if calls * seconds < _PATIENCE:
+            return ""
+        return (
+            f"a call of the model takes {seconds:.2g} s, so the {calls:,} or so that a direct "
+            f"method needs would take {_duration(calls * seconds)} on one worker"
+        )
+
+
+def gradients_for_each_bound(count: int) -> Callable[[Analysis], int]:
+    """The calls of a local search that takes about so many gradients."""
+
+    def needs(analysis: Analysis) -> int:
+        bounds = len(analysis.sides) * len(analysis.alphas)
+        return count * (len(analysis.run.evaluator.used) + 2) * (bounds + 3)
+
+    return needs
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"

@@ -40,6 +40,8 @@ class Program(ABC):
         self.run, self.space = run, space
         self.sense = 1.0 if side == "lower" else -1.0  # the bound minimises sense · value
         self.incumbent: Bound | None = None  # the best so far, in case the run is stopped
+        self.widest = 1.0  # the lowest level that it will be moved to
+        self.start: Array | None = None  # a θ that is known to be good at this level
         space.add_to(self.model)
         self.compiler = Compiler(self.model, run)
 
@@ -66,8 +68,9 @@ class Program(ABC):
         seed = seed_of(rng)
         run.rng.bit_generator.state = np.random.PCG64(run.seed if seed is None else seed).state
         run.log.warnings.clear()
-        self.forget()
-        bound, _ = attempt(self.optimise, lambda: self.incumbent)
+        with self.compiler.checked(), run.evaluator.single_threaded():
+            self.forget()
+            bound, _ = attempt(self.optimise, lambda: self.incumbent)
         message = " ".join([bound.message, *run.log.warnings]).strip()
         return replace(bound, calls=run.budget.calls, message=message)
 
@@ -92,7 +95,7 @@ class Program(ABC):
 
     def move_to(self, alpha: float) -> None:
         """Go to another level. Only the bounds of θ change."""
-        self.alpha, self.incumbent = alpha, None
+        self.alpha, self.incumbent, self.start = alpha, None, None
         self.space.set_level(self.model, alpha)
 
     def show(self) -> None:  # noqa: B027

@@ -77,7 +77,10 @@ class Run(Context):
                 )
         self.budget.require()
         with np.errstate(all="ignore"):
-            return recheck(task, solver, solver.solve(task))
+            outcome = recheck(task, solver, solver.solve(task))
+        if outcome.warning and not inner:
+            self.log.warn_once(outcome.warning)
+        return outcome
 
 
 def budget_of(max_calls: int | None, time_limit: float | None) -> Budget:

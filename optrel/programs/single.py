@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 
+import numpy as np
 from pyomo import core
 
 from optrel.algebra.graph import Node
@@ -45,7 +46,8 @@ class SingleProgram(Program):
         compiler, box = self.compiler, self.compiler.box()
         if start is None:
             theta, old = self._last or (self.space.center(), None)
-            start = self.space.inside(carry(theta, old, box))
+            start = carry(theta, old, box) if self.start is None else np.clip(self.start, *box)
+            start = self.space.inside(start, self.alpha)
         compiler.set_theta(start)
         task = self.task()
 

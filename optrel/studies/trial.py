@@ -88,7 +88,7 @@ class Trial:
             }
 
         try:
-            problem = _hidden(self.case.problem) if self.black_box else self.case.problem
+            problem = hidden(self.case.problem) if self.black_box else self.case.problem
             formulation = self.method._formulation(self.case, problem)
             run = Run(
                 problem,
@@ -161,7 +161,7 @@ def _cause(error: BaseException) -> str:
     return described(error.with_traceback(frames))
 
 
-def _hidden(problem: Problem) -> Problem:
+def hidden(problem: Problem) -> Problem:
     """The problem with g as a black box, which takes one point at a time and has no gradient."""
     g: Any = problem.limit_state
     if resolved(problem).formula is None:

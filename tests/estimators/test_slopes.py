@@ -5,7 +5,7 @@ from scipy import stats
 from optrel import Interval, Normal, Problem, Uniform
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
-from optrel.estimators.slopes import slopes
+from optrel.estimators.score_function import slopes
 from optrel.programs.run import Run
 
 

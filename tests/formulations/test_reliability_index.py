@@ -137,8 +137,8 @@ def test_calls_that_run_out_leave_the_best_so_far():
     problem = problem.replace(limit_state=BlackBox(STRUCTURES["shaft"][1]))
     result = ReliabilityIndex(problem).solve(max_calls=120, rng=1)
     assert result.calls <= 120
-    assert (result.cut(1).lower.status, result.cut(0).lower.status) == ("converged", "stopped")
-    assert -0.97 < result.cut(0).lower.value < 2.31
+    assert (result.cut(0).lower.status, result.cut(0.5).upper.status) == ("converged", "stopped")
+    assert result.cut(0).lower.value == pytest.approx(STRUCTURES["shaft"][0][0], rel=1e-4)
 
 
 def test_two_hundred_variables():

@@ -23,14 +23,19 @@ def test_without_a_fuzzy_number_one_cut_serves_every_level():
 
 
 def test_ctrl_c_keeps_what_was_found():
+    done = []
+
     def g(x):
-        if abs(x) > 1.5:
+        if done[-1] == 4:
             raise KeyboardInterrupt
         return x
 
-    result = Response(Problem(BlackBox(g), {"x": Fuzzy(-2, 0, 2)})).solve(levels=3)
-    assert (result.cut(0.5).upper.value, result.cut(0.5).upper.status) == (1, "converged")
-    assert (result.cut(0).upper.value, result.cut(0).upper.status) == (1, "stopped")
+    problem = Problem(BlackBox(g), {"x": Fuzzy(-2, 0, 2)})
+    result = Response(problem).solve(
+        levels=3, solver="vertex", progress=lambda n, _: done.append(n)
+    )
+    assert (result.cut(0).lower.value, result.cut(0).lower.status) == (-2, "converged")
+    assert (result.cut(0.5).upper.value, result.cut(0.5).upper.status) == (0, "stopped")
 
 
 def test_progress_counts_the_bounds():

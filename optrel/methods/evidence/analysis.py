@@ -48,6 +48,7 @@ class _Evidence(Analysis):
             )
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         levels = len(alphas) if self.run.space.is_fuzzy else 1
         allowance = self.plan.allowance
         self.plan.allowance = replace(allowance, ample=allowance.ample / levels**0.75)

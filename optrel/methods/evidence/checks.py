@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from optrel.errors import InputError, UnsupportedError
 from optrel.inputs.numbers import whole
 from optrel.inputs.random_sets import JointRandomSet
-from optrel.methods.base import Settings
+from optrel.methods.base import Settings, refuse_discrete
 from optrel.methods.evidence.nested.effort import LADDER
 from optrel.methods.evidence.nested.parts import bodies, model_side
 from optrel.problem import Problem, resolved
@@ -38,7 +38,7 @@ class Options:
                 object.__setattr__(self, name, int(given))
 
     def most_cells(self, problem: Problem) -> int:
-        is_cheap = isinstance(problem.limit_state, str) and not resolved(problem).transform.random
+        is_cheap = resolved(problem).formula is not None and not resolved(problem).transform.random
         wanted = self.max_focal_sets or (250_000 if is_cheap else 10_000)
         return min(wanted, _NUMBERS // max(1, len(problem.imprecise)))
 
@@ -87,6 +87,8 @@ def _check_free(problem: Problem, notion: str) -> None:
 def check_method(problem: Problem, method: str) -> None:
     """Refuse a method that has no meaning in a nest."""
     random = len(resolved(problem).transform.random)
+    if method == "form":
+        refuse_discrete(problem, "method form")
     if not random and method not in ("auto", "quadrature"):
         if method == "monte-carlo" and resolved(problem).evidence:
             return

@@ -11,11 +11,12 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.methods.evidence import statement
 from optrel.methods.evidence.nested.branch_and_bound import verdicts
+from optrel.methods.evidence.nested.choices import Goal
 from optrel.methods.evidence.nested.effort import LADDER
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.nested.focal_elements import Cells, Source, count_cells
 from optrel.methods.evidence.nested.layer import Indicator
-from optrel.methods.evidence.nested.selection import Goal, Selection
+from optrel.methods.evidence.nested.selection import Selection
 from optrel.methods.evidence.pieces import gaining_modes
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.points import PointsProgram

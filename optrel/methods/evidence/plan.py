@@ -13,6 +13,7 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.methods.base import Settings
 from optrel.methods.evidence.checks import MOST_BY_QUADRATURE, Options
+from optrel.methods.evidence.nested.choices import Goal
 from optrel.methods.evidence.nested.effort import LADDER
 from optrel.methods.evidence.nested.expectation import Nest, Rule
 from optrel.methods.evidence.nested.focal_elements import Cells, count_cells
@@ -20,7 +21,6 @@ from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.parts import Part, model_side
 from optrel.methods.evidence.nested.quadrature import REACHES
 from optrel.methods.evidence.nested.sampling import Draws
-from optrel.methods.evidence.nested.selection import Goal
 from optrel.problem import resolved
 from optrel.programs.run import Run
 

@@ -164,7 +164,7 @@ def limit_states(view: View) -> Envelopes:
 
     ends, effort = (
         (np.tile(low, (count, 1)), np.tile(high, (count, 1))),
-        LADDER[1 + run.evaluator.is_cheap],
+        LADDER[1 + run.evaluator.is_algebraic],
     )
     lower = boxes.minimise(g, *ends, effort).values
     upper = -boxes.minimise(lambda rows, points: -g(rows, points), *ends, effort).values

@@ -10,7 +10,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.finder import Finder
+from optrel.estimators.design_points import DesignPoints
 from optrel.methods.hdmr import checks, design
 from optrel.methods.hdmr.calls import Calls
 from optrel.methods.hdmr.cuts import Cut, Multicut, moved
@@ -36,8 +36,8 @@ class Fitter:
         self._misfit = 0.0
 
     @cached_property
-    def _finder(self) -> Finder:
-        return Finder(self.run)
+    def _design_points_of_g(self) -> DesignPoints:
+        return DesignPoints(self.run)
 
     def first(self) -> Model:
         """The surrogate from which every bound starts."""
@@ -167,11 +167,11 @@ class Fitter:
     def design_points(self, theta: Array, *, scan: bool = True) -> list[DesignPoint]:
         """The design points of the real g: by a `scan`, or else those that earlier ones lead to."""
         if scan:
-            found = self._finder.all(theta)
+            found = self._design_points_of_g.all(theta)
         else:
-            nearest = self._finder.nearest(theta)
-            found = [nearest, *self._finder.beside(nearest)]
-        self._finder.require_defined(found[0])
+            nearest = self._design_points_of_g.nearest(theta)
+            found = [nearest, *self._design_points_of_g.beside(nearest)]
+        self._design_points_of_g.require_defined(found[0])
         found = [point for point in found if np.isfinite(point.radius)]
         return [found[i] for i in design.distinct([point.q for point in found], margin=2)]
 

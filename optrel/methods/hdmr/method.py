@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from optrel.errors import InputError
 from optrel.methods.base import Analysis, Method, Settings
@@ -28,6 +28,7 @@ class Hdmr(Analysis):
         self._at_a_point: dict[float, Bound] = {}
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         self._widest, self.fit = min(alphas), self.fitter.first()
         if references := self.fitter.listed_references():
             self.run.log.details["references"] = references
@@ -35,14 +36,14 @@ class Hdmr(Analysis):
     def program(self, side: Side) -> HdmrProgram:
         return HdmrProgram(self.fitter, self.fit, self._integration, side, self._widest)
 
-    def bound(self, alpha: float, side: Side) -> Bound:
+    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         """Where the cut is one point, both sides share the bound and the fit that it came to."""
         low, high = self.run.space.box(alpha)
         if (low < high).any():
-            return super().bound(alpha, side)
+            return super().bound(alpha, side, start)
         if alpha not in self._at_a_point:
-            self._at_a_point[alpha] = super().bound(alpha, side)
-            program = self._programs[side]
+            self._at_a_point[alpha] = super().bound(alpha, side, start)
+            program = self.programs[side]
             assert isinstance(program, HdmrProgram)
             self.fit = program.fit
         return self._at_a_point[alpha]
@@ -54,7 +55,7 @@ class HdmrMethod(Method):
     options = Options
 
     def check(self, problem: Problem, settings: Settings) -> None:
-        """Refuse the settings that would go unused."""
+        super().check(problem, settings)
         sized = settings.cov is not None or settings.samples is not None
         if sized and settings.options.integration == "fft":
             raise InputError(

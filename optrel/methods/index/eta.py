@@ -19,7 +19,9 @@ class BelowOne(Analysis):
         return False
 
     def finish(self, cuts: list[Cut]) -> list[Cut]:
-        if all(cut.lower.status in ("converged", "proved") for cut in cuts):
+        if "lower" in self.sides and all(
+            cut.lower.status in ("converged", "proved") for cut in cuts
+        ):
             known = {cut.alpha: cut.lower.value for cut in cuts if cut.lower.value is not None}
             self.run.log.observer = None
             self.run.log.details["alpha_below_one"] = self._last_level_below_one(known)
@@ -64,4 +66,4 @@ class EtaAnalysis(IndexAnalysis, BelowOne):
         super().__init__(run, convex_sets(run.transform), loop)
 
     def is_exact(self) -> bool:
-        return self.finder.is_lavish and self.method != "sampling"
+        return self.run.effort.scans_densely and self.method != "sampling"

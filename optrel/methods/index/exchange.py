@@ -10,17 +10,41 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optrel.estimators.design_point import DesignPoint
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction
+from optrel.methods.index.single_loop import SingleLoop
 from optrel.programs.compiler import Compiler
 
-if TYPE_CHECKING:
-    from optrel.methods.index.single_loop import SingleLoop
+
+def solve_by_models(loop: SingleLoop, start: DesignPoint, others: list[DesignPoint]) -> Found:
+    """One program for a min-min, and exchange for a max-min.
+
+    It starts from a design point, and from the other local ones at its θ.
+    """
+    program = loop.program
+    if start.radius == math.inf and not (loop.proves and program.shrinks(start)):
+        return Found(start, "converged")
+    if program.is_one_point:
+        return loop.shrink(start)
+    if not program.shrinks(start):
+        return exchange(loop, start)
+    starts = [start, *others] if loop.follows_gradients else [start]
+    results = [loop.shrink(point) for point in starts if point.radius > 0]
+    found = min(results or [Found(start, "stopped")], key=lambda f: program.aim * f.point.index)
+    if program.shrinks(found.point) and (found.status == "stopped" or found.point.radius < 1e-3):
+        found = loop.crossed(found)
+    return found if program.shrinks(found.point) else exchange(loop, found.point)
+
+
+def show_master(loop: SingleLoop, point: DesignPoint) -> None:
+    """Leave the exchange method's last master in the model."""
+    if point.radius < math.inf:
+        step, directions = loop.masters.get(point, (1, directions_at(loop, point, point.radius)))
+        master(loop, step, point, 1.25 * point.radius + 0.25, directions)
 
 
 def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
@@ -45,19 +69,19 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
         blur = 3 * run.evaluator.noise * best.weight
         slack = tolerance * max(best.radius, 0.1) + blur
         if delta > best.radius + slack or not (loop.follows_gradients or loop.proves):
-            point = program.note(program.finder.nearest(theta))
+            point = program.note(program.design_points.nearest(theta))
             if point.sign == sign and point.radius > best.radius:
                 best = point
             if delta > reach * (1 - 1e-4):
                 room *= 2
             if delta > best.radius + slack or delta > reach * (1 - 1e-4):
                 if point.sign != sign:
-                    whole = program.finder.landscape.whole(sign)
+                    whole = program.design_points.limit_state.whole(sign)
                     directions.append(Direction(0 * point.q, (whole,), (_weight(best),)))
                 elif point.radius < math.inf:
                     added = directions_at(loop, point, delta)
                     directions += added
-                    if program.finder.geometry.norm(added[0].d) < 0.9999:
+                    if program.design_points.geometry.norm(added[0].d) < 0.9999:
                         room = max(room / 8, 1e-3)  # a wide reach lets δ leap over the far side
                 continue
         loop.masters[best] = step, directions
@@ -90,20 +114,26 @@ def master(
 
 def directions_at(loop: SingleLoop, nearest: DesignPoint, delta: float) -> list[Direction]:
     """A direction for each local design point at this θ that the radius δ would take in."""
-    finder = loop.program.finder
-    whole = finder.landscape.whole(nearest.sign)
-    others = [p for p in finder.beside(nearest) if p.radius < 1.3 * delta]
+    design_points = loop.program.design_points
+    whole = design_points.limit_state.whole(nearest.sign)
+    others = [p for p in design_points.beside(nearest) if p.radius < 1.3 * delta]
     found = []
     for point in [nearest, *others]:
         held = point.held
-        length = float(finder.geometry.norm(point.q))
+        length = float(design_points.geometry.norm(point.q))
         if length == 0:
             normal = point.normal()
-            d = point.q if normal is None else -point.sign * finder.geometry.outermost(normal)
+            d = (
+                point.q
+                if normal is None
+                else -point.sign * design_points.geometry.outermost(normal)
+            )
         else:
             d = point.q / length
         if delta > 1.001 * length > 0:
-            shares = np.linspace(1, 1.001 * length / delta, 12 if finder.is_lavish else 1)
+            shares = np.linspace(
+                1, 1.001 * length / delta, 12 if design_points.run.effort.scans_densely else 1
+            )
             heights = whole.values(
                 shares[:, None] * delta * d, np.tile(point.theta, (len(shares), 1))
             )

@@ -11,7 +11,7 @@ from optrel.algebra.graph import Node, substitute, symbol, total
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
 from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.surface import Landscape, Mode, Surface
+from optrel.estimators.transformed import Mode, Piece, TransformedLimitState
 from optrel.programs.compiler import Compiler
 from optrel.solvers.task import Task
 
@@ -23,7 +23,7 @@ class Direction:
     """Σ weight · surface(δ d, θ) ≥ 0 has to hold along d, for δ to be a safe radius."""
 
     d: Array
-    surfaces: tuple[Surface, ...]
+    surfaces: tuple[Piece, ...]
     weights: tuple[float, ...]
 
 
@@ -35,9 +35,9 @@ class IndexModel:
     Each activates its own constraints, so that every expression is compiled once.
     """
 
-    def __init__(self, compiler: Compiler, landscape: Landscape) -> None:
-        self.compiler, self.landscape = compiler, landscape
-        self.geometry = geometry = landscape.geometry
+    def __init__(self, compiler: Compiler, limit_state: TransformedLimitState) -> None:
+        self.compiler, self.limit_state = compiler, limit_state
+        self.geometry = geometry = limit_state.geometry
         self.model = model = compiler.model
         self.q = core.Var(geometry.labels, initialize=0.0)
         model.add_component(geometry.letter, self.q)
@@ -53,12 +53,13 @@ class IndexModel:
             model.x[name] = expression
         model.objective = core.Objective(expr=model.sign * model.delta)
         model.limit_state = core.Constraint(
-            expr=model.sign * self._of_x(landscape.g) / model.scale <= 0
+            expr=model.sign * self._of_x(limit_state.g) / model.scale <= 0
         )
         model.ball = core.Constraint(range(len(geometry.balls)), rule=self._ball)
         compiler.own.update(_CONSTRAINTS)
-        self._pieces: dict[Surface, Any] = {}
-        self._slots: dict[tuple[Surface, ...], list[tuple[Any, list[Any]]]] = {}
+        compiler.reserved.add("delta")
+        self._pieces: dict[Piece, Any] = {}
+        self._slots: dict[tuple[Piece, ...], list[tuple[Any, list[Any]]]] = {}
         self._copies, self._tolerance = 1, 1e-10
         self._fence: tuple[float | None, float | None] = None, None
 
@@ -67,7 +68,7 @@ class IndexModel:
         model = self.model
         self._begin(start, reach, growing=False)
         model.ball.activate()
-        if mode is None or mode == (self.landscape.whole(start.sign),):
+        if mode is None or mode == (self.limit_state.whole(start.sign),):
             model.limit_state.activate()
             return
         for piece in mode:
@@ -84,7 +85,7 @@ class IndexModel:
     def grow(self, start: DesignPoint, reach: float, directions: Sequence[Direction]) -> None:
         """Maximise δ up to `reach`, with the centre's side reaching that far in each direction."""
         self._begin(start, reach, growing=True)
-        used: dict[tuple[Surface, ...], int] = {}
+        used: dict[tuple[Piece, ...], int] = {}
         for direction in directions:
             pool = self._slots.setdefault(direction.surfaces, [])
             place = used[direction.surfaces] = used.get(direction.surfaces, -1) + 1
@@ -104,7 +105,7 @@ class IndexModel:
         model = self.model
         self._begin(start, None, growing=False)
         if model.component("centre") is None:
-            at_centre = substitute(self.landscape.g, self.geometry.graphs)
+            at_centre = substitute(self.limit_state.g, self.geometry.graphs)
             at_centre = substitute(at_centre, dict.fromkeys(self.geometry.q_keys, 0.0))
             g = to_pyomo([at_centre], self._theta, model)[0]
             model.centre = core.Objective(expr=model.sign * model.unit * g / model.scale)
@@ -139,7 +140,7 @@ class IndexModel:
         self.model.delta.set_value(radius, skip_validation=True)
 
     def _begin(self, start: DesignPoint, reach: float | None, growing: bool) -> None:
-        model, evaluator = self.model, self.landscape.evaluator
+        model, evaluator = self.model, self.limit_state.evaluator
         for name in (*_CONSTRAINTS, "centre"):
             if (component := model.component(name)) is not None:
                 component.deactivate()
@@ -150,7 +151,7 @@ class IndexModel:
         unit = max(start.radius, 0.1) if start.radius < np.inf else 3.0
         model.sign.set_value(float(start.sign))
         model.unit.set_value(unit)
-        scale = self._size(self.landscape.whole(start.sign), start)
+        scale = self._size(self.limit_state.whole(start.sign), start)
         model.scale.set_value(scale)
         model.delta.setub(reach)
         self.compiler.natural = dict.fromkeys((self.geometry.letter, "delta"), unit)
@@ -161,7 +162,7 @@ class IndexModel:
             1e-10 if evaluator.is_algebraic else max(1e-6, 3 * evaluator.noise / scale)
         )
 
-    def _size(self, surface: Surface, start: DesignPoint) -> float:
+    def _size(self, surface: Piece, start: DesignPoint) -> float:
         """How much a surface changes over one unit of radius, near the start."""
         unit, rows = self.model.unit.value, (start.q[None], start.theta[None])
         if start.weight > 0 and (surface not in start.mode or len(start.mode) == 1):
@@ -198,7 +199,7 @@ class IndexModel:
         table[key] = 1.0
         return table[key]
 
-    def _new_direction(self, surfaces: tuple[Surface, ...]) -> tuple[Any, list[Any]]:
+    def _new_direction(self, surfaces: tuple[Piece, ...]) -> tuple[Any, list[Any]]:
         geometry, model = self.geometry, self.model
         names = [f"d_{label}" for label in geometry.labels]
         names += [f"weight_{k + 1}" for k in range(len(surfaces))]

@@ -1,24 +1,20 @@
-"""An index bound from Pyomo models: one program for a min-min, and exchange for a max-min."""
+"""The single loop (Xia et al., 2023, eq. 20): one Pyomo model in θ and the design point."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.finder import HORIZON
-from optrel.methods.index.exchange import directions_at, exchange, master
+from optrel.estimators.design_points import HORIZON
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction, IndexModel
+from optrel.methods.index.search import IndexSearch
 from optrel.programs.outcome import Outcome
-
-if TYPE_CHECKING:
-    from optrel.methods.index.program import IndexProgram
 
 _PROVED_REACH = 100.0  # the radius within which a global solver looks, where no point is known
 
@@ -26,14 +22,14 @@ _PROVED_REACH = 100.0  # the radius within which a global solver looks, where no
 class SingleLoop:
     """The bound shrinks the set where it seeks the radius's least value, and else grows it."""
 
-    def __init__(self, program: IndexProgram) -> None:
+    def __init__(self, program: IndexSearch) -> None:
         self.program, self.run = program, program.run
         # The step and the directions with which an exchange ended at each point.
         self.masters: dict[DesignPoint, tuple[int, list[Direction]]] = {}
 
     @cached_property
     def model(self) -> IndexModel:
-        return IndexModel(self.program.compiler, self.program.finder.landscape)
+        return IndexModel(self.program.compiler, self.program.design_points.limit_state)
 
     @property
     def follows_gradients(self) -> bool:
@@ -42,24 +38,6 @@ class SingleLoop:
     @property
     def proves(self) -> bool:
         return self.run.solver is not None and self.run.solver.capabilities.proves
-
-    def solve(self, start: DesignPoint, others: list[DesignPoint]) -> Found:
-        """From a design point, and from the other local ones at its θ."""
-        program = self.program
-        if start.radius == math.inf and not (self.proves and program.shrinks(start)):
-            return Found(start, "converged")
-        if program.is_one_point:
-            return self.shrink(start)
-        if not program.shrinks(start):
-            return exchange(self, start)
-        starts = [start, *others] if self.follows_gradients else [start]
-        results = [self.shrink(point) for point in starts if point.radius > 0]
-        found = min(results or [Found(start, "stopped")], key=lambda f: program.aim * f.point.index)
-        if program.shrinks(found.point) and (
-            found.status == "stopped" or found.point.radius < 1e-3
-        ):
-            found = self._crossed(found)
-        return found if program.shrinks(found.point) else exchange(self, found.point)
 
     def shrink(self, start: DesignPoint) -> Found:
         if start.radius == 0:
@@ -75,7 +53,7 @@ class SingleLoop:
         theta = self.program.compiler.current_theta()
         point = start
         if not np.array_equal(theta, start.theta) or abs(outcome.value) < start.radius * (1 - 1e-8):
-            point = self.program.note(self.program.finder.adopt(self.model.point(), theta))
+            point = self.program.note(self.program.design_points.adopt(self.model.point(), theta))
         status = outcome.status
         if point.sign == start.sign and point.radius > abs(outcome.value) * (1 + 1e-3) + 1e-3:
             # The solver's point is nearer, though no local search can settle there: a jump.
@@ -107,14 +85,6 @@ class SingleLoop:
             f"{self.model.geometry.letter}; the objective is the signed index"
         )
 
-    def show_master(self, point: DesignPoint) -> None:
-        """Leave the exchange method's last master in the model."""
-        if point.radius < math.inf:
-            step, directions = self.masters.get(
-                point, (1, directions_at(self, point, point.radius))
-            )
-            master(self, step, point, 1.25 * point.radius + 0.25, directions)
-
     def minimise(self) -> Outcome:
         """Solve the model in its present state, and leave its variables at the answer."""
         task = self.model.task()
@@ -132,14 +102,14 @@ class SingleLoop:
         self.model.shrink(start, reach, start.mode or None if smooth else None)
         return self.minimise()
 
-    def _crossed(self, found: Found) -> Found:
+    def crossed(self, found: Found) -> Found:
         """Where the radius shrinks to nothing, the centre itself may pass to the other side."""
         self.model.centre(found.point)
         outcome = self.minimise()
         if outcome.x is None:
             return found
         program = self.program
-        point = program.note(program.finder.nearest(program.compiler.current_theta()))
+        point = program.note(program.design_points.nearest(program.compiler.current_theta()))
         if program.aim * point.index > program.aim * found.point.index:
             return found
         if point.radius == 0:

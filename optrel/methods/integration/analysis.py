@@ -1,41 +1,38 @@
 """Bounds by an estimator without noise, which the back-end optimises as it is."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.estimator import Estimator
-from optrel.inputs.space import scatter
+from optrel.estimators.first_order import rough_index
 from optrel.methods.base import Analysis, Settings
-from optrel.methods.sampling.guide import Guide, admit_solver
-from optrel.programs.admissible import admissible, admissible_start
-from optrel.programs.program import Program, carry
+from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
-from optrel.programs.single import SearchProgram
+from optrel.programs.search import Search
 from optrel.results.bound import Bound, Side
 from optrel.solvers.objective import Objective
 
 _FLAT = 40.0  # the index that stands for a probability of zero or one
+_LEAST_GAIN = 3e-4  # in the index, or about 0.1% of a probability
 
 
-class Computed(Analysis):
+class Integrated(Estimand[Bound | None]):
+    """Φ⁻¹(p_F), which is far closer to linear in θ than p_F is."""
+
     tolerance = 1e-7  # of the index, in a search
 
-    def __init__(self, run: Run, settings: Settings) -> None:
-        super().__init__(run, settings.method)
-        self.estimator = Estimator(run, on_undefined=settings.on_undefined)
-        self.regions = self.estimator.regions
-        self._bounds = 2
+    def __init__(self, run: Context, settings: Settings) -> None:
+        self.run, self.settings = run, settings
+        self.of = f"failure probability by {settings.method}"
+        self.forget()
 
     @abstractmethod
-    def survey(self, theta: Array) -> None:
+    def look_at(self, theta: Array) -> None:
         """Look for the event's regions at θ, before a search starts there."""
 
     @abstractmethod
@@ -46,65 +43,67 @@ class Computed(Analysis):
     def conclude(self, theta: Array, bound: Bound) -> Bound:
         """The bound with its final value, after a new look for regions at its optimum."""
 
-    @cached_property
-    def guide(self) -> Guide:
-        return Guide(self.run, self._bounds)
+    def forget(self) -> None:
+        self.estimator = Estimator(self.run, on_undefined=self.settings.on_undefined)
+        self.regions = self.estimator.regions
+        self._final: dict[bytes, Bound] = {}
 
-    def prepare(self, alphas: Sequence[float]) -> None:
-        self._bounds = 2 * len(alphas)
+    def at(self, theta: Array) -> Estimate[Bound | None]:
+        self.look_at(theta)
+        objective = _Index(self)
+        least_gain = max(_LEAST_GAIN, 10 * self.tolerance)
+        return Estimate(theta, float(objective.values(theta[None])[0]), objective, least_gain, None)
 
-    def program(self, side: Side) -> Program:
-        return _Search(self, side)
+    def afresh(self, theta: Array) -> Estimate[Bound | None]:
+        if (key := theta.tobytes()) not in self._final:
+            self._final[key] = self.conclude(theta, self._at(theta, None))
+        bound = self._final[key]
+        if not np.less(*self.run.space.box(0.0)).any():  # no search follows
+            return Estimate(theta, float(ndtri(bound.value)), _Index(self), 0.0, bound)
+        return replace(self.at(theta), basis=bound)
+
+    def bound(self, estimate: Estimate[Bound | None], sense: float) -> Bound:
+        return estimate.basis or self._at(estimate.theta, float(ndtr(estimate.value)))
+
+    def screening(self, is_widest: bool) -> Screening:
+        if self.run.effort.looks_everywhere:
+            return Screening(240, 160, 3) if is_widest else Screening(60, 80, 1)
+        return Screening(12, 20, 1) if is_widest else Screening(0, 12, 1)
+
+    def screen(self, thetas: Array, near: Estimate[Bound | None]) -> Array:
+        design_points = self.regions.design_points
+        starts = np.reshape(
+            [p.q for p in design_points.local_points[1][:3]], (-1, design_points.geometry.size)
+        )
+        return rough_index(
+            design_points.limit_state, thetas, starts, self.run.effort.screening_steps
+        )
+
+    def _at(self, theta: Array, value: float | None) -> Bound:
+        return Bound(value, "converged", self.run.space.named(theta))
+
+
+class Integration(Analysis):
+    accuracy = 5e-3
+
+    def __init__(self, run: Run, probability: Integrated) -> None:
+        super().__init__(run, probability.settings.method)
+        self._probability = probability
+
+    def program(self, side: Side) -> Search:
+        return Search(self.run, self.run.space, side, self._probability)
 
 
 class _Index(Objective):
-    """Φ⁻¹(p_F), which is far closer to linear in θ than p_F is."""
-
-    def __init__(self, analysis: Computed) -> None:
-        self._analysis = analysis
-        self.cost = "moderate" if analysis.run.evaluator.is_cheap else "expensive"
-        self.tolerance = analysis.tolerance
+    def __init__(self, probability: Integrated) -> None:
+        self._probability, self.tolerance = probability, probability.tolerance
+        self.cost = "moderate" if probability.run.evaluator.is_algebraic else "expensive"
+        self._known: dict[bytes, float] = {}
 
     def values(self, thetas: Array) -> Array:
-        signs = np.array([self._analysis.regions.side(theta) for theta in thetas])
-        masses = list(map(self._analysis.mass, thetas, signs.tolist()))
-        return np.clip(signs * ndtri(masses), -_FLAT, _FLAT)
-
-
-class _Search(SearchProgram):
-    def __init__(self, analysis: Computed, side: Side) -> None:
-        run, of = analysis.run, f"failure probability by {analysis.method}"
-        super().__init__(run, run.space, side, _Index(analysis), of)
-        self.analysis = analysis
-
-    def reported(self, value: float) -> float:
-        return float(ndtr(value))
-
-    def optimise(self) -> Bound:
-        analysis, compiler, run = self.analysis, self.compiler, self.run
-        box = compiler.box()
-        admit_solver(run, self.task())
-        if not (box[0] < box[1]).any():
-            self._last = box[0], box
-            return analysis.conclude(box[0], Bound(None, "converged", self.space.named(box[0])))
-        last, old = self._last or (self.space.center(), None)
-        starts = [carry(last, old, box)]
-        if (guess := analysis.guide.optimum(self.alpha, self.side)) is not None:
-            starts.insert(0, np.clip(guess, *box))
-        start = admissible_start(compiler, starts[0])
-        analysis.survey(start)
-        bound, theta = self.search(start, local=True)
-        if run.solver is None:
-            count = 10 if run.evaluator.is_cheap else 2
-            others = admissible(compiler, np.vstack([starts[-1], scatter(*box, count, run.rng)]))
-            others = others[(others != theta).any(axis=1)]
-            if len(others):
-                losses = self.sense * self.objective.values(others)
-                rival = self.search(
-                    others[np.argmin(np.nan_to_num(losses, nan=np.inf))], local=True
-                )
-                if self.sense * (rival[0].value or 0.0) < self.sense * (bound.value or 0.0):
-                    bound, theta = rival
-        compiler.set_theta(theta)
-        self._last = theta, box
-        return analysis.conclude(theta, replace(bound, limit=None))
+        for theta in thetas:
+            if theta.tobytes() not in self._known:
+                sign = self._probability.regions.side(theta)
+                index = sign * ndtri(self._probability.mass(theta, sign))
+                self._known[theta.tobytes()] = float(np.clip(index, -_FLAT, _FLAT))
+        return np.array([self._known[theta.tobytes()] for theta in thetas])

@@ -13,7 +13,7 @@ from optrel.estimators.event import Event
 from optrel.estimators.lines import Bundles
 from optrel.inputs.numbers import positive
 from optrel.methods.base import Analysis, Method, Settings
-from optrel.methods.integration.analysis import Computed
+from optrel.methods.integration.analysis import Integrated, Integration
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 from optrel.results.bound import Bound
@@ -32,7 +32,7 @@ class Options:
         object.__setattr__(self, "tolerance", positive("tolerance", self.tolerance))
 
 
-class Quadrature(Computed):
+class Quadrature(Integrated):
     tolerance = 1e-4
 
     def __init__(self, run: Run, settings: Settings) -> None:
@@ -40,10 +40,10 @@ class Quadrature(Computed):
         self._accepted: float = settings.options.tolerance
         self._spacing = 1.0
 
-    def survey(self, theta: Array) -> None:
+    def look_at(self, theta: Array) -> None:
         """The search keeps the lattice that suits its start, so that its objective is smooth."""
         bundles = self._bundles(theta, self.regions.side(theta), thorough=True)
-        calls = 1e5 if self.run.evaluator.is_vectorized else 2e3
+        calls = self.run.effort.lattice_calls / 50
         integral = quadrature.refine(bundles, 0.003, calls)
         self._spacing = integral.spacing * (1.4 if integral.error < 0.003 else 1.0)
 
@@ -52,14 +52,14 @@ class Quadrature(Computed):
 
     def conclude(self, theta: Array, bound: Bound) -> Bound:
         run, sign = self.run, self.regions.side(theta)
-        aim = self._accepted / (100 if run.evaluator.is_cheap else 1)
-        calls = min(5e6 if run.evaluator.is_vectorized else 2e5, run.budget.calls_left / 4)
+        aim = self._accepted / (100 if run.evaluator.is_algebraic else 1)
+        calls = min(run.effort.lattice_calls, run.budget.calls_left / 4)
         bundles = self._bundles(theta, sign, thorough=True)
         integral = quadrature.refine(bundles, aim, calls)
         value = integral.mass if sign > 0 else 1 - integral.mass
         if undefined := integral.undefined:
             admit_undefined(run, self.estimator.on_undefined, undefined.x, undefined.mass, value)
-        compare(self.estimator, theta, value, 0.0, self.method)
+        compare(self.estimator, theta, value, 0.0, self.settings.method)
         if not value:
             run.log.warn("Quadrature met no failure point at some bounds. That is no proof of 0.")
         error = integral.error * (integral.mass / value if value and integral.mass else 1.0)
@@ -90,4 +90,4 @@ class QuadratureMethod(Method):
             )
 
     def analysis(self, run: Run, settings: Settings) -> Analysis:
-        return Quadrature(run, settings)
+        return Integration(run, Quadrature(run, settings))

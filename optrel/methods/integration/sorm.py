@@ -11,39 +11,38 @@ from optrel.estimators.cross_check import compare
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.sorm import second_order
 from optrel.methods.base import Analysis, Method, Settings
-from optrel.methods.integration.analysis import Computed
+from optrel.methods.integration.analysis import Integrated, Integration
 from optrel.programs.run import Run
 from optrel.results.bound import Bound
 
 
-class Sorm(Computed):
+class Sorm(Integrated):
     def __init__(self, run: Run, settings: Settings) -> None:
         super().__init__(run, settings)
-        self.finder = self.regions.finder
         if not run.evaluator.is_algebraic:
             self.tolerance = 1e-3
 
-    def survey(self, theta: Array) -> None:
-        self.finder.all(theta)
+    def look_at(self, theta: Array) -> None:
+        self.regions.design_points.all(theta)
 
     def mass(self, theta: Array, sign: int) -> float:
-        nearest = self.finder.nearest(theta)
-        mass = self._far_side([nearest, *self.finder.beside(nearest)])
+        nearest = self.regions.design_points.nearest(theta)
+        mass = self._far_side([nearest, *self.regions.design_points.beside(nearest)])
         return mass if nearest.sign == sign else 1 - mass
 
     def conclude(self, theta: Array, bound: Bound) -> Bound:
-        points = self.finder.all(theta)
+        points = self.regions.design_points.all(theta)
         nearest = points[0]
-        self.finder.require_defined(nearest)
+        self.regions.design_points.require_defined(nearest)
         mass = self._far_side(points)
         value = mass if nearest.sign > 0 else 1 - mass
-        compare(self.estimator, theta, value, 0.0, self.method)
+        compare(self.estimator, theta, value, 0.0, self.settings.method)
         if nearest.radius == math.inf:
             self.run.log.warn(
                 "SORM found no design point at some bounds. That is no proof of 0 or 1."
             )
             return replace(bound, value=value)
-        x = self.finder.geometry.inputs(nearest.q, theta).tolist()
+        x = self.regions.design_points.geometry.inputs(nearest.q, theta).tolist()
         point = dict(zip(self.run.transform.inputs, x, strict=True))
         return replace(bound, value=value, point=point, details={"beta": nearest.index})
 
@@ -63,4 +62,4 @@ class SormMethod(Method):
     draws_samples = False
 
     def analysis(self, run: Run, settings: Settings) -> Analysis:
-        return Sorm(run, settings)
+        return Integration(run, Sorm(run, settings))

@@ -73,6 +73,7 @@ class Expanding(Analysis):
         return Goal.of(self.run, self.settings.cov, self.settings.samples)
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         if not self.is_given:
             self.expansion = self._fitted()
         run, tangent, powers = self.run, self.expansion.tangent, self.expansion.powers
@@ -109,7 +110,7 @@ class Expanding(Analysis):
         if self.options.estimator == "form":
             return Expansion(run.transform, by_form(run, theta), powers)
         estimator = Estimator(run, self.options.estimator, settings.on_undefined)
-        sharpen = settings.cov is None and settings.samples is None and run.evaluator.is_cheap
+        sharpen = settings.cov is None and settings.samples is None and run.evaluator.is_algebraic
         return Expansion(run.transform, by_sampling(estimator, theta, self.goal, sharpen), powers)
 
 
@@ -153,6 +154,7 @@ class InterveningMethod(Method):
     options = Options
 
     def check(self, problem: Problem, settings: Settings) -> None:
+        super().check(problem, settings)
         options = settings.options
         theta_of(resolved(problem).transform.space, options.about, "about")
         has_goal = settings.cov is not None or settings.samples is not None

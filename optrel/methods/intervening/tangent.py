@@ -8,12 +8,12 @@ from scipy.special import ndtri
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
+from optrel.estimators.design_points import DesignPoints
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import PILOT_SHARE, Estimator
-from optrel.estimators.finder import Finder
 from optrel.estimators.importance import ImportanceSampler
-from optrel.estimators.slopes import reweighs, scores, slopes
-from optrel.estimators.tally import Batch, Sampler, Tally
+from optrel.estimators.score_function import reweighs, scores, slopes
+from optrel.estimators.sequential import Batch, Sampler, SequentialEstimate
 from optrel.inputs.distributions import LOG_ROOT_2PI
 from optrel.inputs.shifts import Shifted
 from optrel.programs.run import Run
@@ -35,9 +35,9 @@ class Tangent:
 
 
 def by_form(run: Run, theta: Array) -> Tangent:
-    finder = Finder(run)
-    point = finder.all(theta)[0]
-    finder.require_defined(point)
+    design_points = DesignPoints(run)
+    point = design_points.all(theta)[0]
+    design_points.require_defined(point)
     if (gradient := point.gradient()) is None:
         raise BoundFailed("no design point was found at the expansion point")
     return Tangent(theta, -np.append(point.index, gradient), np.zeros((len(theta) + 1,) * 2))
@@ -46,37 +46,38 @@ def by_form(run: Run, theta: Array) -> Tangent:
 def by_sampling(estimator: Estimator, theta: Array, goal: Goal, sharpen: bool) -> Tangent:
     """With `sharpen` it goes past the goal, while noise in the gradient would move the bounds."""
     run = estimator.run
-    if estimator.name == "importance" and goal.samples and not run.evaluator.is_cheap:
+    if estimator.name == "importance" and goal.samples and not run.evaluator.is_algebraic:
         # As in the paper: a sample size fixed for a costly model leaves no room for pilot runs.
         event = estimator.event(theta)
         inner: Sampler = ImportanceSampler(event, estimator.regions, thorough=False, calls=0)
     else:
         inner = estimator.sampler(theta.copy(), PILOT_SHARE * run.budget.calls_left, goal.cov)
     sampler = _Differentiating(inner, estimator.name)
-    tally = Tally(sampler, keep=bool(sampler.others))
+    sequence = SequentialEstimate(sampler, keep=bool(sampler.others))
     if sampler.others:  # the differences that follow need calls of their own
         goal = replace(goal, calls=run.budget.calls_left / (1 + 3 * len(sampler.others)))
     time_share = 0.8 / (1 + 3 * len(sampler.others))
     with run.budget.sharing_time(time_share):
-        estimate = estimator.judged(tally.pursue(goal))
+        estimate = estimator.require_defined(sequence.draw_until(goal))
     if not 0 < estimate.mass < 1:
         raise BoundFailed(
-            f"{'no' if estimate.is_blank else 'every'} sample failed at the expansion point, so "
-            "there is nothing to expand; choose another point (`about`) or another estimator"
+            f"{'no' if estimate.has_no_failure else 'every'} sample failed at the expansion "
+            "point, so there is nothing to expand; choose another point (`about`) or another "
+            "estimator"
         )
     if sharpen and not estimate.shortfall:
         low, high = run.space.box(0.0)
-        errors = np.sqrt(np.diag(sampler.tangent(tally).covariance)[1:])
+        errors = np.sqrt(np.diag(sampler.tangent(sequence).covariance)[1:])
         growth = np.sum((errors * np.maximum(high - theta, theta - low)) ** 2) / _REACHED**2
         most = min(_CELLS / max(sampler.event.size, 4), 0.5 * goal.calls) / sampler.cost
-        if (count := int(min(growth * tally.count, most))) > tally.count:
+        if (count := int(min(growth * sequence.count, most))) > sequence.count:
             with run.budget.sharing_time(time_share / 2):
-                estimator.judged(tally.pursue(Goal(samples=count)))
-    if tally.hits < _FEWEST_HITS:
+                estimator.require_defined(sequence.draw_until(Goal(samples=count)))
+    if sequence.hits < _FEWEST_HITS:
         run.log.warn(
-            f"The expansion rests on only {tally.hits} samples; even its intervals are rough."
+            f"The expansion rests on only {sequence.hits} samples; even its intervals are rough."
         )
-    return replace(sampler.tangent(tally), shortfall=estimate.shortfall)
+    return replace(sampler.tangent(sequence), shortfall=estimate.shortfall)
 
 
 class _Differentiating(Sampler):
@@ -90,7 +91,7 @@ class _Differentiating(Sampler):
         super().__init__(inner.event)
         self.inner, self.by_lines = inner, name == "line"
         self.least, self.plain_share = inner.least, inner.plain_share
-        self.is_binomial, self.is_hopeful = inner.is_binomial, inner.is_hopeful
+        self.is_binomial, self.may_occur = inner.is_binomial, inner.may_occur
         run, theta = self.event.run, self.event.theta
         wide = np.flatnonzero(np.less(*run.space.box(0.0))).tolist()
         self.columns = [k for k in wide if self.by_lines or reweighs(run.transform, k, theta)]
@@ -118,17 +119,17 @@ class _Differentiating(Sampler):
             self._products += terms @ terms.T
         return batch
 
-    def tangent(self, tally: Tally) -> Tangent:
-        if self._last and self._last[0] == tally.count:
+    def tangent(self, sequence: SequentialEstimate) -> Tangent:
+        if self._last and self._last[0] == sequence.count:
             return self._last[1]
-        run, theta, count = self.event.run, self.event.theta, tally.count
+        run, theta, count = self.event.run, self.event.theta, sequence.count
         # The event's probability and its derivatives, as shares of that probability.
         places, size = [0, *(1 + k for k in self.columns)], 1 + len(theta)
         shares, covariance = np.zeros(size), np.zeros((size, size))
         shares[places] = known = self._sums / self._sums[0]
         spread = self._products / self._sums[0] ** 2 - np.outer(known, known) / count
         covariance[np.ix_(places, places)] = spread
-        if self.others and (sample := tally.sample()):
+        if self.others and (sample := sequence.sample()):
             found, places = slopes(run, sample, self.others), [1 + k for k in self.others]
             shares[places] = self.event.sign * found.values / sample.mass
             covariance[places, places] = (found.errors / sample.mass) ** 2
@@ -161,7 +162,7 @@ class _Differentiating(Sampler):
     def _differences(self, batch: Batch, state: object) -> Array:
         run, theta = self.event.run, self.event.theta
         low, high = run.space.box(0.0)
-        share = 1e-3 if run.evaluator.is_cheap else 3e-2
+        share = 1e-3 if run.evaluator.is_algebraic else 3e-2
         steps = np.minimum(share * Shifted(run.transform, ()).units, (high - low) / 2)
         steps *= np.where(high - theta >= theta - low, 1, -1)
         rises = np.zeros((len(self.columns), len(batch.contributions)))

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -47,9 +47,10 @@ class Adaptive(Analysis):
         return _Program(self, side)
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         self._alphas = sorted(alphas)
 
-    def bound(self, alpha: float, side: Side) -> Bound:
+    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         if not self._bounds:
             places = [(level, end) for level in self._alphas for end in SIDES]
             programs = {end: self.program(end) for end in SIDES}
@@ -60,7 +61,7 @@ class Adaptive(Analysis):
             except BoundFailed as failure:
                 bounds = [Bound(None, "failed", message=str(failure))] * len(places)
             self._bounds = dict(zip(places, bounds, strict=True))
-        return self._bounds.get((alpha, side)) or super().bound(alpha, side)
+        return self._bounds.get((alpha, side)) or super().bound(alpha, side, start)
 
     def settle(self, places: list[tuple[float, Program]]) -> list[Bound]:
         """The bound of each program at its level. The levels rise."""

@@ -8,7 +8,7 @@ import numpy as np
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.estimators.geometry import convex_sets
-from optrel.estimators.rays import directions
+from optrel.estimators.ray_scan import random_directions
 from optrel.inputs.space import widths
 from optrel.inputs.transform import columns
 from optrel.methods.index.eta import BelowOne
@@ -46,11 +46,11 @@ class _Index(Subject):
     def inputs(self, q: Array, theta: Array) -> Array:
         return self._kernel.batch(columns(q, theta)[0]).T
 
-    def ways(self, count: int, axes: int = 0) -> Array:
-        return directions(self.geometry, count, axes, self.run.rng)
+    def directions(self, count: int, axes: int = 0) -> Array:
+        return random_directions(self.geometry, count, axes, self.run.rng)
 
     def spread(self, alpha: float, count: int) -> Array:
-        q = self.ways(count) * self.run.rng.uniform(0.5, 2.5, (count, 1))
+        q = self.directions(count) * self.run.rng.uniform(0.5, 2.5, (count, 1))
         return self.inputs(q, self.space.sample(alpha, count, self.run.rng))
 
     def middle(self) -> Array:
@@ -58,7 +58,7 @@ class _Index(Subject):
 
     def least(self, typical: Array) -> Array:
         thetas = self.space.sample(0, 200, self.run.rng)
-        return np.vstack([typical, self.inputs(5 * self.ways(200), thetas)]).min(axis=0)
+        return np.vstack([typical, self.inputs(5 * self.directions(200), thetas)]).min(axis=0)
 
     def gauge(self, surrogate: Surrogate, alpha: float) -> Gauge:
         return _Gauge(self, surrogate, alpha)
@@ -70,16 +70,16 @@ class _Gauge(Gauge):
     def __init__(self, subject: _Index, surrogate: Surrogate, alpha: float) -> None:
         super().__init__(subject, surrogate, alpha)
         self.subject, self.geometry = subject, subject.geometry
-        self._fixed = subject.ways(40, 12)
+        self._fixed = subject.directions(40, 12)
         self._found = self._fixed[:0]  # the ways to recent critical points
 
     def margin(self, q: Array, theta: Array, lean: int) -> Array:
         return self.surrogate.margin(self.subject.inputs(q, theta), lean)
 
-    def radii(self, ways: Array, theta: Array, lean: int, furthest: float) -> Array:
+    def radii(self, directions: Array, theta: Array, lean: int, furthest: float) -> Array:
         """Where each ray first changes its sign, and infinity if it does not."""
-        found = cross(partial(self.margin, theta=theta, lean=lean), ways, ladder(furthest))
-        radii = np.full(len(ways), np.inf)
+        found = cross(partial(self.margin, theta=theta, lean=lean), directions, ladder(furthest))
+        radii = np.full(len(directions), np.inf)
         np.minimum.at(radii, found.rays, found.radii)
         return radii
 
@@ -88,8 +88,8 @@ class _Gauge(Gauge):
 
     def objective(self, theta: Array, lean: int, others: Array) -> Objective:
         radius = abs(self._nearest(theta, lean, not lean)[0])
-        ways = np.vstack([self._fixed, self._found, -self._found])
-        return _Radius(self, ways, lean, min(max(3 * radius, 2), _FURTHEST))
+        directions = np.vstack([self._fixed, self._found, -self._found])
+        return _Radius(self, directions, lean, min(max(3 * radius, 2), _FURTHEST))
 
     def read(self, theta: Array, *, precisely: bool) -> Reading:
         (value, q), (low, before), (high, after) = (
@@ -111,7 +111,7 @@ class _Gauge(Gauge):
 
     def outskirts(self, theta: Array, reading: Reading) -> Array:
         radius = min(abs(reading.value), _FURTHEST)
-        return self.subject.inputs(radius * self.subject.ways(40, 12), theta)
+        return self.subject.inputs(radius * self.subject.directions(40, 12), theta)
 
     def _nearest(self, theta: Array, lean: int, precisely: bool = True) -> tuple[float, Array]:
         """The index and its point. The best rays turn towards where the field falls fastest."""
@@ -119,26 +119,26 @@ class _Gauge(Gauge):
         field, sign = partial(self.margin, theta=theta, lean=lean), self.sign(theta, lean)
         geometry, origin = self.geometry, np.zeros((1, self.geometry.size))
         steepest = geometry.outermost(-sign * with_slopes(field, origin)[1])
-        ways = np.vstack([self._fixed, self._found, steepest[steepest.any(axis=1)]])
+        directions = np.vstack([self._fixed, self._found, steepest[steepest.any(axis=1)]])
         for furthest in (5.0, 20.0, _FURTHEST):
-            if np.isfinite(radii := self.radii(ways, theta, lean, furthest)).any():
+            if np.isfinite(radii := self.radii(directions, theta, lean, furthest)).any():
                 break
         else:
-            return sign * math.inf, furthest * ways[self.run.rng.integers(len(ways))]
+            return sign * math.inf, furthest * directions[self.run.rng.integers(len(directions))]
         best = np.argsort(radii)[: min(4, np.isfinite(radii).sum())]
-        ways, radii, rows = ways[best], radii[best], np.arange(len(best))
+        directions, radii, rows = directions[best], radii[best], np.arange(len(best))
         for _ in range(12 if precisely else 3):
-            targets = geometry.outermost(-sign * with_slopes(field, ways * radii[:, None])[1])
-            trials = ways + _STRIDES * (targets - ways)
+            targets = geometry.outermost(-sign * with_slopes(field, directions * radii[:, None])[1])
+            trials = directions + _STRIDES * (targets - directions)
             trials /= np.maximum(geometry.norm(trials), 1e-12)[..., None]
             flat = trials.reshape(-1, geometry.size)
             reached = self.radii(flat, theta, lean, 1.2 * radii.max()).reshape(-1, len(rows))
             strides, gains = reached.argmin(axis=0), radii - reached.min(axis=0)
-            ways = np.where(gains[:, None] > 0, trials[strides, rows], ways)
+            directions = np.where(gains[:, None] > 0, trials[strides, rows], directions)
             radii = radii - np.maximum(gains, 0)
             if (gains <= 5e-4 * radii).all():
                 break
-        way = ways[np.argmin(radii)]
+        way = directions[np.argmin(radii)]
         self._found = np.vstack([way, self._found[np.abs(self._found - way).max(axis=1) > 1e-3]])
         self._found = self._found[:12]
         return sign * float(radii.min()), way * radii.min()
@@ -159,8 +159,13 @@ class _Radius(Objective):
     cost = "moderate"
     tolerance = 1e-4
 
-    def __init__(self, gauge: _Gauge, ways: Array, lean: int, furthest: float) -> None:
-        self._gauge, self._ways, self._lean, self._furthest = gauge, ways, lean, furthest
+    def __init__(self, gauge: _Gauge, directions: Array, lean: int, furthest: float) -> None:
+        self._gauge, self._directions, self._lean, self._furthest = (
+            gauge,
+            directions,
+            lean,
+            furthest,
+        )
         self.scale = furthest / 30
 
     def values(self, thetas: Array) -> Array:
@@ -183,6 +188,6 @@ class _Radius(Objective):
 
     def _nearest(self, theta: Array) -> tuple[float, Array]:
         self._gauge.run.budget.require()
-        radii = self._gauge.radii(self._ways, theta, self._lean, self._furthest)
+        radii = self._gauge.radii(self._directions, theta, self._lean, self._furthest)
         radius = min(float(radii.min()), self._furthest)
-        return self._gauge.sign(theta, self._lean) * radius, self._ways[np.argmin(radii)]
+        return self._gauge.sign(theta, self._lean) * radius, self._directions[np.argmin(radii)]

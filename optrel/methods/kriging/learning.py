@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.event import resample
 from optrel.methods.kriging.process.covariance import squared_distances
 
 
@@ -29,13 +30,6 @@ class Doubts:
             return Doubts(self.x[kept], self.shares[kept])
         rows, times = np.unique(resample(self.shares, count, rng), return_counts=True)
         return Doubts(self.x[rows], times * self.shares.sum() / count)
-
-
-def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
-    """`count` places, each as often as its weight says, at even steps."""
-    edges = np.cumsum(weights)
-    marks = (np.arange(count) + rng.random()) / count * edges[-1]
-    return np.minimum(np.searchsorted(edges, marks), len(weights) - 1)
 
 
 def most_telling(covariance: Array, shares: Array, count: int) -> list[int]:

@@ -87,9 +87,9 @@ class _Gauge(Gauge):
         fan = aim.mixed(wide, 0.5).fan(256, self.run.rng)
         furthest = self._reach(1e-3 * guess)
         least, mean, most = (
-            cross(self._field(theta, lean), fan.ways, ladder(furthest)) for lean in (-1, 0, 1)
+            cross(self._field(theta, lean), fan.directions, ladder(furthest)) for lean in (-1, 0, 1)
         )
-        value, error = _estimate(fan.weights * len(fan.ways), mean.masses)
+        value, error = _estimate(fan.weights * len(fan.directions), mean.masses)
         rough = float(fan.weights @ mean.masses)
         down = max(float(fan.weights @ (mean.masses - least.masses)), 0.0)
         up = max(float(fan.weights @ (most.masses - mean.masses)), 0.0)
@@ -115,11 +115,14 @@ class _Gauge(Gauge):
 
     def outskirts(self, theta: Array, reading: Reading) -> Array:
         index = float(np.clip(-ndtri(min(reading.value, 0.5)), 1, 7))
-        ways = self.run.rng.normal(size=(60, self.size))
-        ways *= math.sqrt((index + 1) ** 2 + self.size - 2) / np.linalg.norm(ways, axis=1)[:, None]
-        ways[::2] *= self.run.rng.uniform(0.5, 1, (30, 1))
+        directions = self.run.rng.normal(size=(60, self.size))
+        directions *= (
+            math.sqrt((index + 1) ** 2 + self.size - 2)
+            / np.linalg.norm(directions, axis=1)[:, None]
+        )
+        directions[::2] *= self.run.rng.uniform(0.5, 1, (30, 1))
         axes = (index + 1.2) * np.eye(self.size)
-        u = np.vstack([ways, axes, -axes])
+        u = np.vstack([directions, axes, -axes])
         safe = self.margin(u, theta, 0) > 0
         return self.inputs(u[safe] if safe.any() else u, theta)
 
@@ -140,14 +143,16 @@ class _Gauge(Gauge):
                 starts = np.vstack([np.zeros(self.size), starts, self._landings[lean]])
                 scouted = scout(field, starts, self._reach(FLOOR)) or Aim.anywhere(self.size)
                 fan = aim.mixed(scouted, 0.5).fan(160, rng)
-                found = cross(field, fan.ways, ladder(furthest))
+                found = cross(field, fan.directions, ladder(furthest))
                 masses = fan.weights * found.masses
                 before, guess, aim = guess, float(masses.sum()), scouted
                 if guess > 0:
-                    aim = scouted.fitted(fan.ways, masses).mixed(scouted, 0.25)
+                    aim = scouted.fitted(fan.directions, masses).mixed(scouted, 0.25)
                 if masses[found.rays].any():
                     rows = resample(np.sqrt(masses[found.rays]), 8, rng)
-                    self._landings[lean] = fan.ways[found.rays[rows]] * found.radii[rows, None]
+                    self._landings[lean] = (
+                        fan.directions[found.rays[rows]] * found.radii[rows, None]
+                    )
                 if 0.03 * before <= guess <= 30 * before or max(guess, before) <= FLOOR:
                     break
             self._aims[lean], self._guesses[lean] = aim, min(guess, 1.0)
@@ -157,14 +162,14 @@ class _Gauge(Gauge):
     def _sampled(self, theta: Array, aim: Aim, radii: Array, doubt: float) -> tuple[float, float]:
         """The probability, with a standard error that is small beside the tolerance or doubt."""
         field, fan = self._field(theta, 0), aim.fan(512, self.run.rng)
-        if (masses := fan.weights * cross(field, fan.ways, radii).masses).any():
-            aim = aim.fitted(fan.ways, masses).mixed(aim, 0.2)
+        if (masses := fan.weights * cross(field, fan.directions, radii).masses).any():
+            aim = aim.fitted(fan.directions, masses).mixed(aim, 0.2)
         weights, masses, count = np.empty(0), np.empty(0), 1024
         while True:
             self.run.budget.require()
             fan = aim.fan(count, self.run.rng)
-            found = cross(field, fan.ways, radii)
-            weights = np.append(weights, fan.weights * len(fan.ways))
+            found = cross(field, fan.directions, radii)
+            weights = np.append(weights, fan.weights * len(fan.directions))
             masses = np.append(masses, found.masses)
             value, error = _estimate(weights, masses)
             wanted = max(self.tolerance * value / 4, doubt / 4, FLOOR)
@@ -183,11 +188,11 @@ class _Gauge(Gauge):
             own = density(self.size, found.radii) + 1e-300
             own /= np.bincount(found.rays, own, len(widths))[found.rays]
             radii = np.abs(found.radii - depth * np.sign(found.slopes))
-            x = self.inputs(fan.ways[found.rays] * radii[:, None], theta)
+            x = self.inputs(fan.directions[found.rays] * radii[:, None], theta)
             parts.append(Doubts(x, own * (widths * counts)[found.rays]))
         doubts = Doubts.joined(parts)
         if not doubts.shares.any():  # the band changes its sign nowhere, or only on its safe edge
-            u = fan.ways * self.run.rng.uniform(1, 3, (len(widths), 1)) * math.sqrt(self.size)
+            u = fan.directions * self.run.rng.uniform(1, 3, (len(widths), 1)) * math.sqrt(self.size)
             doubts = Doubts(self.inputs(u, theta), np.ones(len(u)))
         finite = np.isfinite(doubts.x).all(axis=1)
         return Doubts(doubts.x[finite], doubts.shares[finite])
@@ -211,7 +216,7 @@ class _LogProbability(Objective):
     tolerance = 5e-4
 
     def __init__(self, gauge: _Gauge, fan: Fan, lean: int, least: float) -> None:
-        self._gauge, self._ways, self._lean = gauge, fan.ways, lean
+        self._gauge, self._directions, self._lean = gauge, fan.directions, lean
         self._weights = fan.weights / fan.weights.sum()
         self._least = max(least, 1e-3 * FLOOR)
         self._radii = ladder(reach(gauge.size, self._least))
@@ -230,7 +235,9 @@ class _LogProbability(Objective):
         low, high = gauge.run.space.box(0)
         steps = 1e-3 * (high - low) * np.where(theta > (low + high) / 2, -1, 1)
         thetas = np.repeat(np.vstack([theta, theta + np.diag(steps)]), len(kept), axis=0)
-        u = np.tile(self._ways[found.rays[kept]] * found.radii[kept, None], (len(theta) + 1, 1))
+        u = np.tile(
+            self._directions[found.rays[kept]] * found.radii[kept, None], (len(theta) + 1, 1)
+        )
         margins = gauge.margin(u, thetas, self._lean).reshape(-1, len(kept))
         change = (margins[0] - margins[1:]) @ pulls[kept] * pulls.sum() / pulls[kept].sum()
         return change / np.where(steps, steps, 1) / (self._weights @ found.masses + self._least)
@@ -241,7 +248,7 @@ class _LogProbability(Objective):
                 self._seen.clear()
             self._gauge.run.budget.require()
             field = partial(self._gauge.margin, theta=theta, lean=self._lean)
-            self._seen[key] = cross(field, self._ways, self._radii)
+            self._seen[key] = cross(field, self._directions, self._radii)
         return self._seen[key]
 
 

@@ -39,13 +39,15 @@ def ladder(furthest: float, count: int = 8) -> Array:
     return furthest * np.arange(1, count + 1) / count
 
 
-def cross(field: Field, ways: Array, radii: Array) -> Crossings:
+def cross(field: Field, directions: Array, radii: Array) -> Crossings:
     """Look at the origin and the rising radii on each ray, and close in on each change of sign."""
-    count, size = ways.shape
+    count, size = directions.shape
     radii = np.append(0.0, radii)
     values = np.empty((count, len(radii)))
     values[:, 0] = field(np.zeros((1, size)))
-    values[:, 1:] = field((ways[:, None] * radii[1:, None]).reshape(-1, size)).reshape(count, -1)
+    values[:, 1:] = field((directions[:, None] * radii[1:, None]).reshape(-1, size)).reshape(
+        count, -1
+    )
     fails = values <= 0
     rays, steps = np.nonzero(fails[:, 1:] != fails[:, :-1])
     near, far = radii[steps], radii[steps + 1]
@@ -53,7 +55,7 @@ def cross(field: Field, ways: Array, radii: Array) -> Crossings:
     entering = np.where(outer <= 0, 1.0, -1.0)
     slopes, root = (outer - inner) / (far - near), near + (far - near) * _zero(inner, outer)
     for _ in range(3 if rays.size else 0):
-        value = field(ways[rays] * root[:, None])
+        value = field(directions[rays] * root[:, None])
         passed = (value <= 0) == (entering > 0)
         # Anderson and Björck's factor keeps false position from stalling at the end that stays.
         with np.errstate(all="ignore"):

@@ -37,6 +37,7 @@ class FirstOrder(Analysis):
         self.linearisation, self.measure = linearisation, measure
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         self.source = self.linearisation.source
 
     def program(self, side: Side) -> SlopeProgram:

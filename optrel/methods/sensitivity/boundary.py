@@ -43,7 +43,7 @@ class Boundary(Objective):
         hits = np.flatnonzero(sample.hits & np.isfinite(sample.g))[: 2 * most]
         u, g = sample.u[hits], sample.g[hits]
         self._tangents: tuple[Array, Array] | None = None
-        if not run.evaluator.is_cheap and len(hits):
+        if not run.evaluator.is_algebraic and len(hits):
             centres = centres if len(centres) else u[:1]
             nearest = np.linalg.norm(u[:, None] - centres, axis=2).argmin(axis=1)
             slopes = run.evaluator.gradient(run.transform.to_x(centres, psi))[nearest]
@@ -54,9 +54,9 @@ class Boundary(Objective):
             near = np.flatnonzero(np.abs(g) < _DEPTH * steepness)
         if self._tangents:
             self._tangents = self._tangents[0][near], self._tangents[1][near]
-        self._ways = -rises[near] / steepness[near, None]
-        along = (u[near] * self._ways).sum(axis=1)
-        self._feet = u[near] - along[:, None] * self._ways
+        self._directions = -rises[near] / steepness[near, None]
+        along = (u[near] * self._directions).sum(axis=1)
+        self._feet = u[near] - along[:, None] * self._directions
         self._roots = along + g[near] / steepness[near]
         drawn = hits[-1] + 1 if len(hits) == 2 * most else count
         self._logs = np.log(sample.weights[hits][near] / (_DEPTH * drawn)) + along**2 / 2
@@ -69,7 +69,7 @@ class Boundary(Objective):
         """Each point's share of the sensitivity, at each row."""
         psis = self._lift(thetas)[:, None]
         roots, steepness = self._crossings(psis)
-        u = self._feet + roots[..., None] * self._ways
+        u = self._feet + roots[..., None] * self._directions
         with np.errstate(all="ignore"):
             ahead, behind = (self._g(u, psis + way * self._nudge) for way in (1, -1))
             slopes = (ahead - behind) / (2 * self._nudge.sum() * steepness)
@@ -90,9 +90,9 @@ class Boundary(Objective):
         roots = np.tile(self._roots, (len(psis), 1))
         with np.errstate(all="ignore"):
             for _ in range(3):
-                u = self._feet + roots[..., None] * self._ways
+                u = self._feet + roots[..., None] * self._directions
                 here = self._g(u, psis)
-                steepness = (here - self._g(u + 1e-3 * self._ways, psis)) / 1e-3
+                steepness = (here - self._g(u + 1e-3 * self._directions, psis)) / 1e-3
                 roots = roots + (step := np.clip(here / steepness, -2, 2))
         return np.where(np.abs(step) < 0.3, roots, np.nan), steepness
 

@@ -64,7 +64,7 @@ def frozen_plane(run: Run, transform: Shifted) -> Plane:
         raise BoundFailed("the middle of the core has no design point at which to freeze a plane")
     if sum(support.weight > 0 for support in point.supports) > 1:
         raise BoundFailed("the design point is a corner of the limit state, which has no tangent")
-    x = following.finder.geometry.inputs(point.q, psi)
+    x = following.design_points.geometry.inputs(point.q, psi)
     slopes = dict(zip(transform.inputs, run.evaluator.gradient(x).tolist(), strict=True))
     constant = -float(np.dot(list(slopes.values()), x))
     run.log.details["plane"] = {"constant": constant, "coefficients": slopes}

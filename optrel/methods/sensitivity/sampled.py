@@ -1,7 +1,7 @@
 """Bounds of a sampled sensitivity: a search on reused samples, then a fresh one at the optimum."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,6 +42,7 @@ class Sampled(Analysis):
         self.guide = FirstOrder(Linearisation(aside, [measure], frozen=False), measure)
 
     def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
         self.guide.prepare(alphas)
         self.bounds_left = 2 * len(alphas)
         self.run.log.explain(
@@ -52,9 +53,9 @@ class Sampled(Analysis):
     def program(self, side: Side) -> Program:
         return _Program(self, side)
 
-    def bound(self, alpha: float, side: Side) -> Bound:
+    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         try:
-            return super().bound(alpha, side)
+            return super().bound(alpha, side, start)
         finally:
             self.bounds_left -= 1
 
@@ -122,7 +123,7 @@ class _Program(Program):
         """Other parts of the cut: FORM is blind to every failure mode but the nearest."""
         key, scouts = box[0].tobytes() + box[1].tobytes(), self.analysis.scouts
         if key not in scouts:
-            scouts[key] = scatter(*box, 9 if self.run.evaluator.is_cheap else 2, self.run.rng)
+            scouts[key] = scatter(*box, 9 if self.run.evaluator.is_algebraic else 2, self.run.rng)
         carried = [carry(*self._last, box)] if self._last else []
         return admissible(self.compiler, np.vstack([scouts[key], *carried]))
 

@@ -10,8 +10,8 @@ from optrel.errors import Stopped
 from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import PILOT_SHARE, Estimator
-from optrel.estimators.slopes import reweighs, slopes
-from optrel.estimators.tally import Tally
+from optrel.estimators.score_function import reweighs, slopes
+from optrel.estimators.sequential import SequentialEstimate
 from optrel.inputs.sets import Interval
 from optrel.inputs.shifts import Shifted
 from optrel.inputs.space import Space
@@ -57,7 +57,7 @@ class SlopeSampler:
     def boundary(self, theta: Array) -> Boundary:
         """The smooth stand-in around θ, for the search."""
         if theta.tobytes() not in self._boundaries:
-            thorough, count = not self._boundaries, 4000 if self.run.evaluator.is_cheap else 300
+            thorough, count = not self._boundaries, 4000 if self.run.evaluator.is_algebraic else 300
             sampler = self.estimator.importance(self.lifted(theta), count, thorough=thorough)
             self._boundaries[theta.tobytes()] = Boundary(
                 self.run,
@@ -81,16 +81,18 @@ class SlopeSampler:
         wanted, limit = goal.samples or 2 * sampler.least, f"{most:,} samples"
         try:
             while (count := min(wanted, most) - sum(counts)) > 0:
-                tally = Tally(sampler, keep=True)
-                drawn = self.estimator.judged(tally.pursue(Goal(samples=min(count, 200_000))))
-                if (sample := tally.sample()) is None or (drawn.shortfall and counts):
+                sequence = SequentialEstimate(sampler, keep=True)
+                drawn = self.estimator.require_defined(
+                    sequence.draw_until(Goal(samples=min(count, 200_000)))
+                )
+                if (sample := sequence.sample()) is None or (drawn.shortfall and counts):
                     self.run.budget.require(count)
                     break
                 found = slopes(self.run, sample, [self.column])
                 counts.append(len(sample.g))
                 values.append(found.values[0])
                 errors.append(found.errors[0])
-                hits += tally.hits
+                hits += sequence.hits
                 shares = np.array(counts) / sum(counts)
                 value, error = float(shares @ values), math.hypot(*(shares * errors))
                 cov = error / abs(value) if value else math.inf if error else 0.0
@@ -110,7 +112,7 @@ class SlopeSampler:
         bound = Bound(value + 0.0, "converged", self.space.named(theta), ci=ci, details=details)
         if not hits:
             message = "no sample met the limit state, so none shows a slope"
-            status = "stopped" if sampler.is_hopeful else "converged"
+            status = "stopped" if sampler.may_occur else "converged"
             return replace(bound, ci=None, status=status, message=message)  # type: ignore[arg-type]
         if goal.cov and cov > goal.cov:
             message = f"cov = {goal.cov:g} was not reached ({limit}); the interval still holds"

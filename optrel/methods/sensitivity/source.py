@@ -7,8 +7,9 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
+from optrel.estimators.batch import indices_at
 from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.finder import Finder
+from optrel.estimators.design_points import DesignPoints
 from optrel.estimators.geometry import standard_normal
 from optrel.inputs.shifts import Shifted
 from optrel.programs.run import Run
@@ -58,9 +59,9 @@ class Following(Source):
 
     def __init__(self, run: Run, transform: Shifted) -> None:
         super().__init__(run, transform)
-        self.finder = Finder(run, standard_normal(transform))
+        self.design_points = DesignPoints(run, standard_normal(transform))
         if not run.evaluator.is_algebraic:
-            self.finder.landscape.strictness = 1e-3
+            self.design_points.limit_state.strictness = 1e-3
         self._points: dict[bytes, tuple[DesignPoint, Array]] = {}
         self._confirmed: set[bytes] = set()
         self._most: dict[int, list[DesignPoint]] = {1: [], -1: []}  # tracks seen at one time
@@ -68,7 +69,7 @@ class Following(Source):
 
     @property
     def is_cheap(self) -> bool:
-        return self.finder.is_lavish
+        return self.design_points.run.effort.scans_densely
 
     @property
     def error(self) -> float:
@@ -82,7 +83,10 @@ class Following(Source):
         rest = np.arange(len(psis))
         if len(psis) >= 4 and self.is_cheap and self._points:
             self._recall()
-            survey, g = self.finder.many(psis), self.finder.landscape.whole(1)
+            survey, g = (
+                indices_at(self.design_points, psis),
+                self.design_points.limit_state.whole(1),
+            )
             with np.errstate(all="ignore"):
                 slopes = g.slopes(survey.q, psis)
                 steepness = np.linalg.norm(slopes, axis=1, keepdims=True)
@@ -100,13 +104,13 @@ class Following(Source):
         if psi.tobytes() in self._confirmed:
             return True
         followed = self.point(psi)
-        found = self.finder.all(psi.copy(), followed)
+        found = self.design_points.all(psi.copy(), followed)
         stands = not found[0].radius < followed.radius * (1 - 1e-5) - 3 * self._blur
         if not stands:
             self.has_rivals = True
             self._points = {key: self._points[key] for key in self._confirmed}
             self._note(found[0])
-        self.finder.require_defined(self.point(psi))
+        self.design_points.require_defined(self.point(psi))
         self._confirmed.add(psi.tobytes())
         if len(found) > 1 and found[1].radius ** 2 < found[0].radius ** 2 + 4.6:
             self.run.log.warn(
@@ -120,7 +124,7 @@ class Following(Source):
         if point.radius == np.inf:
             sought = "failure" if point.sign > 0 else "safe"
             return replace(bound, message=f"no {sought} point was found there, so p_F has no slope")
-        x = self.finder.geometry.inputs(point.q, psi).tolist()
+        x = self.design_points.geometry.inputs(point.q, psi).tolist()
         return replace(bound, point=dict(zip(self.transform.inputs, x, strict=True)))
 
     def _known(self, psi: Array) -> tuple[DesignPoint, Array]:
@@ -129,25 +133,27 @@ class Following(Source):
                 self._points.clear()
                 self._confirmed.clear()
             self._recall()
-            self._note(self.finder.nearest(psi.copy()))
+            self._note(self.design_points.nearest(psi.copy()))
         return self._points[psi.tobytes()]
 
     def _recall(self) -> None:
         """A design point that vanished in one part of the cut may be the nearest in another."""
-        for sign, tracks in self.finder.tracks.items():
-            if len(tracks) >= len(self._most[sign]):
-                self._most[sign] = tracks
+        for sign, local_points in self.design_points.local_points.items():
+            if len(local_points) >= len(self._most[sign]):
+                self._most[sign] = local_points
             else:
-                self.finder.tracks[sign] = self._most[sign]
+                self.design_points.local_points[sign] = self._most[sign]
 
     def _note(self, point: DesignPoint) -> None:
         gradient = point.gradient() if point.radius < np.inf else np.zeros(len(point.theta))
         if gradient is None:
-            self.finder.require_defined(point)
+            self.design_points.require_defined(point)
             raise BoundFailed(
                 "no optimal point of the limit state was confirmed, so beta has no known slope; "
                 "g may jump or have a pole"
             )
-        self.has_rivals |= any(p.radius < 2 * point.radius for p in self.finder.beside(point))
+        self.has_rivals |= any(
+            p.radius < 2 * point.radius for p in self.design_points.beside(point)
+        )
         self._blur = self.run.evaluator.noise * point.weight
         self._points[point.theta.tobytes()] = point, gradient

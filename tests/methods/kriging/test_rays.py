@@ -13,9 +13,9 @@ from optrel.methods.kriging.rays import cross, ladder, reach, scout
 def test_the_weights_of_a_fan_average_over_the_whole_sphere(size, length):
     aim = Aim.around(length * np.eye(2, size), np.array([1.0, 3.0]))
     fan = aim.fan(8000, np.random.default_rng(0))
-    assert np.linalg.norm(fan.ways, axis=1) == pytest.approx(1)
+    assert np.linalg.norm(fan.directions, axis=1) == pytest.approx(1)
     assert fan.weights.sum() == pytest.approx(1, abs=0.05)
-    assert fan.weights @ fan.ways[:, 0] ** 2 == pytest.approx(1 / size, rel=0.15)
+    assert fan.weights @ fan.directions[:, 0] ** 2 == pytest.approx(1 / size, rel=0.15)
 
 
 def test_a_ray_counts_a_shell_that_it_enters_and_leaves():
@@ -33,7 +33,7 @@ def test_scouted_rays_give_the_probability_beyond_a_plane(size, index):
 
     rng = np.random.default_rng(0)
     fan = scout(plane, rng.normal(size=(4, size)), 12).fan(6000, rng)
-    found = cross(plane, fan.ways, ladder(reach(size, 1e-14)))
+    found = cross(plane, fan.directions, ladder(reach(size, 1e-14)))
     assert fan.weights @ found.masses == pytest.approx(ndtr(-index), rel=0.04)
 
 

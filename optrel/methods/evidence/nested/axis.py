@@ -5,8 +5,8 @@ import numpy as np
 from optrel.algebra.graph import substitute, symbol
 from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes, lines
+from optrel.methods.evidence.nested.choices import Goal
 from optrel.methods.evidence.nested.margin import Formula, Margin
-from optrel.methods.evidence.nested.selection import Goal
 
 
 class Axis:

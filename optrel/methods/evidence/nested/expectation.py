@@ -18,6 +18,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
 from optrel.methods.evidence.nested.axis import screening
+from optrel.methods.evidence.nested.choices import Goal, Group
 from optrel.methods.evidence.nested.failure_intervals import Stretches
 from optrel.methods.evidence.nested.focal_elements import Cells, Source, count_cells
 from optrel.methods.evidence.nested.layer import Layer, as_probability
@@ -25,7 +26,7 @@ from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.parts import Part
 from optrel.methods.evidence.nested.quadrature import REACHES, Widening, quadrature
 from optrel.methods.evidence.nested.sampling import Draws, Form, Importance, Lines, MonteCarlo
-from optrel.methods.evidence.nested.selection import Goal, Group, Selection
+from optrel.methods.evidence.nested.selection import Selection
 from optrel.methods.evidence.nested.suprema import Best, Quantiles
 from optrel.methods.evidence.nested.tabulated import NODES, Tabulated
 

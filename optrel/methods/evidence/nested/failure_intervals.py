@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators import roots
 from optrel.methods.evidence.nested import lines
 from optrel.methods.evidence.nested.axis import Axis
 from optrel.methods.evidence.nested.effort import Effort
@@ -71,5 +72,5 @@ class _Mass(Leaf):
         self.axis.margin.evaluator.count(0)
         values, first = self._rows(states, rows, points), len(self.axis.margin.keys)
         scores = self.axis.scores(states[first + 1 :, :, None], values)
-        found = lines.mass(scores[::2], scores[1::2]).sum(axis=0) + 1j * values[first]
+        found = roots.normal_mass(scores[::2], scores[1::2]).sum(axis=0) + 1j * values[first]
         return np.broadcast_to(found, points.shape[:2])

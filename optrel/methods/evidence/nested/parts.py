@@ -7,9 +7,9 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.random_sets import JointRandomSet, RandomSet
+from optrel.methods.evidence.nested.choices import Group
 from optrel.methods.evidence.nested.focal_elements import Source
 from optrel.methods.evidence.nested.margin import Margin
-from optrel.methods.evidence.nested.selection import Group
 from optrel.problem import Problem, resolved
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from optrel.arrays import Array
+from optrel.estimators import roots
 from optrel.methods.evidence.nested import lines
 from optrel.methods.evidence.nested.effort import Effort
 from optrel.methods.evidence.nested.layer import Layer
@@ -35,7 +36,7 @@ class _Axis(Layer):
     def __init__(self, margin: Margin, row: int, inner: Layer, effort: Effort) -> None:
         self.margin, self.row, self.inner, self.effort = margin, row, inner, effort
 
-    def _function(self, states: Array) -> lines.Function:
+    def _function(self, states: Array) -> roots.Function:
         rows = np.array([self.row])
         return lambda which, places: self.inner.along(states[:, which], rows, places[..., None])
 
@@ -71,13 +72,13 @@ class Panels(_Axis):
         function, count = self._function(states), states.shape[1]
         edges = np.tile(lines.nodes(self.margin.reach, self.effort.spacing), (count, 1))
         scan = function(np.arange(count), edges)
-        lines.deepen(function, edges, scan, -1.0, hides_a_peak)
+        roots.deepen(function, edges, scan, -1.0, hides_a_peak)
         line = np.repeat(np.arange(count), edges.shape[1] - 1)
         low, width = edges[:, :-1].ravel(), np.diff(edges).ravel()
         f = np.zeros((len(line), 5))
         f[:, 0], f[:, 4] = scan.real[:, :-1].ravel(), scan.real[:, 1:].ravel()
         # A panel whose whole weight is nothing beside the others' share needs no inner nodes.
-        weight = lines.mass(low, low + width)
+        weight = roots.normal_mass(low, low + width)
         least = np.bincount(line, weight * np.minimum(f[:, 0], f[:, 4]), count)
         kept = weight > 0.01 * self.effort.tolerance * least[line]
         line, low, width, f = line[kept], low[kept], width[kept], f[kept]
@@ -86,7 +87,7 @@ class Panels(_Axis):
         return total + 1j * np.where(total > 0, 0.0, scan.imag.max(axis=1))
 
     def _refined(
-        self, function: lines.Function, count: int, line: Array, low: Array, width: Array, f: Array
+        self, function: roots.Function, count: int, line: Array, low: Array, width: Array, f: Array
     ) -> Array:
         settled = np.zeros(count)
         while True:
@@ -110,7 +111,7 @@ class Panels(_Axis):
 def hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
     """For negated probabilities: a sharp peak, or no failure yet but a margin that dips."""
     sharp = (np.maximum(left.real, right.real) > 0.1 * middle.real) & (middle.real > -0.01)
-    return np.where(middle.real < 0, sharp, lines.may_cross(left.imag, middle.imag, right.imag))
+    return np.where(middle.real < 0, sharp, roots.may_cross(left.imag, middle.imag, right.imag))
 
 
 def quadrature(margin: Margin, rows: Array, inner: Layer, effort: Effort) -> Layer:

@@ -7,51 +7,17 @@ independence it depends on the whole joint focal set (eq. 30).
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes, table
-from optrel.methods.evidence.nested.effort import Effort
-from optrel.methods.evidence.nested.focal_elements import Cells, Source
+from optrel.methods.evidence.nested.choices import Block, Goal, Group
+from optrel.methods.evidence.nested.focal_elements import Cells
 from optrel.methods.evidence.nested.layer import Layer, batches
 from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.suprema import pinned
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Rows of θ that are chosen together, once for each joint focal set of `sources`."""
-
-    rows: Array
-    sources: tuple[Source, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """What a nest is built for: the box of θ at a level, a side, and an effort."""
-
-    low: Array
-    high: Array
-    sense: float  # the bound minimises sense · probability
-    pins: Array  # for each row, the face that is known to be best, or 0
-    effort: Effort
-
-
-class Block:
-    """The choices of one group: `slots` gives their places in the selection's vector."""
-
-    def __init__(self, margin: Margin, group: Group, cells: Cells, goal: Goal, first: int) -> None:
-        self.rows, self.space = group.rows, margin.space(group.rows)
-        self.own, self.of_cell = cells.seen_by(group.sources)
-        self.low, self.high = self.own.boxes(goal.low, goal.high, group.rows)
-        self.slots = first + np.arange(self.low.size).reshape(self.low.shape)
-        self.pins = goal.pins[group.rows]
-        self.size = int((self.pins == 0).sum())
-        self.order = np.argsort(self.of_cell, kind="stable")  # the cells, choice by choice
-        self.counts = np.bincount(self.of_cell, minlength=len(self.own))
-        self.firsts = np.cumsum(self.counts) - self.counts
 
 
 class Selection(Layer):
@@ -139,7 +105,9 @@ class Selection(Layer):
             return boxes.Found(self.value(states, vectors), vectors)
         if len(self.moving) == 1:
             return boxes.Found(self._improve(states, vectors, self.moving[0], fresh=True), vectors)
-        rows, vectors = table.starts(self, states, vectors)
+        rows, vectors = table.starts(
+            self.moving, self.goal.effort, vectors, partial(self._tabulate, states, vectors)
+        )
         if hints is not None:
             rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
         found = self.polish(states[:, rows], vectors)
@@ -216,3 +184,19 @@ class Selection(Layer):
             shares = values * self.cells.masses[cells, None]
             found.append(shares if len(owner) == len(counts) else np.add.reduceat(shares, firsts))
         return np.concatenate(found)
+
+    def _tabulate(self, states: Array, vectors: Array, points: list[Array]) -> Array:
+        """Sense · mass · inner, with axes for the states, the cells and each block."""
+        blocks, shape = self.moving, [own.shape[1] for own in points]
+        picks = np.indices(shape).reshape(len(shape), -1)
+        changed = np.concatenate([block.rows for block in blocks])
+        count = len(self.cells)
+        row, cell = np.divmod(np.arange(len(vectors) * count), count)
+        values = np.empty((len(row), picks.shape[1]), complex)
+        for part in batches(len(row), picks.shape[1] * len(changed)):
+            parts = zip(blocks, points, picks, strict=True)
+            every = [own[block.of_cell[cell[part], None], pick] for block, own, pick in parts]
+            own = self.states(states, vectors, row[part], cell[part])
+            values[part] = self.inner.along(own, changed, np.concatenate(every, axis=2))
+        values *= self.goal.sense * self.cells.masses[cell, None]
+        return values.reshape(len(vectors), count, *shape)

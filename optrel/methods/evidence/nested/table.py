@@ -4,22 +4,17 @@ The inner value is tabulated once at a few candidate points of every focal set. 
 table costs no further value of g, so it is searched from many starts.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes
+from optrel.methods.evidence.nested.choices import Block
 from optrel.methods.evidence.nested.effort import Effort
-from optrel.methods.evidence.nested.layer import BATCH, batches
+from optrel.methods.evidence.nested.layer import BATCH
 from optrel.methods.evidence.nested.suprema import pinned
-
-if TYPE_CHECKING:
-    from optrel.methods.evidence.nested.selection import Block, Selection
 
 
 def _candidates(blocks: Sequence[Block], effort: Effort) -> list[Array] | None:
@@ -49,9 +44,16 @@ def _points(block: Block, unit: Array) -> Array:
     return block.space.inside(boxes.place(low[:, None], high[:, None], full))
 
 
-def starts(selection: Selection, states: Array, vectors: Array) -> tuple[Array, Array]:
-    """A few promising vectors for each state, and the state that each belongs to."""
-    blocks, effort = selection.moving, selection.goal.effort
+def starts(
+    blocks: Sequence[Block],
+    effort: Effort,
+    vectors: Array,
+    tabulate: Callable[[list[Array]], Array],
+) -> tuple[Array, Array]:
+    """A few promising vectors for each state, and the state that each belongs to.
+
+    `tabulate` gives the values to minimise at all combinations of the blocks' points.
+    """
     rng, designs = np.random.default_rng(0), _candidates(blocks, effort)
     if designs is None:
         each = 2 * effort.starts
@@ -64,7 +66,7 @@ def starts(selection: Selection, states: Array, vectors: Array) -> tuple[Array, 
             found[:, block.slots] = np.tile(corners, (len(vectors), 1, 1))
         return rows, found
     points = [_points(block, unit[None]) for block, unit in zip(blocks, designs, strict=True)]
-    values = selection.goal.sense * _tabulate(selection, states, vectors, points)
+    values = tabulate(points)
     choices, totals = _search(values, blocks, effort, rng)
     order = np.argsort(totals, axis=1, kind="stable")
     ranked = np.take_along_axis(totals, order, axis=1)
@@ -74,23 +76,6 @@ def starts(selection: Selection, states: Array, vectors: Array) -> tuple[Array, 
     for block, own, chosen in zip(blocks, points, choices, strict=True):
         found[:, block.slots] = own[np.arange(len(own)), chosen[rows, order[rows, rank]]]
     return rows, found
-
-
-def _tabulate(selection: Selection, states: Array, vectors: Array, points: list[Array]) -> Array:
-    """Mass · inner, with an axis for the states, one for the cells and one for each block."""
-    blocks, shape = selection.moving, [own.shape[1] for own in points]
-    picks = np.indices(shape).reshape(len(shape), -1)
-    changed = np.concatenate([block.rows for block in blocks])
-    count = len(selection.cells)
-    row, cell = np.divmod(np.arange(len(vectors) * count), count)
-    values = np.empty((len(row), picks.shape[1]), complex)
-    for part in batches(len(row), picks.shape[1] * len(changed)):
-        parts = zip(blocks, points, picks, strict=True)
-        every = [own[block.of_cell[cell[part], None], pick] for block, own, pick in parts]
-        own = selection.states(states, vectors, row[part], cell[part])
-        values[part] = selection.inner.along(own, changed, np.concatenate(every, axis=2))
-    values *= selection.cells.masses[cell, None]
-    return values.reshape(len(vectors), count, *shape)
 
 
 def _search(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
-from optrel.methods.evidence.nested import lines
+from optrel.estimators import roots
 from optrel.methods.evidence.nested.axis import Axis
 from optrel.methods.evidence.nested.effort import Effort
 from optrel.methods.evidence.nested.layer import Layer, Leaf
@@ -62,7 +62,7 @@ class Tabulated(Leaf):
 
         grid = axis.grid(reach, self.effort.spacing / 2)[None]
         scan = function(None, grid)
-        lines.deepen(function, grid, scan, -1.0, hides_a_peak)
+        roots.deepen(function, grid, scan, -1.0, hides_a_peak)
         order = np.argsort(grid[0])
         x, values = grid[0, order], _scored(scan[0, order])
         rough = np.arange(len(x) - 1)

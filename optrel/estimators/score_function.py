@@ -26,7 +26,7 @@ def slopes(run: Context, sample: Sample, columns: Sequence[int] | None = None) -
     transform, count = run.transform, len(sample.g)
     wanted = list(range(len(run.space)) if columns is None else columns)
     scored = [k for k in wanted if reweighs(transform, k, sample.theta)]
-    x = transform.to_x(sample.u[sample.hits], sample.theta)
+    x = sample.x[sample.hits]
     by_column = dict(zip(scored, scores(transform, x, sample.theta, scored), strict=True))
     values, errors = np.zeros((2, len(wanted)))
     for i, k in enumerate(wanted):

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.geometry import Geometry
+from optrel.estimators.geometry import Balls
+from optrel.estimators.roots import roots
 from optrel.estimators.surface import Surface
+from optrel.inputs.space import apart
 
 REACH = 1e6  # the radius out to which a failure point is looked for
+_APART = 0.45  # the least distance between the directions of two starts
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Rays:
     undefined: Array  # whether g had no value somewhere along the ray
 
 
-def directions(geometry: Geometry, random: int, axes: int, rng: np.random.Generator) -> Array:
+def random_directions(geometry: Balls, random: int, axes: int, rng: np.random.Generator) -> Array:
     """Points on the boundary of the unit set: along at most `axes` axes, both ways, and random."""
     size = geometry.size
     chosen = np.arange(size) if size <= axes else rng.choice(size, axes, replace=False)
@@ -39,14 +42,14 @@ def directions(geometry: Geometry, random: int, axes: int, rng: np.random.Genera
     return np.vstack([along, -along, scattered / geometry.norm(scattered)[:, None]])
 
 
-def ladder(first: float, last: float, ratio: float) -> Array:
+def geometric_radii(first: float, last: float, ratio: float) -> Array:
     return np.geomspace(first, last, 1 + round(np.log(last / first) / np.log(ratio)))
 
 
-def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
+def scan_rays(surface: Surface, directions: Array, radii: Array, theta: Array) -> Rays:
     """Evaluate each ray at the rising radii. θ is one point, or one row for each ray."""
-    count, steps = len(ways), len(radii)
-    points = ways[:, None, :] * radii[:, None]
+    count, steps = len(directions), len(radii)
+    points = directions[:, None, :] * radii[:, None]
     thetas = np.repeat(np.broadcast_to(theta, (count, theta.shape[-1])), steps, axis=0)
     h = surface.values(points.reshape(count * steps, -1), thetas).reshape(count, steps)
     rows, crosses = np.arange(count), (h <= 0).sum(axis=1) > 0
@@ -63,15 +66,27 @@ def shoot(surface: Surface, ways: Array, radii: Array, theta: Array) -> Rays:
     is_dip &= ~crosses[:, None] | (np.arange(1, steps - 1) < first[:, None])
     dips = points[:, 1:-1][is_dip][np.argsort(middle[is_dip])]
     outside, undefined = np.where(crosses, at, np.inf), np.isnan(h).sum(axis=1) > 0
-    return Rays(ways, inside, outside, ways * reached[:, None], order, dips, undefined)
+    return Rays(directions, inside, outside, directions * reached[:, None], order, dips, undefined)
 
 
-def bisect(surface: Surface, way: Array, inside: float, outside: float, theta: Array) -> Array:
+def crossing(
+    surface: Surface, direction: Array, inside: float, outside: float, theta: Array
+) -> Array:
     """The point just past the place where one ray crosses over."""
-    while outside - inside > 1e-7 * outside + 1e-12:
-        middle = (inside + outside) / 2
-        if surface.values(middle * way[None], theta[None])[0] <= 0:
-            outside = middle
-        else:
-            inside = middle
-    return outside * way
+
+    def heights(_: Array, radii: Array) -> Array:
+        h = surface.values(radii.reshape(-1, 1) * direction, np.tile(theta, (radii.size, 1)))
+        return np.nan_to_num(h, nan=np.inf).reshape(radii.shape)
+
+    ends, tolerance = np.array([[inside, outside]]), 1e-7 * outside + 1e-12
+    found = roots(heights, np.zeros(1, int), ends, heights(ends, ends), tolerance)
+    return min(float(found.places[0]) + tolerance, outside) * direction
+
+
+def first_crossings(
+    surface: Surface, directions: Array, radii: Array, theta: Array, count: int
+) -> Array:
+    """Starts for `count` design-point searches, where rays that lie well apart cross soonest."""
+    scanned = scan_rays(surface, directions, radii, theta)
+    ranked = scanned.starts[scanned.order]
+    return ranked[apart(ranked / surface.geometry.norm(ranked)[:, None], count, _APART)]

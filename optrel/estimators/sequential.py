@@ -1,4 +1,4 @@
-"""Independent contributions to a probability, drawn in batches until a goal is reached."""
+"""Sequential sampling: independent contributions to a probability, until a CoV is reached."""
 
 import math
 from abc import ABC, abstractmethod
@@ -14,7 +14,8 @@ from optrel.estimators.event import Event, Sample, occurs
 
 _Z = 1.959964
 _CELLS = 300_000  # coordinates in a batch, which bounds the memory
-_KEPT_CELLS = 20_000_000
+_KEPT_CELLS = 10_000_000
+_MANY = 500_000  # samples after which twice the default coefficient of variation will do
 _FEWEST_HITS = 20  # below this the variance is too poorly known to stop on
 
 
@@ -22,13 +23,13 @@ _FEWEST_HITS = 20  # below this the variance is too poorly known to stop on
 class Batch:
     """One contribution for each sample, whose expectation is the event's probability.
 
-    `undefined` is the like sum over the points at which g has no value, and `culprit` the
+    `undefined` is the like sum over the points at which g has no value, and `undefined_point` the
     likeliest of those.
     """
 
     contributions: Array
     undefined: float = 0.0
-    culprit: Array | None = None
+    undefined_point: Array | None = None
     sample: Sample | None = None
     # Where a contribution has several points in the event: those, and the contribution of each.
     inside: tuple[Array, Array] | None = None
@@ -52,7 +53,7 @@ class Sampler(ABC):
     least = 1000  # contributions before their variance is believed
     plain_share = 1.0  # of the samples, those that surely are plain draws of the inputs
     is_binomial = False
-    is_hopeful = True  # whether more samples may yet find an event that none has shown
+    may_occur = True  # whether more samples may yet find an event that none has shown
 
     def __init__(self, event: Event) -> None:
         self.event = event
@@ -61,7 +62,7 @@ class Sampler(ABC):
     def draw(self, count: int) -> Batch: ...
 
 
-class Tally:
+class SequentialEstimate:
     """The sums of a sampler's contributions. It can be read at any time, even after Ctrl-C."""
 
     def __init__(self, sampler: Sampler, keep: bool = False) -> None:
@@ -69,33 +70,35 @@ class Tally:
         self.count = self.hits = 0
         self.largest = 0.0  # the sums are in this unit, so that the squares never underflow
         self._sum = self._squares = self._undefined = 0.0
-        self._culprit: Array | None = None
+        self._undefined_point: Array | None = None
         self._kept: list[Sample] | None = [] if keep else None
 
-    def pursue(self, goal: Goal) -> Estimate:
+    def draw_until(self, goal: Goal) -> Estimate:
         """Draw until the goal is reached or cannot be."""
         sampler, evaluator = self.sampler, self.sampler.event.run.evaluator
         calls = min(goal.calls, evaluator.budget.calls_left)
         affordable = self.count + max(calls / sampler.cost, 1)
-        most = goal.samples or goal.max_samples or self._patience()
+        most = goal.samples or goal.max_samples or self._most_samples()
         wanted = goal.samples or max(self.count, sampler.least)
         try:
             while True:
                 self._draw_to(int(min(wanted, most, affordable)))
                 estimate = self.estimate()
-                of_rarer = goal.of_rarer and self.hits
-                cov = estimate.error / estimate.mass if of_rarer else estimate.cov
+                cov, is_relaxed = estimate.cov, goal.is_default and self.count >= _MANY
                 if goal.cov is None:
                     if self.count >= most:
                         return self.estimate()
-                elif cov <= goal.cov and (self.hits >= _FEWEST_HITS or sampler.event.sign < 0):
+                elif cov <= goal.cov * (1 + (is_relaxed and not sampler.is_binomial)) and (
+                    self.hits >= _FEWEST_HITS or sampler.event.sign < 0
+                ):
                     return self.estimate()
-                if self.count >= most or not (self.hits or sampler.is_hopeful):
+                if self.count >= most or not (self.hits or sampler.may_occur):
                     return self._short(goal, f"the limit of {self.count:,} samples")
                 if self.count + 1 > affordable:
                     return self._short(goal, f"max_calls = {evaluator.budget.max_calls}")
                 growth = 1.05 * (cov / (goal.cov or cov)) ** 2 if self.hits else 4.0
                 wanted = math.ceil(self.count * min(max(growth, 1.1), max(4, self.hits / 20)))
+                wanted = min(wanted, _MANY) if self.count < _MANY else wanted
         except Stopped as stop:
             if not self.count:
                 raise
@@ -109,8 +112,8 @@ class Tally:
         low, high = self._interval(mass, error)
         error = error if self.hits else high / _Z
         undefined = None
-        if self._culprit is not None:
-            x = event.run.transform.to_x(self._culprit, event.theta)
+        if self._undefined_point is not None:
+            x = event.run.transform.to_x(self._undefined_point, event.theta)
             undefined = Undefined(self._undefined / count, x)
         ci = (low, high) if event.sign > 0 else (1 - high, 1 - low)
         return Estimate(mass, event.sign, error, ci, count, shortfall, undefined)
@@ -120,7 +123,7 @@ class Tally:
         if not self._kept:
             return None
         event = self.sampler.event
-        parts = zip(*((sample.u, sample.g, sample.weights) for sample in self._kept), strict=True)
+        parts = zip(*((s.u, s.x, s.g, s.weights) for s in self._kept), strict=True)
         return Sample(event.theta, event.sign, *map(np.concatenate, parts))
 
     def _interval(self, mass: float, error: float) -> tuple[float, float]:
@@ -134,13 +137,13 @@ class Tally:
         factor = math.exp(_Z * error / mass) if count > 1 and mass > 0 else math.inf
         return mass / factor, min(mass * factor, 1.0) if factor < math.inf else 1.0
 
-    def _patience(self) -> int:
+    def _most_samples(self) -> int:
         """The samples after which a goal is given up: some tens of seconds of work."""
-        sampler, evaluator = self.sampler, self.sampler.event.run.evaluator
-        if not evaluator.is_vectorized:
-            return int(1e6 / sampler.cost)
-        cells = 3e8 if sampler.is_binomial else 1e8
-        return int(cells / max(sampler.event.size, 3) / sampler.cost)
+        sampler, run = self.sampler, self.sampler.event.run
+        most = run.effort.most_samples / sampler.cost
+        if run.evaluator.is_vectorized:  # the time then goes by the coordinates that are drawn
+            most *= (9 if sampler.is_binomial else 3) / max(sampler.event.size, 3)
+        return int(most)
 
     def _short(self, goal: Goal, limit: str) -> Estimate:
         if goal.cov is None:
@@ -155,9 +158,9 @@ class Tally:
             batch = self.sampler.draw(min(widest, total - self.count))
             if self._kept is not None and batch.sample and self.count * size < _KEPT_CELLS:
                 self._kept.append(batch.sample)
-            self._add(batch)
+            self.add(batch)
 
-    def _add(self, batch: Batch) -> None:
+    def add(self, batch: Batch) -> None:
         found = batch.contributions[batch.contributions > 0]
         if (top := float(found.max(initial=0.0))) > self.largest:
             self._sum *= self.largest / top
@@ -170,5 +173,5 @@ class Tally:
         self.hits += len(found)
         self.count += len(batch.contributions)
         self._undefined += batch.undefined
-        if self._culprit is None:
-            self._culprit = batch.culprit
+        if self._undefined_point is None:
+            self._undefined_point = batch.undefined_point

@@ -1,7 +1,7 @@
-"""Local searches for the nearest point of a smooth surface, many at once.
+"""The HL-RF search for a design point (Rackwitz and Fiessler, 1978), from many starts at once.
 
-The step is that of Hasofer, Lind, Rackwitz and Fiessler, widened to a product of balls. In one
-ball it also uses the curvature that earlier steps revealed, which stops the plain step's zigzag.
+The step is widened to a product of balls, and damped by a line search (Zhang and Der Kiureghian,
+1995). In one ball it is a quasi-Newton step, which stops the plain step's zigzag.
 """
 
 from dataclasses import dataclass
@@ -9,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.geometry import Geometry
+from optrel.estimators.geometry import Balls
 from optrel.estimators.surface import Surface
 
 _CURVED = 40  # coordinates up to which a matrix of curvatures pays
-_HALVINGS = 6
+_HALVINGS = 6  # of one step
+_STEPS, _STEPS_IN_BALLS = 30, 12
 
 
 @dataclass(frozen=True)
-class Descent:
+class Iterates:
     """Where each search ended, with h and its gradient there."""
 
     q: Array
@@ -26,33 +27,46 @@ class Descent:
     curvature: Array | None
     converged: Array
 
+    def distances(self, geometry: Balls) -> Array:
+        """The signed index as far as each search has come: its radius, and the rest of the way."""
+        with np.errstate(all="ignore"):
+            side = np.sign(self.h - (self.slopes * self.q).sum(axis=1))
+            return side * geometry.norm(self.q) + self.h / geometry.dual(self.slopes)
 
-def accuracy(surface: Surface) -> float:
-    """The relative error in a radius that a search aims at."""
-    return 1e-10 if surface.evaluator.is_algebraic else 1e-6
 
+def hlrf(
+    surface: Surface,
+    start: Array,
+    theta: Array,
+    known: Array | None = None,
+    *,
+    steps: int | None = None,
+    tolerance: float | None = None,
+) -> Iterates:
+    """Search from each row of `start`. `known` is the curvature that a search nearby found.
 
-def descend(surface: Surface, start: Array, theta: Array, known: Array | None = None) -> Descent:
-    """Search from each row of `start`. `known` is the curvature that a search nearby found."""
+    A number of `steps` makes it a rough search, which keeps no curvature.
+    """
     geometry, q = surface.geometry, np.array(start, float)
     count, size = q.shape
     curvature = None
-    if geometry.is_one_ball and 1 < size <= _CURVED:
+    if steps is None and geometry.is_one_ball and 1 < size <= _CURVED:
         curvature = np.zeros((count, size, size)) + (0.0 if known is None else known)
     converged, live = np.zeros(count, bool), np.arange(count)
-    patience = np.full(count, _HALVINGS + (16 if surface.evaluator.is_cheap else 4))
+    halvings_left = np.full(count, surface.halvings)
+    most = (_STEPS if geometry.is_one_ball else _STEPS_IN_BALLS) if steps is None else steps
     with np.errstate(all="ignore"):
         h, slopes = surface.values(q, theta), surface.slopes(q, theta)
-        for left in range(30 if geometry.is_one_ball else 12, -1, -1):
+        for left in range(most, -1, -1):
             here, height, slope = q[live], h[live], slopes[live]
             radius, steepness = geometry.norm(here), geometry.dual(slope)
             usable = np.isfinite(height) & np.isfinite(steepness) & (steepness > 0)
             outward = -(slope * here).sum(axis=1) / steepness
-            blur = 3 * surface.evaluator.noise / steepness + 1e-13
-            slack = surface.strictness * accuracy(surface) * radius + blur
+            blur = 3 * surface.noise / steepness + 1e-13
+            slack = (tolerance or surface.tolerance) * radius + blur
             settled = (np.abs(height) / steepness <= slack) & (radius - outward <= 0.05 * slack)
             converged[live] = settled & usable
-            going = usable & ~settled & (patience[live] > 0)
+            going = usable & ~settled & (halvings_left[live] > 0)
             if not left or not going.any():
                 break
             if not going.all():
@@ -68,7 +82,7 @@ def descend(surface: Surface, start: Array, theta: Array, known: Array | None = 
             there, lower, halvings = _line_search(
                 surface, here, theta[live], step, height, steepness, target
             )
-            patience[live] -= halvings  # at a kink, every step falls short
+            halvings_left[live] -= halvings  # at a kink, every step falls short
             if not (moved := ~np.isnan(lower)).all():
                 # Within its noise, a model cannot show any further gain.
                 near = np.maximum(np.abs(height) / steepness, radius - outward) <= slack[going]
@@ -82,10 +96,10 @@ def descend(surface: Surface, start: Array, theta: Array, known: Array | None = 
                     curvature[live], there - q[live], turned - slopes[live]
                 )
             q[live], h[live], slopes[live] = there, lower, turned
-    return Descent(q, h, slopes, curvature, converged)
+    return Iterates(q, h, slopes, curvature, converged)
 
 
-def _plain_step(geometry: Geometry, q: Array, slopes: Array, target: Array) -> Array:
+def _plain_step(geometry: Balls, q: Array, slopes: Array, target: Array) -> Array:
     return -target[:, None] * geometry.outermost(slopes) - q
 
 

@@ -1,0 +1,57 @@
+"""Rough first-order results at many θ at once, to rank them by."""
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from optrel.arrays import Array
+from optrel.estimators.hlrf import hlrf
+from optrel.estimators.transformed import Piece, TransformedLimitState
+
+_MOST_PIECES = 24  # past this many, a system is searched as a whole
+_TOLERANCE = 0.01
+
+
+def rough_radii(
+    limit_state: TransformedLimitState, thetas: Array, starts: Array, steps: int
+) -> Array:
+    """β or η at each row of θ, after at most so many `steps` of HL-RF; NaN where none is found.
+
+    `starts` are design points of other θ, which may lead to a nearer one than the origin does.
+    """
+    modes = _distances(limit_state, thetas, starts, steps)
+    return np.fmin.reduce([pieces.max(axis=0) for pieces in modes])
+
+
+def rough_index(
+    limit_state: TransformedLimitState, thetas: Array, starts: Array, steps: int
+) -> Array:
+    """Likewise Φ⁻¹(p_F), in which modes and their pieces count as independent events."""
+    modes = _distances(limit_state, thetas, starts, steps)
+    with np.errstate(all="ignore"):
+        each = np.array([log_ndtr(-pieces).sum(axis=0) for pieces in modes])
+        each[np.isnan(each)] = -np.inf
+        rare = np.logaddexp.reduce(each, axis=0)
+        # The sum passes 1 where several modes are likely, and there survival is the rare event.
+        survival = np.array([log_ndtr(pieces.max(axis=0)) for pieces in modes])
+        index = np.where(rare < -1, ndtri_exp(rare), -ndtri_exp(np.nansum(survival, axis=0)))
+    return np.where(np.isfinite(index), index, np.nan)
+
+
+def _distances(
+    limit_state: TransformedLimitState, thetas: Array, starts: Array, steps: int
+) -> list[Array]:
+    """For each mode, the signed distance to each of its pieces, of shape (pieces, thetas)."""
+    whole, modes = limit_state.whole(1), limit_state.modes(1)
+    origin = np.zeros((1, limit_state.geometry.size))
+
+    def nearest(piece: Piece, points: Array) -> Array:
+        q, rows = np.repeat(points, len(thetas), axis=0), np.tile(thetas, (len(points), 1))
+        ended = hlrf(piece, q, rows, steps=steps, tolerance=_TOLERANCE)
+        distances = ended.distances(piece.geometry).reshape(len(points), -1)
+        return np.fmin.reduce(np.where(np.isfinite(distances), distances, np.nan))
+
+    if modes in ([], [(whole,)]) or sum(map(len, modes)) > _MOST_PIECES:
+        # A single step from the origin says less than one from a design point.
+        points = np.vstack([starts, origin]) if steps > 1 or not len(starts) else starts
+        return [nearest(whole, points)[None]]
+    return [np.array([nearest(piece, origin) for piece in mode]) for mode in modes]

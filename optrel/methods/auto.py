@@ -1,0 +1,30 @@
+"""The default method of the failure probability."""
+
+from dataclasses import replace
+
+from optrel.errors import UnsupportedError
+from optrel.methods.base import Analysis, Settings
+from optrel.methods.kriging.method import KrigingMethod
+from optrel.methods.sampling.method import Sampled, SamplingMethod
+from optrel.methods.selection import Automatic
+from optrel.programs.run import Run
+
+# What sampling a black box takes: for the cautious bound, and for each other.
+_FIRST_CALLS, _CALLS = 5_000, 1_000
+
+
+class AutoMethod(SamplingMethod):
+    """Importance sampling with a cross-check, or kriging where the calls are too dear."""
+
+    def analysis(self, run: Run, settings: Settings) -> Analysis:
+        def needs(analysis: Analysis) -> int:
+            return _FIRST_CALLS + (settings.samples or _CALLS) * (analysis.distinct_bounds() - 1)
+
+        def surrogate(run: Run) -> Analysis:
+            if settings.samples is not None:
+                raise UnsupportedError("samples asks for sampling")
+            kriging, own = KrigingMethod(), replace(settings, options=KrigingMethod.options())
+            kriging.check(run.problem, own)
+            return kriging.analysis(run, own)
+
+        return Automatic(Sampled(run, settings), needs, surrogate)

@@ -1,0 +1,85 @@
+"""Bounds by Monte Carlo, importance sampling, line sampling or subset simulation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from optrel.inputs.numbers import whole
+from optrel.methods.base import Analysis, Method, Settings
+from optrel.methods.sampling.probability import SampledProbability
+from optrel.programs.run import Run
+from optrel.programs.search import Search
+from optrel.results.bound import Bound, Side
+
+_FIRST_SHARES = 3  # the cautious bound may take as many calls as so many others
+
+
+@dataclass(frozen=True)
+class Options:
+    """`max_samples` is the sample size at which a value is given up short of its `cov`."""
+
+    max_samples: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_samples is not None:
+            object.__setattr__(self, "max_samples", whole("max_samples", self.max_samples))
+
+
+class SamplingMethod(Method):
+    """A search on importance samples, then a fresh sample by the named sampler at the optimum."""
+
+    options = Options
+    needs_slopes = False
+
+    def analysis(self, run: Run, settings: Settings) -> Analysis:
+        return Sampled(run, settings)
+
+
+class Sampled(Analysis):
+    def __init__(self, run: Run, settings: Settings) -> None:
+        self.probability = SampledProbability(run, settings)
+        super().__init__(run, self.probability.estimator.method)
+        self._values = self._values_left = 1
+
+    def prepare(self, alphas: Sequence[float]) -> None:
+        super().prepare(alphas)
+        self._values = self._values_left = self.distinct_bounds()
+
+    def program(self, side: Side) -> Search:
+        return _Search(self.run, self.run.space, side, self.probability)
+
+    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
+        run, (low, high) = self.run, self.run.space.box(alpha)
+        shares = min(_FIRST_SHARES, self._values) if self._values_left == self._values else 1
+        calls = run.budget.calls_left * shares / (max(self._values_left, 1) + shares - 0.9)
+        self._values_left -= bool((low < high).any()) or side == self.sides[0]
+        is_outermost = alpha in (self.alphas[0], self.alphas[-1])
+        is_cautious = (alpha, side) == (self.alphas[0], self.sides[0])
+        self.probability.begin(calls, is_outermost=is_outermost, is_cautious=is_cautious)
+        try:
+            return super().bound(alpha, side, start)
+        finally:
+            self.method = self.probability.estimator.method
+
+    def described(self, bound: Bound) -> Bound:
+        return self.probability.described(bound)
+
+    def so_far(self, side: Side) -> Bound | None:
+        probability = self.probability
+        if probability.is_final and (sequence := probability.estimator.sequence) and sequence.count:
+            theta = sequence.sampler.event.theta
+            return probability.reported(sequence.estimate(), theta, 1 if side == "lower" else -1)
+        return super().so_far(side)
+
+
+class _Search(Search):
+    estimand: SampledProbability
+
+    def optimise(self) -> Bound:
+        bound = super().optimise()
+        self.estimand.require_defined(bound, self.sense)
+        if self.optima and len(self.space):
+            self.run.log.explain(
+                "The search over theta follows importance samples within a trust region. Each "
+                "value comes from a fresh sample at the optimum."
+            )
+        return bound

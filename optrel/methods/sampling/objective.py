@@ -1,0 +1,170 @@
+"""Φ⁻¹(p_F) around the θ of an importance sample, as a smooth function of θ.
+
+Some of the sample's failure points are resampled, and each stands for the ray through it. As θ
+moves, a point's weight changes as the probability on its ray does. Unlike the score function,
+this has no noise in the sign of a slope where g is monotone, however far out the tail lies.
+"""
+
+import copy
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri, ndtri_exp
+
+from optrel.arrays import Array
+from optrel.estimators.context import Context
+from optrel.estimators.directional import FixedRays
+from optrel.estimators.event import Sample, resample
+from optrel.estimators.score_function import reweighs, scores
+from optrel.estimators.surface import Surface
+from optrel.solvers.objective import Objective
+
+# Where a ray is scanned, about the place to which its point is expected to have moved.
+_OFFSETS = np.array([-np.inf, -2.5, -1.2, -0.4, 0, 0.8, 2.5])
+_FEW_OFFSETS = np.array([-np.inf, -1, 0, 1.5])
+_LIKELY = 0.9  # past this probability the index goes on in a straight line, and keeps its slope
+_DECIDED = 4  # standard errors, past which a slope is known well enough
+_CELLS = 30_000  # the most coordinates of all the rays
+
+
+def index_of(log_mass: Array | float) -> Array:
+    excess = np.maximum(log_mass - math.log(_LIKELY), 0)
+    return ndtri_exp(log_mass - excess) + excess * index_rate(ndtri(_LIKELY))
+
+
+def index_rate(index: float) -> float:
+    """The change of Φ⁻¹(p) for a unit change of log p."""
+    index = min(index, float(ndtri(_LIKELY)))
+    return math.exp(log_ndtr(index) + 0.5 * index**2) * math.sqrt(2 * math.pi)
+
+
+class SampledIndex(Objective):
+    """`mass` is the probability of the sample's event, and `surface` is at most zero inside it.
+
+    Near an optimum inside the cut, the few rays leave the slope's sign open. There the slope is
+    corrected by the score function of the whole sample, and by `spare` times as many rays.
+    """
+
+    def __init__(
+        self, run: Context, surface: Surface, sample: Sample, mass: float, spare: int
+    ) -> None:
+        self._run, self._surface, self._sample, self._spare = run, surface, sample, spare
+        self._theta, self._sign, self._log_mass = sample.theta, sample.sign, math.log(mass)
+        self.cost = "moderate" if run.effort.line_step else "expensive"
+        self.tolerance = run.effort.cov / 20
+        self._count = min(run.effort.rays, max(_CELLS // sample.u.shape[1], 32))
+        self._rays = _Rays(run, surface, sample, self._count)
+
+    def values(self, thetas: Array) -> Array:
+        return self._sign * index_of(self._log_masses(thetas))
+
+    def gradient(self, theta: Array) -> Array:
+        rate = index_rate(float(index_of(self._log_masses(theta[None])[0])))
+        return self._sign * rate * (self._rays.slope(theta)[0] + self._correction[0])
+
+    def change_error(self, theta: Array) -> float:
+        """The standard error of the change of the index between the sample's θ and this one."""
+        first_order = np.linalg.norm(self._correction[1] * (theta - self._theta))
+        error = math.hypot(first_order, self._rays.curvature_error(theta))
+        return index_rate(float(index_of(self._log_mass))) * error
+
+    def through(self, sample: Sample | None, probability: float, spare: int) -> "SampledIndex":
+        """The same rays, and so the same calls, with a larger sample at their θ."""
+        other, mass = copy.copy(self), probability if self._sign > 0 else 1 - probability
+        other._log_mass = math.log(max(mass, 1e-300))
+        if sample is not None and sample.sign == self._sign:
+            other._sample, other._spare = sample, spare
+            vars(other).pop("_correction", None)
+        return other
+
+    def _log_masses(self, thetas: Array) -> Array:
+        if len(thetas) == 1 and np.array_equal(thetas[0], self._theta):
+            return np.array([self._log_mass])
+        corrections = (thetas - self._theta) @ self._correction[0]
+        return self._log_mass + self._rays.log_ratios(thetas) + corrections
+
+    @cached_property
+    def _correction(self) -> tuple[Array, Array]:
+        """What is to be added to the rays' slope of log p, and the standard error that is left."""
+        run, sample, (own, errors) = self._run, self._sample, self._rays.slope(self._theta)
+        slope, errors, (low, high) = own.copy(), errors.copy(), run.space.box(0.0)
+
+        def open_columns() -> Array:
+            matters = errors * (high - low) > 2 * run.effort.cov
+            return np.flatnonzero(matters & (np.abs(slope) < _DECIDED * errors))
+
+        def combine(columns: Array, other: Array, other_errors: Array) -> None:
+            share = errors[columns] ** 2 / (errors[columns] ** 2 + other_errors**2)
+            slope[columns] += share * (other - slope[columns])
+            errors[columns] *= np.sqrt(1 - share)
+
+        scored = np.array(
+            [k for k in open_columns() if reweighs(run.transform, k, self._theta)], int
+        )
+        if scored.size:
+            weights = sample.weights[sample.hits] / sample.weights[sample.hits].sum()
+            terms = scores(run.transform, sample.x[sample.hits], self._theta, scored.tolist())
+            means = terms @ weights
+            combine(scored, means, np.sqrt((terms - means[:, None]) ** 2 @ weights**2))
+        if self._spare and (columns := np.setdiff1d(open_columns(), scored)).size:
+            more = _Rays(run, self._surface, sample, self._spare * self._count).slope(self._theta)
+            combine(columns, more[0][columns], more[1][columns])
+        return slope - own, errors
+
+
+class _Rays:
+    """The rays through `count` of a sample's failure points, resampled by their weights."""
+
+    def __init__(self, run: Context, surface: Surface, sample: Sample, count: int) -> None:
+        u, weights, effort = sample.u[sample.hits], sample.weights[sample.hits], run.effort
+        rows, times = np.unique(resample(weights, count, run.rng), return_counts=True)
+        self._theta, self._shares = sample.theta, times / count
+        self._radii = np.linalg.norm(u[rows], axis=1)
+        self._offsets = _OFFSETS if effort.line_step else _FEW_OFFSETS
+        directions, tolerance = u[rows] / self._radii[:, None], max(effort.root_tolerance, 1e-4)
+        box = run.space.box(0.0)
+        self._rays = FixedRays(surface, directions, self._grid, box, tolerance, dips=True)
+        self._known = {self._theta.tobytes(): np.ones(len(rows))}
+
+    def log_ratios(self, thetas: Array) -> Array:
+        """log p at each row, less that at the sample's θ."""
+        return np.log(np.maximum(self._ratios(thetas) @ self._shares, 1e-200))
+
+    def slope(self, theta: Array) -> tuple[Array, Array]:
+        """The derivatives of log p, and their standard errors."""
+        weights = self._shares * self._ratios(theta[None])[0]
+        weights /= max(weights.sum(), 1e-300)
+        terms = self._log_slopes(theta)
+        mean = weights @ terms
+        return mean, np.sqrt(weights**2 @ (terms - mean) ** 2)
+
+    def curvature_error(self, theta: Array) -> float:
+        """The standard error of the log ratio at θ, less the part that is linear in θ."""
+        ratios = self._ratios(theta[None])[0]
+        if not (mean := ratios @ self._shares) > 0:
+            return 0.0
+        linear = self._log_slopes(self._theta) @ (theta - self._theta)
+        rest = ratios / mean - 1
+        left = [rest, rest - (linear - self._shares @ linear)]
+        return min(float(np.linalg.norm(self._shares * each)) for each in left)
+
+    def _log_slopes(self, theta: Array) -> Array:
+        return self._rays.slopes(theta) / np.maximum(self._rays.at(theta).masses, 1e-300)[:, None]
+
+    def _ratios(self, thetas: Array) -> Array:
+        """Each ray's probability over that at the sample's θ, truncated (Ionides, 2008)."""
+        if new := [theta for theta in thetas if theta.tobytes() not in self._known]:
+            base = np.maximum(self._rays.at(self._theta).masses, 1e-300)
+            ratios = self._rays.masses(np.array(new)) / base
+            usual = np.quantile(ratios, 0.9, axis=1, keepdims=True)
+            ratios = np.where(usual > 0, np.minimum(ratios, usual * math.sqrt(len(base))), ratios)
+            self._known.update(zip((theta.tobytes() for theta in new), ratios, strict=True))
+        return np.array([self._known[theta.tobytes()] for theta in thetas])
+
+    def _grid(self, theta: Array) -> Array:
+        radii = self._radii
+        if (theta != self._theta).any():
+            moves = self._rays.speeds(self._theta) @ (theta - self._theta)
+            radii = np.clip(radii + moves, radii / 4, 2 * radii + 4)
+        return np.maximum(radii[:, None] + self._offsets, 0)

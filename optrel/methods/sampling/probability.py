@@ -1,0 +1,229 @@
+"""The sampled failure probability as a function of θ.
+
+Importance sampling gives the estimates that the search goes by, whichever sampler the user named.
+That one gives each reported value, from a fresh sample. FORM only ranks the screened points.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from optrel.arrays import Array
+from optrel.estimators import estimate as sampled
+from optrel.estimators.automatic import CheckedEstimator
+from optrel.estimators.context import Context
+from optrel.estimators.cross_check import compare
+from optrel.estimators.estimate import Goal
+from optrel.estimators.estimator import NEGLIGIBLE, Estimator
+from optrel.estimators.first_order import rough_index
+from optrel.estimators.importance import ImportanceSampler
+from optrel.methods.base import Settings
+from optrel.methods.sampling.objective import SampledIndex, index_of, index_rate
+from optrel.programs.estimand import Estimand, Estimate, Screening
+from optrel.results.bound import Bound
+from optrel.solvers.objective import Objective
+
+_SEARCH_SHARE = 0.45  # of the calls that a bound may take
+_LEAST_CALLS = 60  # for one estimate
+_COARSEST = 0.05  # tolerance in the index, where p_F is so near 1 that any change is small
+_KEPT = 20_000  # points of a sample
+_MATTERS = 0.05  # of the nearest design point's probability, from which another is counted
+_STARTS = 3  # design points from which FORM starts at each screened θ
+
+Probability = Estimate[sampled.Estimate]
+
+
+class SampledProbability(Estimand[sampled.Estimate]):
+    """`begin` is called before each bound, with its share of the calls."""
+
+    of = "sampled failure probability"
+
+    def __init__(self, run: Context, settings: Settings) -> None:
+        self.run, self.settings = run, settings
+        self.goal = Goal.of(run, settings.cov, settings.samples, settings.options.max_samples)
+        self.forget()
+
+    def forget(self) -> None:
+        method, on_undefined = self.settings.method, self.settings.on_undefined
+        self.estimator: Estimator = (
+            CheckedEstimator(self.run, on_undefined)
+            if method == "auto"
+            else Estimator(self.run, method, on_undefined)
+        )
+        self._rough: dict[bytes, Probability] = {}
+        self._final: dict[bytes, Probability] = {}  # so that noise never tells two bounds apart
+        self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
+        self._centres = np.zeros((0, len(self.run.transform.random)))
+        self.begin(math.inf, is_outermost=True, is_cautious=True)
+
+    def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
+        self._calls, self._spent_before = calls, self.run.budget.spent
+        self.estimator.regions.is_outermost = is_outermost
+        self.estimator.regions.is_cautious = is_cautious
+        self.undefined: list[sampled.Estimate] = []  # estimates that met points without a value
+        self.is_final = False  # whether the estimator is drawing a sample to report
+
+    def has_calls_left(self) -> bool:
+        return self._spent < _SEARCH_SHARE * min(
+            self._calls, self._spent + self.run.budget.calls_left
+        )
+
+    def at(self, theta: Array) -> Probability:
+        key = theta.tobytes()
+        if known := self._final.get(key) or self._rough.get(key):
+            return known
+        estimator, effort = self.estimator, self.run.effort
+        calls = min(_SEARCH_SHARE * self._calls - self._spent, self.run.budget.calls_left)
+        calls = max(calls, _LEAST_CALLS)
+        thorough = not (self._rough or self._final)
+        sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
+        if effort.reuses_samples and sampler.pilot is not None:
+            found = estimator.summary(sampler, sampler.pilot)
+        else:
+            goal = Goal(samples=int(min(0.6 * effort.least_samples, calls / 2)))
+            found = estimator.draw_until(sampler, goal, keep=True)
+        if found.undefined:
+            self.undefined.append(found)
+        self._remember(sampler.centres)
+        self._rough[key] = self._estimate(theta, replace(found, shortfall=""), 0)
+        return self._rough[key]
+
+    def afresh(self, theta: Array) -> Probability:
+        if (key := theta.tobytes()) in self._final:
+            return self._final[key]
+        estimator, rough = self.estimator, self._rough.get(key)
+        calls = max(self._calls - self._spent, self._calls / 2)
+        self.is_final, estimator.sequence = True, None
+        keep = estimator.name == "importance" and (len(theta) > 0 or self._needs_margins)
+        found = estimator.estimate(theta, replace(self.goal, calls=calls), keep=keep)
+        self.is_final = False
+        if sampler := estimator.fitted_at(theta):
+            self._samplers[key] = sampler
+        if estimator.name in ("line", "subset") and not found.has_no_failure:
+            compare(estimator, theta, found.value, found.error, estimator.name)
+        if found.shortfall and not found.has_no_failure:
+            why = found.shortfall.split(":")[0]
+            self.run.log.warn_once(f"A sampled value is short of its goal: {why}.")
+        spare = self.run.effort.spare_rays
+        final = self._estimate(theta, found, spare)
+        if rough and isinstance(rough.objective, SampledIndex) and math.isfinite(final.value):
+            agrees = abs(final.value - rough.value) < 3 * math.hypot(final.error, rough.error)
+            if not agrees:  # it met a region that the other estimates may have missed too
+                self._rough.clear()
+            if found.sample is None or agrees:
+                objective = rough.objective.through(found.sample, found.value, spare)
+                final = replace(final, objective=objective, change_error=objective.change_error)
+        self._final[key] = final
+        return final
+
+    def bound(self, estimate: Probability, sense: float) -> Bound:
+        return self.reported(estimate.basis, estimate.theta, sense)
+
+    def reported(self, found: sampled.Estimate, theta: Array, sense: float) -> Bound:
+        log, at = self.run.log, self.run.space.named(theta)
+        if found.impossible:
+            log.explain(f"The probability is 0 where {found.impossible}.")
+            return Bound(0.0, "converged", at, message=found.impossible)
+        bound = Bound(
+            found.value,
+            "stopped" if found.shortfall else "converged",
+            at,
+            ci=found.ci,
+            message=found.shortfall,
+            details={"samples": found.samples},
+        )
+        if not found.has_no_failure:
+            return replace(bound, details={**bound.details, "cov": found.cov})
+        log.warn(
+            "No sample failed at some bounds. A lower bound is then 0, and an upper bound is the "
+            "upper limit of the 95% interval, which may lie far above the true probability."
+        )
+        message = found.shortfall or "no sample failed"
+        return replace(bound, value=found.ci[sense < 0], message=message)
+
+    def described(self, bound: Bound) -> Bound:
+        """With the likeliest failure point, and the modes of a series system, from the sample."""
+        run, theta = self.run, np.array([bound.at[name] for name in self.run.space.names])
+        if (sampler := self._samplers.get(theta.tobytes())) is None or not len(sampler.centres):
+            return bound
+        centres, sign = sampler.centres, sampler.event.sign
+        if centres[0].any():
+            x, radii = run.transform.to_x(centres[0], theta), np.linalg.norm(centres, axis=1)
+            several = int((ndtr(-radii) > _MATTERS * ndtr(-radii[0])).sum())
+            details = {"beta": sign * float(radii[0]), "design_points": several}
+            point = dict(zip(run.transform.inputs, x.tolist(), strict=True))
+            bound = replace(bound, point=point, details={**bound.details, **details})
+        final = self._final.get(theta.tobytes())
+        if final and (sample := final.basis.sample):
+            margins = run.evaluator.margins(sample.x)  # which are known already
+            if np.array_equal(margins.min(axis=1) <= 0, sample.g <= 0):
+                weights = sample.weights / len(sample.g)
+                shares = weights @ ((margins <= 0) == (sign > 0))
+                own = (shares if sign > 0 else 1 - shares).clip(0, 1).tolist()
+                bound = replace(bound, modes=dict(zip(run.evaluator.modes, own, strict=True)))
+        return bound
+
+    def require_defined(self, bound: Bound, sense: float) -> None:
+        """Stop if the points without a value of g, at any θ that was seen, could move the bound."""
+        value = bound.value or 0.0
+        for found in self.undefined:
+            mass = found.undefined.mass if found.undefined else 0.0
+            if mass > NEGLIGIBLE * value and (sense < 0 or found.value - mass < value):
+                self.estimator.require_defined(found)
+
+    def screening(self, is_widest: bool) -> Screening | None:
+        if self.run.effort.looks_everywhere:
+            return Screening(240, 160, 4, 1) if is_widest else Screening(60, 80, 2)
+        if self._calls < 200 * len(self.run.transform.inputs):
+            return None
+        return Screening(20, 24, 2) if is_widest else Screening(0, 16, 1)
+
+    def screen(self, thetas: Array, near: Probability) -> Array:
+        effort, limit_state = self.run.effort, self.estimator.regions.design_points.limit_state
+        starts = self._centres[: _STARTS if effort.looks_everywhere else 2]
+        indices = rough_index(limit_state, thetas, starts, effort.screening_steps)
+        # Where FORM sees nothing, as at a jump, any point is as good a start as another.
+        return indices if np.isfinite(indices).any() else np.zeros(len(thetas))
+
+    @property
+    def _needs_margins(self) -> bool:
+        """Whether the modes' own probabilities have to come from the sample at hand."""
+        return self.run.effort.reuses_samples and bool(self.run.evaluator.modes)
+
+    @property
+    def _spent(self) -> float:
+        return self.run.budget.spent - self._spent_before
+
+    def _remember(self, centres: Array) -> None:
+        """Keep the latest design points, and the earlier ones that lie in other directions."""
+        kept: list[Array] = []
+        for point in (*centres[:_STARTS], *self._centres):
+            if all(point @ k <= 0.8 * np.linalg.norm(point) * np.linalg.norm(k) for k in kept):
+                kept.append(point)
+        self._centres = np.reshape(kept[: 2 * _STARTS], (-1, self._centres.shape[1]))
+
+    def _estimate(self, theta: Array, found: sampled.Estimate, spare: int) -> Probability:
+        sample = found.sample and found.sample.head(_KEPT)
+        found = replace(found, sample=sample if self._needs_margins else None)
+        if not found.mass > 0:
+            return Estimate(theta, -found.sign * math.inf, _Level(), 0.0, found)
+        index = float(index_of(math.log(found.mass)))
+        rate, cov = index_rate(index), min(self.goal.cov or math.inf, self.run.effort.cov)
+        tolerance = min(rate * cov / 2 * found.value / found.mass, _COARSEST)
+        error = rate * found.error / found.mass
+        if sample is None or not sample.hits.any():
+            return Estimate(theta, found.sign * index, _Level(), tolerance, found, error)
+        surface = self.estimator.regions.design_points.limit_state.whole(found.sign)
+        objective = SampledIndex(self.run, surface, sample, found.mass, spare)
+        return Estimate(
+            theta, found.sign * index, objective, tolerance, found, error, objective.change_error
+        )
+
+
+class _Level(Objective):
+    """A sample that never met its event says nothing of other θ."""
+
+    def values(self, thetas: Array) -> Array:
+        return np.zeros(len(thetas))

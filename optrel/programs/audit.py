@@ -1,0 +1,116 @@
+"""The audit of a bound, which gives it its status. A search does not judge itself.
+
+A bound has `converged` if, within the error of its estimate, no step downhill inside the cut
+improves it and no known point beats it. `outcome.py` holds a back-end's answer to a single task
+to the same rule, and checks its proof.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.programs.admissible import admissible
+from optrel.programs.compiler import Compiler
+from optrel.programs.estimand import AnyEstimate, Estimand
+from optrel.programs.run import Run
+from optrel.programs.screening import NEAR, distance
+from optrel.results.bound import Bound
+
+_SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.002])  # of the way to the faces
+_COSTLY_SHARES = np.array([0.3, 0.03])
+_SIGNIFICANT = 1.5  # standard errors, by which a gain must stand out
+_TIES = 2  # known points that may be estimated afresh, because noise leaves their rank open
+
+
+def rise(old: AnyEstimate, new: AnyEstimate) -> float:
+    """new.value − old.value. Where noise could turn its sign, each one's objective is asked too.
+
+    An objective follows one sample from θ to θ, so the noise that both ends share cancels.
+    """
+    if old.value == new.value:
+        return 0.0
+    plain = new.value - old.value
+    if not (old.is_local and new.is_local and abs(plain) < 3 * math.hypot(old.error, new.error)):
+        return plain
+    ahead = float(old.objective.values(new.theta[None])[0]) - old.value
+    behind = new.value - float(new.objective.values(old.theta[None])[0])
+    return float(np.clip(plain, min(ahead, behind), max(ahead, behind)))
+
+
+def least_gain(estimate: AnyEstimate, theta: Array) -> float:
+    """The gain that the estimate's objective has to promise at θ, for that to count."""
+    error = estimate.change_error(theta) if estimate.change_error else 0.0
+    return estimate.tolerance + _SIGNIFICANT * error
+
+
+def better_point(
+    estimand: Estimand[Any],
+    estimate: AnyEstimate,
+    compiler: Compiler,
+    sense: float,
+    known: Iterable[AnyEstimate],
+) -> AnyEstimate | None:
+    """An estimate in the cut that beats this one: at a known point, or a step downhill."""
+    if sense * estimate.value == -math.inf:
+        return None
+    box = compiler.box()
+    for other in sorted(known, key=lambda other: sense * other.value)[: 1 + _TIES]:
+        noise = math.hypot(estimate.error, other.error)
+        lead = 0.0 if other.value == estimate.value else sense * (estimate.value - other.value)
+        is_tie = lead > -2 * noise and distance(other.theta, estimate.theta, box) > 3 * NEAR
+        if is_tie or lead > estimate.tolerance + 2 * noise:
+            other = estimand.afresh(other.theta)
+            noise = math.hypot(estimate.error, other.error)
+            if -sense * rise(estimate, other) > estimate.tolerance + noise:
+                return other
+    if (
+        math.isfinite(estimate.value)
+        and (theta := _downhill(estimate, compiler, sense)) is not None
+    ):
+        other = estimand.at(theta)
+        if -sense * rise(estimate, other) > estimate.tolerance:
+            return other
+    return None
+
+
+def _downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array | None:
+    """The best θ on the ways along which the slope promises a gain that matters, if one gains."""
+    theta, objective, (low, high) = estimate.theta, estimate.objective, compiler.box()
+    if (slope := objective.gradient(theta)) is None:
+        return None
+    pull = -sense * np.nan_to_num(slope) * (high - low)
+    to_faces = np.where(pull > 0, high, np.where(pull < 0, low, theta)) - theta
+    if -sense * np.nan_to_num(slope) @ to_faces <= estimate.tolerance:
+        return None
+    pull[to_faces == 0] = 0
+    ways, shares = [pull / np.abs(pull).max() * (high - low)], _COSTLY_SHARES
+    if objective.cost != "expensive":
+        ways, shares = [*ways, to_faces], _SHARES
+    trials = np.clip(theta + np.vstack([np.outer(shares, way) for way in ways]), low, high)
+    trials = admissible(compiler, trials)
+    trials = trials[-sense * (trials - theta) @ np.nan_to_num(slope) > estimate.tolerance]
+    if not len(trials):
+        return None
+    gains = np.nan_to_num(sense * (estimate.value - objective.values(trials)), nan=-np.inf)
+    rows = np.flatnonzero(gains > estimate.tolerance)
+    surplus = [gains[row] - least_gain(estimate, trials[row]) for row in rows]
+    return trials[rows[np.argmax(surplus)]] if max(surplus, default=0) > 0 else None
+
+
+def beaten(run: Run, bound: Bound, by: float | None) -> Bound:
+    """The bound with the status that is left to it, once the value `by` was found in its cut.
+
+    A back-end that only finishes its planned work keeps its status, and the gain is told.
+    """
+    if by is None or bound.value is None:
+        return replace(bound, status="stopped", message="the search over theta did not settle")
+    found = f"it found {bound.value:.4g}, and another point of the cut gives {by:.4g}"
+    if run.solver is None or run.solver.capabilities.gradients or run.solver.capabilities.proves:
+        advice = "" if run.solver is None else "; try the solver auto"
+        return replace(bound, status="stopped", message=f"the search stalled: {found}{advice}")
+    run.log.warn_once(f"{run.solver.name} left a gain: at one bound {found}. Try the solver auto.")
+    return bound

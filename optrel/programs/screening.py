@@ -1,0 +1,113 @@
+"""Starts for local searches, from quick values at many points of the cut.
+
+The points lie along each axis through the best θ so far, at the vertices, and all over the cut.
+Each scattered point has a twin that shares half its coordinates with the best θ, so that a peak
+in a few coordinates is not masked by the trend in all the others.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from optrel.arrays import Array
+from optrel.inputs.space import scatter, widths
+from optrel.programs.admissible import admissible
+from optrel.programs.compiler import Compiler
+from optrel.programs.estimand import Screening
+from optrel.solvers.coordinate_search import all_gains, along_axes
+
+NEAR = 0.1  # θ count as neighbours within this share of each range
+_APART = 0.25
+_MOST_STEPS = 33  # along one axis
+
+
+@dataclass(frozen=True)
+class Screened:
+    """Points of the cut, the best first, and their loss against the point that they surround.
+
+    Those marked `is_promising` beat it, or lie in another valley along an axis. `trends` is the
+    way in which the loss falls along each axis: ±1, 0 where it is level, or NaN where it turns.
+    `is_consistent` says that no scattered point gained by moving away.
+    """
+
+    thetas: Array
+    losses: Array
+    is_promising: Array
+    trends: Array
+    is_consistent: bool
+
+    def starts(self, count: int, least: int, tried: list[Array], unit: Array) -> list[Array]:
+        """At most `count` promising points that were not tried, and others up to `least`."""
+        chosen: list[Array] = []
+        for rows, most, gap in (
+            (self.is_promising, count, NEAR),
+            (self.losses < np.inf, least, _APART),
+        ):
+            free = rows.copy()
+            for theta in (*tried, *chosen):
+                free &= np.abs((self.thetas - theta) / unit).max(axis=1) > gap
+            # A point that beats the best is worth a search, however near it is.
+            free[0] |= rows[0] and not chosen and self.losses[0] < 0 and len(tried) < 2
+            while len(chosen) < most and free.any():
+                chosen.append(theta := self.thetas[np.argmax(free)])
+                free &= np.abs((self.thetas - theta) / unit).max(axis=1) > _APART
+        return chosen
+
+
+def screened(
+    compiler: Compiler,
+    loss: Callable[[Array], Array],
+    theta: Array,
+    plan: Screening,
+    tolerance: float,
+    known: list[Array],
+) -> Screened:
+    """Screen around θ, and at the `known` points. The lower the `loss`, the better."""
+    (low, high), rng = compiler.box(), compiler.run.rng
+    free = np.flatnonzero(low < high)
+    steps = int(np.clip(plan.along_axes // len(free), 2, _MOST_STEPS))
+    lines = along_axes(theta, low, high, steps=steps)
+    points = scatter(low, high, plan.scattered // 2, rng)
+    twins = np.where(rng.random(points.shape) < 0.5, theta, points)
+    others = [np.reshape(known, (-1, len(theta))), _vertices(low, high, free, plan.scattered)]
+    thetas = np.vstack([theta, *lines, points, twins, *others])
+    is_box = not compiler.side_variables()
+    thetas = thetas if is_box else np.vstack([theta, admissible(compiler, thetas[1:])])
+    values = np.nan_to_num(loss(thetas), nan=np.inf, posinf=np.inf, neginf=-1e300)
+    losses = values - (values[0] if np.isfinite(values[0]) else min(values.min(), 1e300))
+    is_promising, trends, is_consistent = losses < -tolerance, np.full(len(free), np.nan), False
+    if is_box:
+        on_lines, of_points, of_twins, _ = np.split(
+            losses[1:], np.cumsum([steps * len(free), len(points), len(points)])
+        )
+        on_lines = np.minimum(on_lines.reshape(len(free), steps), 1e300)
+        rises = np.diff(on_lines, axis=1)
+        up, down = (rises > tolerance).any(axis=1), (rises < -tolerance).any(axis=1)
+        trends = np.where(up & down, np.nan, down.astype(float) - up)
+        is_consistent = bool((of_twins <= of_points + tolerance).all())
+        edged = np.pad(on_lines, ((0, 0), (1, 1)), constant_values=np.inf)
+        is_valley = on_lines < np.minimum(edged[:, :-2], edged[:, 2:]) - tolerance
+        is_promising[1 : 1 + is_valley.size] |= is_valley.ravel()
+        together = all_gains(theta, lines, on_lines)
+        if (together != theta).sum() > 1:
+            there = np.nan_to_num(loss(together[None]), nan=np.inf) - values[0]
+            thetas, losses = np.vstack([thetas, together]), np.append(losses, there)
+            is_promising = np.append(is_promising, there < -tolerance)
+    order = 1 + np.argsort(losses[1:], kind="stable")
+    return Screened(thetas[order], losses[order], is_promising[order], trends, is_consistent)
+
+
+def distance(a: Array, b: Array, box: tuple[Array, Array]) -> float:
+    """The greatest difference, as a share of its range."""
+    return float(np.abs((a - b) / widths(*box)).max(initial=0.0))
+
+
+def _vertices(low: Array, high: Array, free: Array, most: int) -> Array:
+    """All of them, where they are few."""
+    count = 2 ** len(free) if 2 ** len(free) <= most // 2 else 0
+    vertices = np.tile(low, (count, 1))
+    bits = np.arange(count)[:, None] >> np.arange(len(free) if count else 0) & 1
+    if count:
+        vertices[:, free] = np.where(bits, high[free], low[free])
+    return vertices
