@@ -12,11 +12,13 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from optrel.arrays import Array
+from optrel.estimators.directions import DirectionMixture, Directions
 from optrel.estimators.roots import intervals
 from optrel.estimators.surface import Surface
 
 _JUMP_STEP = 0.02  # of each range of θ, over which the motion of a jump is measured
 _JUMP_TOLERANCE = 1e-4
+_PILOT, _FIRST, _MOST_RAYS = 512, 1024, 20_000
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,54 @@ def crossings(
     return Crossings(
         masses, found.line[rows], found.ends[rows, ends], 1.0 - 2 * ends, found.is_jump[rows, ends]
     )
+
+
+class DirectionalSampler:
+    """The probability of the far side at one θ, from stratified directions, with its error."""
+
+    def __init__(
+        self, surface: Surface, theta: Array, rng: np.random.Generator, tolerance: float
+    ) -> None:
+        self._surface, self._theta, self._rng, self._tolerance = surface, theta, rng, tolerance
+        self._weights = self._masses = np.empty(0)
+
+    def add(self, drawn: Directions, masses: Array) -> tuple[float, float]:
+        """The estimate with these rays too. Above a half it is taken from the near side."""
+        self._weights = weights = np.append(self._weights, drawn.weights * len(masses))
+        self._masses = masses = np.append(self._masses, masses)
+        is_large = np.mean(weights * masses) > 0.5
+        terms = (weights * (1 - masses if is_large else masses)).reshape(-1, 2).mean(axis=1)
+        # Neighbouring pairs of rays share a stratum, so their differences give the variance.
+        error = math.sqrt((np.diff(terms) ** 2).sum() / 2) / len(terms)
+        return float(np.clip(1 - terms.mean() if is_large else terms.mean(), 0, 1)), error
+
+    def until(
+        self,
+        mixture: DirectionMixture,
+        grid: Array,
+        cov: float,
+        error: float,
+        check: Callable[[], None],
+    ) -> tuple[float, float]:
+        """Draw afresh until `cov` or this standard `error` is met. `check` may stop it."""
+
+        def draw(count: int) -> tuple[Directions, Array]:
+            check()
+            drawn = mixture.draw(count, self._rng)
+            found = crossings(self._surface, drawn.vectors, grid, self._theta, self._tolerance)
+            return drawn, found.masses
+
+        pilot, masses = draw(_PILOT)
+        if masses.any():
+            mixture = mixture.fitted(pilot.vectors, pilot.weights * masses).mixed(mixture, 0.2)
+        self._weights = self._masses = np.empty(0)
+        count = _FIRST
+        while True:
+            value, reached = self.add(*draw(count))
+            wanted, total = max(cov * value, error), len(self._masses)
+            if reached <= wanted or total >= _MOST_RAYS:
+                return value, reached
+            count = int(np.clip(total * (1.2 * (reached / wanted) ** 2 - 1), _PILOT, 8 * _FIRST))
 
 
 class FixedRays:

@@ -50,8 +50,6 @@ class Differenced(Surface):
     `ranges` is the box in which θ stays. `central` differences see through a ridge.
     """
 
-    halvings = 16
-
     def __init__(
         self,
         function: Callable[[Array, Array], Array],
@@ -61,7 +59,9 @@ class Differenced(Surface):
         step: float = 1e-3,
         central: bool = False,
         ranges: tuple[Array, Array] | None = None,
+        halvings: int = 16,
     ) -> None:
+        self.halvings = halvings
         self._function, self.geometry, self.accuracy = function, geometry, accuracy
         self._step, self._central, self._ranges = step, central, ranges
 

@@ -84,11 +84,7 @@ class Compiler:
 
         The objective is divided by its `size`: by default, its spread over the box.
         """
-        objectives = list(
-            self.model.component_data_objects(
-                core.Objective, active=True, descend_into=self.is_shown
-            )
-        )
+        objectives = list(self.model.component_data_objects(core.Objective, active=True))
         if len(objectives) != 1:
             raise InputError(f"the model needs one active objective, and has {len(objectives)}")
         row = self._row(objectives[0])
@@ -175,7 +171,7 @@ class Compiler:
         found = []
         kinds = None if self.is_shown else core.Constraint
         for component in self.model.component_objects(
-            kinds, active=True, descend_into=self.is_shown
+            kinds, active=True, descend_into=self.is_shown or with_own
         ):
             require_known(component)
             if component.ctype is core.Constraint and (with_own or not self._is_own(component)):

@@ -1,138 +1,147 @@
-"""The refinement of one surrogate for all the bounds."""
+"""Adaptive kriging: one surrogate, refined for all the bounds together.
+
+It follows AK-MCS (Echard, Gayton and Lemaire, 2011), with calls in batches, where the intervals
+of the bounds are widest. Real calls then test it, before any bound counts as converged.
+"""
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped, UnsupportedError
 from optrel.methods.base import Analysis
-from optrel.methods.kriging.bound_search import Finding, Site, require_search
-from optrel.methods.kriging.estimate import Subject
-from optrel.methods.kriging.learning import Doubts
+from optrel.methods.kriging.learning import Candidates
+from optrel.methods.kriging.quantity import Quantity
+from optrel.methods.kriging.search import Assessment, SurrogateSearch
 from optrel.methods.kriging.surrogate import Surrogate
-from optrel.programs.program import Program
-from optrel.results.bound import SIDES, Bound, Side
+from optrel.methods.kriging.validation import Place, Validation
+from optrel.results.bound import Bound, Side
 
 MOST_INPUTS = 50
 MOST_POINTS = 1000  # the work of a fit grows with their cube
 _GROWTH = 0.12  # of the points so far, in each batch
-_SAFE = 0.85  # the excess at which a quick review leaves room for the final one
+_SAFE = 0.85  # the excess at which a quick assessment leaves room for the final one
+_UNTESTED = (
+    "The work ended before the surrogate was tested far from its points: it may have missed a "
+    "region that matters, and the bounds may be too narrow. Allow more calls or more time."
+)
 
 
 class Adaptive(Analysis):
-    """Calls g in batches, where the intervals of the bounds are widest, until all are narrow.
+    """A few levels are watched from the start, and any other once it has been found wanting.
 
-    A few levels are watched from the start, and any other once it has been found wanting.
+    A `surrogate` of the same g, over the same inputs, may be handed over with its calls.
     """
 
-    def __init__(self, subject: Subject) -> None:
-        super().__init__(subject.run, "adaptive")
-        self.subject, self.options = subject, subject.options
+    def __init__(self, quantity: Quantity, surrogate: Surrogate | None = None) -> None:
+        super().__init__(quantity.run, "adaptive")
+        self.quantity, self.options, self.surrogate = quantity, quantity.options, surrogate
         self._inputs = len(self.run.evaluator.used)
         if self._inputs > MOST_INPUTS:
             raise UnsupportedError(
                 f"the method adaptive takes at most {MOST_INPUTS} inputs, and the limit state has "
                 f"{self._inputs}"
             )
-        self._alphas: Sequence[float] = ()
-        self._outermost, self._is_audited = math.inf, False
-        self._surrogate: Surrogate | None = None
+        self._widest = math.inf if surrogate is None else 0.0  # that its first points cover
+        self._validation = Validation(surrogate) if surrogate else None
+        self._found: dict[Place, Assessment] = {}
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
-    def program(self, side: Side) -> Program:
-        return _Program(self, side)
-
-    def prepare(self, alphas: Sequence[float]) -> None:
-        super().prepare(alphas)
-        self._alphas = sorted(alphas)
+    def program(self, side: Side) -> SurrogateSearch:
+        return SurrogateSearch(self.quantity, side, lambda own: self.settle([(own.alpha, own)])[0])
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         if not self._bounds:
-            places = [(level, end) for level in self._alphas for end in SIDES]
-            programs = {end: self.program(end) for end in SIDES}
-            for program in programs.values():
-                program.move_to(self._alphas[0])
+            searches = [self.moved(self.alphas[0], end) for end in self.sides]
+            places = [
+                (a, s) for a in self.alphas for s in searches if isinstance(s, SurrogateSearch)
+            ]
             try:
-                bounds = self.settle([(level, programs[end]) for level, end in places])
+                bounds = self.settle(places)
             except BoundFailed as failure:
                 bounds = [Bound(None, "failed", message=str(failure))] * len(places)
-            self._bounds = dict(zip(places, bounds, strict=True))
+            self._bounds = {
+                (a, s.side): bound for (a, s), bound in zip(places, bounds, strict=True)
+            }
         return self._bounds.get((alpha, side)) or super().bound(alpha, side, start)
 
-    def settle(self, places: list[tuple[float, Program]]) -> list[Bound]:
-        """The bound of each program at its level. The levels rise."""
-        sites: list[Site] = []
+    def described(self, bound: Bound) -> Bound:
+        for (alpha, search), found in self._found.items():
+            if found.bound.at == bound.at and found.bound.value == bound.value:
+                return self.quantity.described(bound, search.predictors[alpha], found.prediction)
+        return bound
+
+    def settle(self, places: list[Place]) -> list[Bound]:
+        """The bound of each search at its level. The levels rise."""
+        self._found, enough = {}, 1.0
         try:
-            require_search(places[0][1])
-            surrogate = self._started(places[0][0])
-            for alpha, program in places:
-                sites.append(Site(program, alpha, self.subject.gauge(surrogate, alpha)))
-            shortfall, enough = self._refine(surrogate, sites), 1.0
+            places[0][1].admit_solver()
+            validation = self._started(places[0][0])
+            shortfall = self._refine(validation, places)
+            enough = 1.0 if validation.is_passed else -1.0
         except (Stopped, KeyboardInterrupt) as stop:
             shortfall, enough = str(stop) or "interrupted", -1.0
-        if sites and not self._is_audited:
-            self.run.log.warn(
-                "The work ended before the surrogate was tested far from its points: it may have "
-                "missed a region that matters, and the bounds may be too narrow."
-            )
+        if self._found and not (self._validation and self._validation.is_passed):
+            self.run.log.warn(_UNTESTED)
         bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
-        for i, site in enumerate(sites):
-            if found := site.finding:
+        for i, place in enumerate(places):
+            if found := self._found.get(place):
                 is_short = found.excess > enough and found.bound.value is not None
                 stopped = replace(found.bound, status="stopped", message=shortfall)
                 bounds[i] = stopped if is_short else found.bound
         return bounds
 
-    def _started(self, alpha: float) -> Surrogate:
-        """The surrogate, with first points spread over the region of this level."""
-        subject, budget, surrogate = self.subject, self.run.budget, self._surrogate
+    def _started(self, alpha: float) -> Validation:
+        """Call g at first points that are spread over the region of this level."""
+        quantity, budget, surrogate = self.quantity, self.run.budget, self.surrogate
         if surrogate is None:
-            typical = subject.spread(0, 500)  # so that its scales suit any level that may follow
-            surrogate = Surrogate(self.run, typical, subject.least(typical), subject.is_about_sign)
-        if alpha < self._outermost:
+            typical = quantity.spread(0, 500)  # so that its scales suit any level that may follow
+            least = quantity.least(typical)
+            surrogate = Surrogate(self.run, typical, least, quantity.is_about_sign)
+        if alpha < self._widest or self._validation is None:
             budget.require(1)
             wanted = min(2 * self._inputs + 8, max(self._inputs + 2, budget.calls_left / 2))
             count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
-            first = subject.middle()[None][surrogate.tried :]
+            centre = quantity.inputs(np.zeros((1, quantity.size)), quantity.space.center()[None])
+            first = centre[surrogate.tried :]
             # The most remote of a few times as many lie evenly, and not all at the very edge.
-            others = surrogate.remote(subject.spread(alpha, 3 * count), count - len(first), first)
+            others = surrogate.remote(quantity.spread(alpha, 3 * count), count - len(first), first)
             surrogate.learn(np.vstack([first, others]))
-            self._surrogate, self._outermost, self._is_audited = surrogate, alpha, False
-        return surrogate
+            self.surrogate, self._widest = surrogate, alpha
+            self._validation = Validation(surrogate)
+        return self._validation
 
-    def _refine(self, surrogate: Surrogate, sites: list[Site]) -> str:
-        """Leave a final finding at each site. Say why, if some are short of the tolerance."""
-        levels = sorted({site.alpha for site in sites})
+    def _refine(self, validation: Validation, places: list[Place]) -> str:
+        """Leave a final assessment of each place. Say why, if the work ended early."""
+        surrogate, levels = validation.surrogate, sorted({alpha for alpha, _ in places})
         chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
-        watched = [site for site in sites if site.alpha in chosen]
+        watched = [place for place in places if place[0] in chosen]
         is_late = False
         while (room := self._room(surrogate)) > 0:
             began = time.monotonic()
-            wanting = _review(watched, watched, final=False)
-            # What is left of a time limit goes to a final review, so that each level has a value.
-            reserve = 3 * (time.monotonic() - began) * len(sites) / len(watched)
+            wanting = self._wanting(surrogate, watched, final=False)
+            # What is left of a time limit goes to a final look, so that each level has a value.
+            reserve = 3 * (time.monotonic() - began) * len(places) / len(watched)
             if is_late := self.run.budget.seconds_left < reserve:
                 break
-            if not wanting and not self._is_audited:
-                self._is_audited = surrogate.learn(self._audit(surrogate, watched, room))
+            if not wanting and not validation.is_passed:
+                validation.next({place: self._found[place] for place in watched}, room)
                 continue
             if not wanting:
-                if not (wanting := _review(sites, watched, final=True)):
+                if not (wanting := self._wanting(surrogate, places, final=True)):
                     return ""
-                watched += [site for site in wanting if site not in watched][:3]
-            doubts = [found.doubts.scaled(min(found.excess, 4) ** 2) for found in wanting.values()]
+                watched += [place for place in wanting if place not in watched][:3]
+            parts = [own.candidates.scaled(min(own.excess, 4) ** 2) for own in wanting.values()]
             count = min(room, max(self.options.batch, round(_GROWTH * surrogate.tried)))
-            if not len(x := surrogate.proposals(Doubts.joined(doubts), count)):
-                _review(sites, watched, final=True)
+            if not len(x := surrogate.proposals(Candidates.joined(parts), count)):
+                self._wanting(surrogate, places, final=True)
                 return "further calls would not narrow the interval; the model may be noisy"
             surrogate.learn(x)
-        with surrogate.distrusted(1 if self._is_audited else 2):
-            if not _review(sites, watched, final=True):
-                return ""
+        with surrogate.widened(1 if validation.is_passed else 2):
+            self._wanting(surrogate, places, final=True)
         if is_late:
             return str(self.run.budget.out_of_time())
         try:
@@ -140,7 +149,7 @@ class Adaptive(Analysis):
         except Stopped as stop:
             return str(stop)
         more = "; max_calls allows more" * (surrogate.tried < MOST_POINTS)
-        return f"the interval is still wide after {surrogate.tried} points{more}"
+        return f"the surrogate has not settled after {surrogate.tried} points{more}"
 
     def _room(self, surrogate: Surrogate) -> int:
         budget = self.run.budget
@@ -148,43 +157,19 @@ class Adaptive(Analysis):
         most = 300 + 10 * self._inputs if budget.max_calls is None else MOST_POINTS
         return int(min(most - surrogate.tried, budget.calls_left))
 
-    def _audit(self, surrogate: Surrogate, sites: list[Site], room: int) -> Array:
-        """Points that test the surrogate where it is sure: at the bounds, and far from any call."""
-        found = [(site, site.finding) for site in sites if site.finding]
-        with surrogate.distrusted(4):  # to see where else g comes near to mattering
-            readings = [site.gauge.read(site.theta, precisely=False) for site in sites]
-        near = surrogate.proposals(Doubts.joined([r.doubts.scaled(1) for r in readings]), 5)
-        around = np.vstack([site.gauge.outskirts(site.theta, f.reading) for site, f in found])
-        count = max(min(2 * self._inputs + 4, 30), self.options.batch - len(near))
-        return np.vstack([near, surrogate.remote(around, count, near)])[:room]
-
-
-def _review(sites: list[Site], watched: list[Site], *, final: bool) -> dict[Site, Finding]:
-    """The sites whose intervals are too wide, the widest first.
-
-    The watched sites go first, since the others start from their optima.
-    """
-    wanting, single = dict[Site, Finding](), dict[float, Site]()
-    for site in sorted(sites, key=lambda site: site not in watched):
-        if twin := single.get(site.alpha):
-            site.theta, site.finding = twin.theta, twin.finding
-            continue
-        peers = [peer for peer in watched if peer.program is site.program and peer is not site]
-        found = site.review(peers, widely=site in watched[: None if final else 2], final=final)
-        if found.excess > (1 if final else _SAFE):
-            wanting[site] = found
-        if site.is_one_point:
-            single[site.alpha] = site
-    return dict(sorted(wanting.items(), key=lambda pair: -pair[1].excess))
-
-
-class _Program(Program):
-    def __init__(self, analysis: Adaptive, side: Side) -> None:
-        extreme = "least" if side == "lower" else "greatest"
-        subject = analysis.subject
-        step = f"a search over theta for the {extreme} {subject.of}, on an adaptive surrogate of g"
-        super().__init__(analysis.run, subject.space, side, step)
-        self._analysis = analysis
-
-    def optimise(self) -> Bound:
-        return self._analysis.settle([(self.alpha, self)])[0]
+    def _wanting(
+        self, surrogate: Surrogate, places: list[Place], *, final: bool
+    ) -> dict[Place, Assessment]:
+        """Assess the places, and give those whose intervals are too wide, the widest first."""
+        wanting, single = dict[Place, Assessment](), dict[float, Place]()
+        for alpha, search in places:
+            if twin := single.get(alpha):
+                self._found[alpha, search] = self._found[twin]
+                search.predictors[alpha] = twin[1].predictors[alpha]
+                continue
+            found = self._found[alpha, search] = search.assess(surrogate, alpha, final=final)
+            if found.excess > (1 if final else _SAFE):
+                wanting[alpha, search] = found
+            if not np.less(*search.compiler.box()).any():
+                single[alpha] = alpha, search
+        return dict(sorted(wanting.items(), key=lambda pair: -pair[1].excess))

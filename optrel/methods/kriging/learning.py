@@ -1,4 +1,8 @@
-"""Which of some points to call next."""
+"""Active learning: which points to call next.
+
+A batch is chosen greedily, by the variance that each point would remove from the others: the
+stepwise uncertainty reduction of Bect et al. (2012).
+"""
 
 from dataclasses import dataclass
 
@@ -10,39 +14,40 @@ from optrel.methods.kriging.process.covariance import squared_distances
 
 
 @dataclass(frozen=True)
-class Doubts:
+class Candidates:
     """Inputs of g, a row each, and how much of some interval's width is owed to each."""
 
     x: Array
-    shares: Array
+    weights: Array
 
     @classmethod
-    def joined(cls, parts: list["Doubts"]) -> "Doubts":
-        return cls(np.vstack([p.x for p in parts]), np.concatenate([p.shares for p in parts]))
+    def joined(cls, parts: list["Candidates"]) -> "Candidates":
+        return cls(np.vstack([p.x for p in parts]), np.concatenate([p.weights for p in parts]))
 
-    def scaled(self, total: float) -> "Doubts":
-        return Doubts(self.x, self.shares * total / (self.shares.sum() or 1.0))
+    def scaled(self, total: float) -> "Candidates":
+        return Candidates(self.x, self.weights * total / (self.weights.sum() or 1.0))
 
-    def thinned(self, count: int, rng: np.random.Generator) -> "Doubts":
+    def thinned(self, count: int, rng: np.random.Generator) -> "Candidates":
         """At most `count` of the points, which stand for all."""
-        kept = self.shares > 0
+        kept = self.weights > 0
         if kept.sum() <= count:
-            return Doubts(self.x[kept], self.shares[kept])
-        rows, times = np.unique(resample(self.shares, count, rng), return_counts=True)
-        return Doubts(self.x[rows], times * self.shares.sum() / count)
+            return Candidates(self.x[kept], self.weights[kept])
+        rows, times = np.unique(resample(self.weights, count, rng), return_counts=True)
+        return Candidates(self.x[rows], times * self.weights.sum() / count)
 
 
-def most_telling(covariance: Array, shares: Array, count: int) -> list[int]:
-    """The points whose values would remove the most doubt, each given those before it."""
-    matrix, first = covariance.copy(), np.diag(covariance).copy()
+def most_informative(covariance: Array, weights: Array, count: int) -> list[int]:
+    """The points whose values would remove the most variance, each given those before it."""
+    deviations = np.sqrt(np.diag(covariance))
+    matrix = covariance / deviations / deviations[:, None]  # correlations cannot overflow
     chosen: list[int] = []
-    for _ in range(min(count, len(shares))):
-        left = np.maximum(np.diag(matrix), 1e-9 * first)
+    for _ in range(min(count, len(weights))):
+        left = np.maximum(np.diag(matrix), 1e-9)
         explained = np.minimum(matrix**2 / np.outer(left, left), 1)
-        gains = (shares * np.sqrt(left / first)) @ (1 - np.sqrt(1 - explained))
+        gains = (weights * np.sqrt(left)) @ (1 - np.sqrt(1 - explained))
         gains[chosen] = -1
         chosen.append(best := int(np.argmax(gains)))
-        matrix -= np.outer(matrix[best], matrix[best]) / left[best]
+        matrix = np.clip(matrix - np.outer(matrix[best], matrix[best]) / left[best], -1, 1)
     return chosen
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 from optrel.errors import InputError
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.kriging.analysis import Adaptive
+from optrel.methods.kriging.margin import Z95
 from optrel.methods.kriging.options import Options
 from optrel.methods.kriging.probability import Probability
-from optrel.methods.kriging.surrogate import Z95
 from optrel.programs.run import Run
 
 

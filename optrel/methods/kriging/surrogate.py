@@ -1,4 +1,8 @@
-"""The calls made so far, and what they say of g everywhere else."""
+"""Kriging of g: the calls made so far, and what they say of g everywhere else.
+
+Each failure mode has a process of its own, as in AK-SYS (Fauriat and Gayton, 2014). The modes
+are then smooth where the system has kinks, and their units need not agree.
+"""
 
 import math
 from collections.abc import Iterator
@@ -6,95 +10,89 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from optrel.algebra.graph import ordered
+from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.methods.kriging.learning import Doubts, most_remote, most_telling
+from optrel.estimators.context import Context
+from optrel.methods.kriging.learning import Candidates, most_informative, most_remote
+from optrel.methods.kriging.margin import MarginModel
 from optrel.methods.kriging.process.covariance import squared_distances
-from optrel.methods.kriging.process.likelihood import Likelihood
-from optrel.methods.kriging.process.partition import partition
-from optrel.methods.kriging.process.pieces import Pieces
-from optrel.methods.kriging.process.posterior import Process
 from optrel.methods.kriging.process.warps import Scaling
-from optrel.programs.run import Run
 
-Z95 = 1.96
-_WORST_MISS = 6.0  # in deviations; one surprise must not widen the band for long
-_POOL = 300
+_POOL = 300  # candidates among which a batch is chosen
 _NUDGE = 0.01  # of the way to the centre
 
 
 class Surrogate:
-    """A Gaussian process of g over the inputs that it uses. Points x have all the inputs.
+    """Gaussian processes over the inputs that g uses. Points x have all the inputs.
 
     `typical` is a sample of the points that matter, and `least` the lowest that each input gets.
-    Its band is widened by as much as it has lately been wrong about points that it had not seen.
-    `holes` are points in regions where g has no value.
+    `about_zero` says that only the sign of g matters. `holes` are points without a value of g.
+    A `shift` of 1 or −1 asks for the upper or lower end of the 95% band, in place of the mean.
     """
 
-    process: Process | Pieces
-
-    def __init__(self, run: Run, typical: Array, least: Array, about_zero: bool) -> None:
+    def __init__(self, run: Context, typical: Array, least: Array, about_zero: bool) -> None:
         self.run, self.used = run, run.evaluator.used or [0]
-        self._center = np.median(typical, axis=0)
+        self._center, self._about_zero = np.median(typical, axis=0), about_zero
         self._scaling = Scaling.of(typical[:, self.used], least[self.used])
-        self._likelihood = Likelihood(self._scaling)
+        self.models: list[MarginModel] = []  # one for each mode, or one for g
+        self._system: Kernel | None = None
         self.x = self.holes = self._tried = np.empty((0, typical.shape[1]))
-        self.g = np.empty(0)
-        self._offset = 0.0 if about_zero else math.nan  # the first value, which g is counted from
-        self._pieces: Pieces | None = None
-        self._partitioned = 0  # the number of points when pieces were last looked for
-        self._misses = [3.0, 3.0]
-        self.band = 3 * Z95  # deviations on each side of the mean
+        self.g = np.empty((0, 1))  # a column for each model
+        self._offset = 0.0  # the value that g is counted from
+        self.widening = 1.0
 
     @property
     def tried(self) -> int:
         """At how many points g was asked for."""
         return len(self._tried)
 
-    def learn(self, x: Array) -> bool:
-        """Call g at the rows, all at once. True if it was where the band said, or on that side."""
-        g = self._call(x)
-        if (missing := np.isnan(g)).any():
-            x, g = self._without_gaps(x, g, missing)
-        if math.isnan(self._offset) and len(g):
-            self._offset = float(g[0])
-        expected, g = True, g - self._offset
-        if len(self.g) and len(g):
-            mean, deviation = self.process.predict(x[:, self.used])
-            y = self.process.prior.y(g)
-            misses = np.abs(y - mean) / deviation
-            expected &= not ((misses > 2 * self.band) & (np.abs(y - mean) > 0.03 + np.abs(y))).any()
-            self._misses += np.minimum(misses, _WORST_MISS).tolist()
-            recent = np.array(self._misses[-max(8, len(g), len(self.g) // 6) :])
-            self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
-        elif len(self.g):
-            return expected
-        x, g = np.vstack([self.x, x]), np.append(self.g, g)
+    def learn(self, x: Array, *, strict: bool = False) -> bool:
+        """Call g at the rows, all at once. True if it was where the band said.
+
+        Unless `strict`, it is enough that it was on the expected side of zero, and well so.
+        """
+        x, g = self._without_gaps(x, self._call(x))
         if not len(g):
+            if self.models:
+                return True
             raise BoundFailed(self.run.evaluator.undefined_at(self._tried[0]))
-        self.process = self._fitted(x[:, self.used], g)
-        self.x, self.g = x, g
-        return expected
+        if not self.models:
+            self._offset = 0.0 if self._about_zero else float(g[0, 0])
+        g = g - self._offset
+        expected = [
+            model.calibrate(x[:, self.used], own, len(self.x), strict=strict)
+            for model, own in zip(self.models, g.T, strict=False)
+        ]
+        models = self.models or [MarginModel(self._scaling, self.run.rng) for _ in g.T]
+        x, g = np.vstack([self.x, x]), np.vstack([self.g.reshape(-1, len(models)), g])
+        for model, own in zip(models, g.T, strict=True):
+            model.fit(x[:, self.used], own)
+        self.models, self.x, self.g = models, x, g
+        return all(expected)
 
     @contextmanager
-    def distrusted(self, factor: float) -> Iterator[None]:
+    def widened(self, factor: float) -> Iterator[None]:
         """Widen the band for a while."""
-        band, self.band = self.band, factor * self.band
+        before, self.widening = self.widening, factor * self.widening
         try:
             yield
         finally:
-            self.band = band
+            self.widening = before
 
-    def margin(self, x: Array, lean: float = 0) -> Array:
-        """A number with the sign of g: its mean, or the upper (1) or lower (−1) end of its band."""
-        if not lean:
-            return self.process.mean(x[:, self.used])
-        mean, deviation = self.process.predict(x[:, self.used])
-        return mean + lean * self.band * deviation
+    def margins(self, x: Array, shift: float = 0) -> Array:
+        """Numbers of size one with the sign of each mode, a column each."""
+        own = x[:, self.used]
+        return np.stack([model.at(own, shift * self.widening) for model in self.models], axis=1)
 
-    def values(self, x: Array, lean: float = 0) -> Array:
-        """`margin`, in the units of g."""
-        return self._offset + self.process.prior.g(self.margin(x, lean))
+    def margin(self, x: Array, shift: float = 0) -> Array:
+        """Likewise of the system."""
+        return self._combined(self.margins(x, shift))
+
+    def in_units(self, margin: Array) -> Array:
+        """g from `margin`, where there is one process."""
+        return self._offset + self.models[0].process.prior.g(margin)
 
     def definedness(self, x: Array) -> Array:
         """From 1 at a point where g has a value, to −1 at a hole."""
@@ -117,50 +115,44 @@ class Surrogate:
         gaps = squared_distances(self._placed(x[met][:1]), self._placed(self.holes))
         return f"{self.run.evaluator.undefined_at(self.holes[np.argmin(gaps)])}, where it matters"
 
-    def coherence(self, doubts: Doubts) -> float:
+    def coherence(self, candidates: Candidates) -> float:
         """1 where the errors at these points all go one way, and less as far as they cancel."""
-        pool = doubts.thinned(100, self.run.rng)
+        pool = candidates.thinned(100, self.run.rng)
         if not len(pool.x):
             return 1.0
         matrix = self._covariance(pool.x)
-        weights = pool.shares / np.sqrt(np.diag(matrix)) / pool.shares.sum()
+        weights = pool.weights / np.sqrt(np.diag(matrix)) / pool.weights.sum()
         return math.sqrt(np.clip(weights @ matrix @ weights, 0, 1))
 
-    def proposals(self, doubts: Doubts, count: int) -> Array:
+    def proposals(self, candidates: Candidates, count: int) -> Array:
         """The new points, `count` at most, that would settle the most."""
-        x = self._out_of_holes(doubts.x) if len(self.holes) else doubts.x
+        x = self._out_of_holes(candidates.x) if len(self.holes) else candidates.x
         gaps = squared_distances(self._placed(x), self._placed(self._tried)).min(axis=1)
-        fresh = Doubts(x, doubts.shares * (gaps > 1e-12))
+        fresh = Candidates(x, candidates.weights * (gaps > 1e-12))
         pool = fresh.thinned(max(_POOL, 3 * count), self.run.rng)
         pool_x, first, places = np.unique(pool.x, axis=0, return_index=True, return_inverse=True)
         if not first.size:
             return pool_x
         matrix = self._covariance(pool_x)
-        return pool_x[most_telling(matrix, np.bincount(places.ravel(), pool.shares), count)]
+        return pool_x[most_informative(matrix, np.bincount(places.ravel(), pool.weights), count)]
 
     def remote(self, x: Array, count: int, beside: Array) -> Array:
         """The rows that lie furthest from the calls so far and from the rows of `beside`."""
         taken = self._placed(np.vstack([self._tried, beside]))
         return x[most_remote(self._placed(x), taken, count)]
 
-    def _fitted(self, x: Array, g: Array) -> Process | Pieces:
-        """One process, or pieces where they explain the values better."""
-        whole = Process(self._likelihood.fit(x, g), x, g)
-        models = [self._pieces] if self._pieces else []
-        if len(g) >= max(1.25 * self._partitioned, 4 * len(self.used) + 16):
-            self._partitioned = len(g)
-            y = g / (g.std() or 1.0)
-            if guess := partition(self._scaling(x), y, self.run.rng):
-                models.append(Pieces(guess, self._scaling))
-        for model in models:
-            model.fit(whole, x, g)
-        better = [model for model in models if model.cost < self._likelihood.last_cost]
-        self._pieces = min(better, key=lambda model: model.cost, default=None)
-        return self._pieces or whole
-
     def _covariance(self, x: Array) -> Array:
-        """That of the process. At the rim of a hole, a call tells only of its surroundings."""
-        matrix = self.process.covariance(x[:, self.used])
+        """That of the mode that governs each point.
+
+        At the rim of a hole, a call tells only of its surroundings.
+        """
+        governing, matrix = np.zeros(len(x), int), np.zeros((len(x), len(x)))
+        if len(self.models) > 1:
+            margins = self.margins(x, -1)
+            governing = np.abs(margins - self._combined(margins)[:, None]).argmin(axis=1)
+        for k in np.unique(governing):
+            rows = np.flatnonzero(governing == k)
+            matrix[np.ix_(rows, rows)] = self.models[k].process.covariance(x[rows][:, self.used])
         if len(self.holes):
             rim, z = np.abs(self.definedness(x)) < 0.1, self._placed(x)
             gaps = squared_distances(z[rim], self._placed(self._tried)).min(axis=1) + 1e-12
@@ -179,21 +171,35 @@ class Surrogate:
     def _placed(self, x: Array) -> Array:
         return self._scaling(x[:, self.used], 0.5)
 
-    def _call(self, x: Array) -> Array:
-        g = self.run.evaluator(x)
-        self._tried = np.vstack([self._tried, x])
-        return np.where(np.isfinite(g), g, np.nan)
+    def _combined(self, margins: Array) -> Array:
+        return margins[:, 0] if self._system is None else self._system.batch(margins.T)[0]
 
-    def _without_gaps(self, x: Array, g: Array, missing: Array) -> tuple[Array, Array]:
+    def _call(self, x: Array) -> Array:
+        """The margins that are modelled, a column each. A row is NaN where g has no value."""
+        evaluator = self.run.evaluator
+        g = evaluator.margins(x) if self._about_zero else evaluator(x)[:, None]
+        self._tried = np.vstack([self._tried, x])
+        if g.shape[1] > 1 and (system := evaluator.system) is not None:
+            kernel = Kernel([system], list(evaluator.modes))
+            if all(node.op in ("min", "max", "symbol") for node in ordered([system])):
+                self._system = kernel
+            else:  # the sign of such a formula does not follow from the signs of its modes
+                g = kernel.batch(g.T).T
+        return np.where(np.isfinite(g).all(axis=1, keepdims=True), g, np.nan)
+
+    def _without_gaps(self, x: Array, g: Array) -> tuple[Array, Array]:
         """Tell a call that failed by chance from a region without values, by calls beside it."""
-        rows = np.flatnonzero(missing)
-        if len(self.holes) and len(self.g):
+        rows = np.flatnonzero(np.isnan(g[:, 0]))
+        if len(self.holes) and len(self.x):
             rows = rows[self.definedness(x[rows]) > 0.2]
         moved = x.copy()
         for _ in range(2):
-            rows = rows[np.isnan(g[rows])][: int(min(len(rows), self.run.budget.calls_left))]
+            rows = rows[np.isnan(g[rows, 0])][: int(min(len(rows), self.run.budget.calls_left))]
             moved[rows] += _NUDGE * (self._center - moved[rows])
-            g[rows] = self._call(moved[rows])
-        missing = np.isnan(g)
+            if rows.size:
+                again = self._call(moved[rows])
+                g = np.array(np.broadcast_to(g, (len(g), again.shape[1])))
+                g[rows] = again
+        missing = np.isnan(g[:, 0])
         self.holes = np.vstack([self.holes, x[missing]])
         return moved[~missing], g[~missing]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optrel.methods.kriging.learning import most_remote, most_telling
+from optrel.methods.kriging.learning import most_informative, most_remote
 from optrel.methods.kriging.process.likelihood import Likelihood
 from optrel.methods.kriging.process.partition import partition
 from optrel.methods.kriging.process.pieces import Pieces
@@ -109,7 +109,7 @@ def test_the_scaling_rises_through_its_floor_and_below_zero(power):
 
 def test_a_batch_does_not_spend_two_calls_on_one_doubt():
     covariance = np.array([[1, 0.999, 0], [0.999, 1, 0], [0, 0, 1.0]])
-    assert most_telling(covariance, np.array([3, 2.9, 1]), 2) == [0, 2]
+    assert most_informative(covariance, np.array([3, 2.9, 1]), 2) == [0, 2]
 
 
 def test_remote_points_keep_apart_and_never_repeat_a_call():

@@ -1,0 +1,142 @@
+"""The bounds of one side on the surrogate, and how far its error can move each of them.
+
+Two searches over θ serve a bound. One is on the surrogate's mean. The other is on the end of its
+band that would widen the bound, as a confidence-bound rule does in Bayesian optimisation.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from optrel.arrays import Array
+from optrel.methods.kriging.learning import Candidates
+from optrel.methods.kriging.quantity import OnSurrogate, Prediction, Predictor, Quantity
+from optrel.methods.kriging.surrogate import Surrogate
+from optrel.programs.estimand import Screening
+from optrel.programs.program import Box
+from optrel.programs.screening import distance
+from optrel.programs.search import Optimum, Search
+from optrel.results.bound import Bound, Side
+
+_LEAST_ARM = 0.3  # of the tolerance
+_NEARLY = 3.0  # up to this excess, it is worth asking whether another θ may hold the bound
+_ELSEWHERE = 0.02  # of a range
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`excess` is the longer arm of the bound's interval over the tolerance: 1 or less will do."""
+
+    bound: Bound
+    theta: Array
+    excess: float
+    prediction: Prediction
+    candidates: Candidates
+
+
+class SurrogateSearch(Search):
+    """`settle` refines the surrogate until the bound at one level is known.
+
+    The searches that only guide the calls are `auto`'s. A named back-end finds the reported θ.
+    """
+
+    estimand: OnSurrogate
+
+    def __init__(
+        self, quantity: Quantity, side: Side, settle: Callable[["SurrogateSearch"], Bound]
+    ) -> None:
+        super().__init__(quantity.run, quantity.space, side, OnSurrogate(quantity))
+        self.quantity, self._settle, self._is_guiding = quantity, settle, True
+        self.predictors: dict[float, Predictor] = {}  # by level
+        self._optima: dict[str, dict[float, tuple[Array, Box]]] = defaultdict(dict)
+        self._is_monotone_for: dict[int, bool] = defaultdict(bool)  # by shift
+
+    @property
+    def is_auto(self) -> bool:
+        return self._is_guiding or self.run.solver is None
+
+    def optimise(self) -> Bound:
+        self.widest = self.alpha
+        return self._settle(self)
+
+    def offer(self, bound: Bound) -> None:
+        """A value that the surrogate had on the way is not one that was attained."""
+        if bound.ci:
+            super().offer(bound)
+
+    def assess(self, surrogate: Surrogate, alpha: float, *, final: bool) -> Assessment:
+        """Find the bound anew. Only a `final` one is audited, and sampled in full."""
+        self.move_to(alpha)
+        if alpha not in self.predictors:
+            self.predictors[alpha] = self.quantity.predictor(surrogate, alpha)
+        predictor, (low, high) = self.predictors[alpha], self.compiler.box()
+        theta, searched, is_one_point = low, Bound(None, "converged"), not (low < high).any()
+        if not is_one_point:
+            best = self._guided(0, screens=final or self.is_widest)
+            if final:
+                searched = self._reported(best)
+            theta = self.optima[alpha][0]
+        predictions = [predictor.predict(theta, precisely=final)]
+        found = self._assessment(theta, predictions, searched)
+        if self.run.solver is None and not is_one_point and (final or found.excess < _NEARLY):
+            rival = self.rival(alpha, screens=final or self.is_widest)
+            if distance(rival, theta, (low, high)) > _ELSEWHERE:
+                predictions.append(predictor.predict(rival, precisely=final))
+                found = self._assessment(theta, predictions, searched)
+        self.compiler.set_theta(theta)
+        if final:
+            self.offer(found.bound)
+        return found
+
+    def rival(self, alpha: float, *, screens: bool = True) -> Array:
+        """The θ at which the band allows the widest bound."""
+        self.move_to(alpha)
+        return self._guided(-int(self.sense), screens=screens).estimate.theta
+
+    def _guided(self, shift: int, *, screens: bool) -> Optimum:
+        plan: Screening | None = self.quantity.widest if self.is_widest else self.quantity.inner
+        plan = plan if screens or not self._is_monotone_for[shift] else None
+        self.estimand.use(self.predictors[self.alpha], shift, plan)
+        self.optima, self._found = self._optima["band" if shift else "mean"], []
+        self.is_monotone, self._is_guiding = self._is_monotone_for[shift], True
+        own = self._optima["mean"].get(self.alpha)
+        self.start = own[0] if own else None
+        best = self.explore()
+        self._is_monotone_for[shift] = self.is_monotone
+        self.optima[self.alpha] = best.estimate.theta, self.compiler.box()
+        return best
+
+    def _reported(self, best: Optimum) -> Bound:
+        self._is_guiding = False
+        if self.run.solver is not None:
+            self.optima, self.start, self._found = self._optima["named"], None, [best.estimate]
+            best = self.explore()
+        return self.audited(best)
+
+    def _assessment(
+        self, theta: Array, predictions: list[Prediction], searched: Bound
+    ) -> Assessment:
+        own, pick = predictions[0], min if self.side == "lower" else max
+        low, high = pick(p.low for p in predictions), pick(p.high for p in predictions)
+        (floor, ceiling), allowed = self.quantity.limits, self.quantity.options.tolerance * own.size
+        # The process knows nothing of the searches' errors, and too little of a kink at the bound.
+        least = _LEAST_ARM * allowed
+        low, high = (
+            max(min(low, own.value - least), floor),
+            min(max(high, own.value + least), ceiling),
+        )
+        arm = max(abs(end - own.value) if end != own.value else 0.0 for end in (low, high))
+        parts = [p.candidates.scaled(min(p.high - p.low, 1e100)) for p in predictions]
+        if own.is_refusal:
+            bound, arm = Bound(None, "failed", message=own.message), 0.0
+        else:
+            bound = replace(
+                searched,
+                value=own.value,
+                at=self.space.named(theta),
+                ci=(max(low - own.noise, floor), min(high + own.noise, ceiling)),
+                point=None if own.point is None else self.quantity.named(own.point, theta),
+                message=searched.message or own.message,
+            )
+        excess = arm and min(arm / allowed, 1e6)
+        return Assessment(bound, theta, excess, own, Candidates.joined(parts))
