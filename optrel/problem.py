@@ -57,7 +57,8 @@ class Problem:
     correlations : mapping, optional
         Pearson's coefficient for pairs of random variables: a number, an Interval or a Fuzzy.
     model_variables : sequence of str, optional
-        The Z of "X is irrelevant to Z".
+        The variables that stand for the error of the model itself, and not for loads or strengths.
+        Under epistemic irrelevance, that error may differ for each value of the other variables.
     title : str, optional
 
     Examples

@@ -13,6 +13,11 @@ def load(path: str | PathLike[str]) -> Problem:
     """The Problem in a TOML file.
 
     A file with `limit_state.python` or `limit_state.command` runs the code that it names.
+
+    Parameters
+    ----------
+    path : path
+        The problem file. Paths inside it start from its folder.
     """
     # Imported here so that the command can list its settings without loading NumPy.
     from optrel.files.problem_file import read

@@ -53,13 +53,31 @@ class Formulation(ABC):
     ) -> Result:
         """The lower and the upper bound at each level.
 
-        `levels` spreads that many from 0 to 1: by default 11, or the one at 0 where no number is
-        fuzzy. `alpha` lists them outright. `rng` is a seed or a NumPy generator. `max_calls` and
-        `time_limit` (in seconds) end the work early, as Ctrl-C does, with `stopped` bounds.
-        `workers` is a number of processes or an Executor, and `cache` a file that keeps the calls
-        of a black box. `progress` is True, False, or a function of (bounds done, bounds in all);
-        by default progress shows on a terminal and in a notebook. With `side`, only the `lower` or
-        the `upper` bounds are found, and the others are None.
+        Parameters
+        ----------
+        solver : str or Solver
+            The back-end that searches over the imprecise quantities θ.
+        levels : int, optional
+            So many levels of α from 0 to 1: by default 11, or the one at 0 where nothing is fuzzy.
+        alpha : float or sequence of float, optional
+            The levels outright.
+        rng : int or numpy.random.Generator, optional
+            The seed. `result.seed` repeats the run.
+        max_calls, time_limit : optional
+            Calls of g, and seconds, after which the work ends with `stopped` bounds, as on Ctrl-C.
+        workers : int, Executor or Dask Client, optional
+            Where the calls of a black box are made.
+        cache : path, optional
+            A file that keeps the calls of a black box.
+        progress : bool or callable, optional
+            A function gets (bounds done, bounds in all). By default a bar shows on a terminal and
+            in a notebook.
+        side : {"lower", "upper"}, optional
+            Only this side is solved, and the other is None.
+
+        Returns
+        -------
+        Result
         """
         alphas = self._alphas(levels, alpha)
         run = Run(
@@ -74,7 +92,17 @@ class Formulation(ABC):
         return self._solve(run, alphas, progress, side)
 
     def program(self, alpha: float = 0.0, side: str = "upper", *, rng: Any = None) -> Program:
-        """The program of one bound, to read, extend, export or solve."""
+        """The Program of one bound, to read, extend, export or solve.
+
+        Parameters
+        ----------
+        alpha : float
+            The level.
+        side : {"lower", "upper"}
+            Which of its bounds.
+        rng : int or numpy.random.Generator, optional
+            The seed of any sample that the program rests on.
+        """
         level, chosen = _level(alpha), choose("side", side, SIDES)
         analysis = self._analysis(Run(self.problem, rng=0 if rng is None else rng))
         analysis.prepare([level])

@@ -30,13 +30,35 @@ _VIEW_OPTIONS = ("alpha", "rng", "max_calls", "time_limit", "workers", "cache")
 
 
 class FailureProbability(Formulation):
-    """The least and the greatest P(g ≤ 0) over each cut.
+    """The least and the greatest failure probability over each cut.
 
-    `independence` says how the inputs combine. `cov` is the coefficient of variation that a
-    sampled value has to reach, and `samples` fixes the sample size instead. `on_undefined` is
-    `stop` or `fail`: what a sample at which g has no value does. Further keywords are options of
-    the method.
+    For the imprecise quantities θ, the bounds at level α are the extremes over their cut of::
 
+        p_F(θ) = P(g(X, θ) ≤ 0)
+
+    Parameters
+    ----------
+    problem : Problem
+        The limit state and its inputs.
+    method : str
+        `auto`; the approximations `form` and `sorm`; `quadrature`; the samplers `monte-carlo`,
+        `importance`, `line` and `subset`; the surrogates `adaptive`, `hdmr`, `intervening` and
+        `linear`.
+    independence : str
+        `strong`, `irrelevance`, `random-set` or `random-set-irrelevance`. It matters only with
+        random sets or model variables.
+    cov : float, optional
+        The coefficient of variation that a sampled value has to reach: by default 0.01 for a
+        formula, and 0.05 for a black box.
+    samples : int, optional
+        A fixed sample size, in place of `cov`.
+    on_undefined : {"stop", "fail"}
+        Whether points at which g has no value stop the bound, or count as failures.
+    **options
+        Those of the method.
+
+    Examples
+    --------
     >>> from optrel import Interval, Normal, Problem
     >>> problem = Problem("5 - load", {"load": Normal(mean=Interval(1, 2), std=1)})
     >>> round(FailureProbability(problem, "form").solve().cut(0).upper.value, 6)

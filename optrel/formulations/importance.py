@@ -13,11 +13,24 @@ from optrel.programs.run import Run
 class Importance(Formulation):
     """The FORM factor αᵢ of a random variable: positive for a resistance, negative for a load.
 
-    It is the variable's share of the unit normal at the design point, so the squares of all the
-    factors sum to one. With correlation, the normal is taken in the variables' own normal scores,
-    and does not depend on their order. The design point follows θ, unless the hyperplane of the
-    core is `frozen`, as Jafari and Jahani (2016) have it.
+    It is the variable's share of the unit normal at the design point, so the squares sum to one::
 
+        αᵢ = (∂g/∂uᵢ) / ‖∇g‖
+
+    With correlation, the normal is taken in the variables' own normal scores, and does not depend
+    on their order.
+
+    Parameters
+    ----------
+    problem : Problem
+        The limit state and its inputs.
+    variable : str
+        The name of a random variable.
+    frozen : bool
+        As for Sensitivity.
+
+    Examples
+    --------
     >>> from optrel import Interval, Normal, Problem
     >>> problem = Problem("r - s", {"r": Normal(20, Interval(3, 4)), "s": Normal(5, 4)})
     >>> round(Importance(problem, "r").solve().cut(0).lower.value, 6)

@@ -19,11 +19,28 @@ _METHODS = ("auto", "single-loop", "double-loop", "sampling", "adaptive")
 class NonProbabilisticIndex(Formulation):
     """η: the factor by which all ellipsoids and intervals can grow before some point fails.
 
-    It is negative where the centre fails. Above 1, no point of the sets fails. Fuzzy numbers
-    make it fuzzy. `method` is `single-loop`, `double-loop`, `sampling` (the best of `samples`
-    random θ, by default 1,000), `adaptive` (on a surrogate of g, until each bound is known within
-    `tolerance`, with calls in batches of at least `batch`) or `auto`.
+    Each set is a unit ball in its coordinates qᵢ, and θ are the fuzzy numbers (Xia et al., 2023)::
 
+        η(θ) = ± min { δ : g(q, θ) = 0, ‖qᵢ‖ ≤ δ }
+
+    It is negative where the centre fails. Above 1, no point of the sets fails.
+
+    Parameters
+    ----------
+    problem : Problem
+        One without random variables.
+    method : {"auto", "single-loop", "double-loop", "sampling", "adaptive"}
+        The loops are those of ReliabilityIndex. `sampling` takes the best of some random θ, and
+        `adaptive` works on a surrogate of g.
+    samples : int, optional
+        The number of θ for `sampling`: by default 1,000.
+    tolerance : float, optional
+        `adaptive` stops once each bound is known within this share.
+    batch : int, optional
+        The least number of calls that `adaptive` sends out together.
+
+    Examples
+    --------
     >>> from optrel import Fuzzy, Interval, Problem
     >>> problem = Problem("r - s", {"r": Fuzzy(6, 7, 9), "s": Interval(1, 5)})
     >>> cut = NonProbabilisticIndex(problem).solve(levels=2).cut(0)

@@ -10,11 +10,22 @@ from optrel.programs.run import Run
 
 
 class ReliabilityIndex(Formulation):
-    """β: the distance from the origin of standard normal space to the limit state.
+    """The least and the greatest first-order index β over each cut (Hasofer and Lind, 1974).
 
-    It is negative where the origin fails. `method` is `single-loop`, which solves Pyomo models in
-    θ and the design point together, `double-loop`, which searches over θ, or `auto`.
+    With x = T(u, θ) for standard normal u, and a negative sign where the origin fails::
 
+        β(θ) = ± min { ‖u‖ : g(T(u, θ)) = 0 }
+
+    Parameters
+    ----------
+    problem : Problem
+        It needs a random variable.
+    method : {"auto", "single-loop", "double-loop"}
+        The single loop solves Pyomo models in θ and the design point together. The double loop
+        searches over θ, and finds the design point at each step.
+
+    Examples
+    --------
     >>> from optrel import Interval, Normal, Problem
     >>> problem = Problem("5 - load", {"load": Normal(mean=Interval(1, 2), std=2)})
     >>> cut = ReliabilityIndex(problem).solve().cut(0)

@@ -14,9 +14,19 @@ from optrel.programs.run import Run
 class Response(Formulation):
     """The least and the greatest g over each cut, where no input is random.
 
-    `method` is `direct`, which optimises g itself, or `adaptive`, which optimises a surrogate
-    until each bound is known within `tolerance`, with calls in batches of at least `batch`.
+    Parameters
+    ----------
+    problem : Problem
+        One of intervals, fuzzy numbers and ellipsoids.
+    method : {"auto", "direct", "adaptive"}
+        `direct` optimises g itself, and `adaptive` a surrogate of it.
+    tolerance : float, optional
+        `adaptive` stops once each bound is known within this share.
+    batch : int, optional
+        The least number of calls that `adaptive` sends out together.
 
+    Examples
+    --------
     >>> from optrel import Interval, Problem
     >>> cut = Response(Problem("1 - x**2", {"x": Interval(-1, 2)})).solve().cut(0)
     >>> round(cut.lower.value, 6), round(cut.upper.value, 6)

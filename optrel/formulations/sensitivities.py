@@ -27,9 +27,16 @@ from optrel.solvers.base import Solver
 class Sensitivities:
     """Every Sensitivity and Importance of a problem, and which quantity it pays to measure.
 
-    The arguments are those of Sensitivity. Importance factors and the narrowing are first-order
-    under either method. All of them share their design points, and so their calls.
+    Importance factors and the narrowing are first-order under either method. All of them share
+    their design points, and so their calls.
 
+    Parameters
+    ----------
+    problem, method, cov, samples, frozen
+        As for Sensitivity.
+
+    Examples
+    --------
     >>> from optrel import Interval, Normal, Problem
     >>> r, s = Normal(Interval(19, 20), 3), Normal(Interval(2, 5), 4)
     >>> problem = Problem("r - s", {"r": r, "s": s})

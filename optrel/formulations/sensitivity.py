@@ -14,13 +14,23 @@ from optrel.programs.run import Run
 class Sensitivity(Formulation):
     """The least and the greatest ∂p_F/∂θ over each cut (Jafari and Jahani, 2016).
 
-    `parameter` is a parameter of a distribution such as `x.mean`, imprecise or not, or the name
-    of a shared parameter, an imprecise input or a constant. All other parameters stay as given.
+    Parameters
+    ----------
+    problem : Problem
+        It needs a random variable.
+    parameter : str
+        A parameter of a distribution such as `x.mean`, imprecise or not; or a shared parameter,
+        an imprecise input or a constant. All other parameters stay as given.
+    method : {"form", "importance"}
+        `form` takes −φ(β) · ∂β/∂θ, and `importance` samples the true derivative.
+    cov, samples : optional
+        For `importance`: the coefficient of variation to reach, or a fixed sample size.
+    frozen : bool
+        Keep the tangent plane of the core, as Jafari and Jahani do. By default the design point
+        follows θ.
 
-    The method `form` takes −φ(β) · ∂β/∂θ. Its design point follows θ, unless the hyperplane of the
-    core is `frozen`, as the paper has it. The method `importance` samples the true derivative, to
-    the coefficient of variation `cov` or with a fixed number of `samples`.
-
+    Examples
+    --------
     >>> from optrel import Interval, Normal, Problem
     >>> problem = Problem("5 - load", {"load": Normal(mean=Interval(2, 6), std=1)})
     >>> upper = Sensitivity(problem, "load.mean").solve().cut(0).upper

@@ -68,7 +68,23 @@ class ByMoments(Distribution):
 
 
 class Normal(ByMoments):
-    """The Gaussian distribution."""
+    """The Gaussian distribution: F(x) = Φ((x − mean) / std).
+
+    Parameters
+    ----------
+    mean, std : float, Interval, Fuzzy, RandomSet or str
+        Of the variable itself. A text names a shared parameter.
+    cov : optional
+        The ratio of `std` to the size of the mean, in place of `std`.
+    **options
+        Those of every Distribution: `pbox`, `lower`, `upper`, `maximum_of`, `characteristic`.
+
+    Examples
+    --------
+    >>> from optrel import Interval
+    >>> [round(float(x), 2) for x in Normal(Interval(28, 30), 2).quantile_bounds(0.05)]
+    [24.71, 26.71]
+    """
 
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return p["mean"] + self.std(p) * z
@@ -90,7 +106,16 @@ def _mean_normal_log_density(x: Array, mean: Node, variance: Node) -> Node:
 
 
 class Lognormal(ByMoments):
-    """A variable whose logarithm is Gaussian, with variance ζ² = log(1 + cov²)."""
+    """A variable whose logarithm is Gaussian, with variance ζ² = log(1 + cov²).
+
+    F(x) = Φ(log(x / mean) / ζ + ζ / 2). The parameters are those of Normal: `mean` and `std`
+    belong to the variable itself, and not to its logarithm.
+
+    Examples
+    --------
+    >>> round(float(Lognormal(100, cov=0.75).quantile_bounds(0.5)[0]), 6)
+    80.0
+    """
 
     positive = True
 
@@ -116,7 +141,15 @@ class Lognormal(ByMoments):
 
 
 class Gumbel(ByMoments):
-    """The Gumbel distribution of largest values."""
+    """The Gumbel distribution of largest values. The parameters are those of Normal.
+
+    F(x) = exp(−exp(−(x − m) / s)), with s = std √6 / π and m = mean − 0.5772 s.
+
+    Examples
+    --------
+    >>> round(float(Gumbel(30, 5).quantile_bounds(0.98)[0]), 2)  # the 50-year value
+    42.96
+    """
 
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         reduced = -apply("log", -apply("log_ndtr", z))
@@ -152,7 +185,15 @@ _GAMMA_FUNCTION = External("gamma_function", special.gamma)
 
 
 class Weibull(ByMoments):
-    """The two-parameter Weibull distribution of smallest values."""
+    """The two-parameter Weibull distribution of smallest values.
+
+    F(x) = 1 − exp(−(x / λ)ᵏ). The parameters are those of Normal, and k and λ follow from them.
+
+    Examples
+    --------
+    >>> round(float(Weibull(1, cov=1).cdf_bounds(1)[0]), 4)  # k = 1, so this is 1 − 1/e
+    0.6321
+    """
 
     positive = True
 
@@ -181,7 +222,15 @@ _GAMMA_QUANTILE = Quantile("gamma_quantile", _gamma_quantile)
 
 
 class Gamma(ByMoments):
-    """The gamma distribution, with shape 1/cov²."""
+    """The gamma distribution, with shape k = 1/cov². The parameters are those of Normal.
+
+    Its density is proportional to xᵏ⁻¹ exp(−k x / mean).
+
+    Examples
+    --------
+    >>> round(float(Gamma(4, std=2).cdf_bounds(4)[0]), 4)
+    0.5665
+    """
 
     positive = True
 
@@ -203,7 +252,15 @@ class Gamma(ByMoments):
 
 
 class Exponential(Distribution):
-    """The exponential distribution on x ≥ 0."""
+    """The exponential distribution on x ≥ 0: F(x) = 1 − exp(−x / mean).
+
+    `mean` and the options are as for Normal.
+
+    Examples
+    --------
+    >>> round(float(Exponential(10).quantile_bounds(0.5)[0]), 3)
+    6.931
+    """
 
     positive = True
 
@@ -232,7 +289,16 @@ class Exponential(Distribution):
 
 
 class Uniform(Distribution):
-    """The uniform distribution between `low` and `high`."""
+    """The uniform distribution: F(x) = (x − low) / (high − low).
+
+    `low` and `high` may be imprecise, like the parameters of Normal, whose options it takes.
+
+    Examples
+    --------
+    >>> from optrel import Interval
+    >>> [round(float(p), 6) for p in Uniform(0, Interval(2, 4)).cdf_bounds(1)]
+    [0.25, 0.5]
+    """
 
     is_regular = False
 

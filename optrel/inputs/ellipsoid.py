@@ -17,9 +17,30 @@ from optrel.inputs.numbers import listed, names_of, positive, vector
 
 @dataclass(frozen=True, init=False)
 class Ellipsoid:
-    """The set (x − c)ᵀ W (x − c) ≤ size², or the one with the given semi-axes.
+    """Quantities known only to lie together in an ellipsoid, which declares them.
 
-    It declares its variables. Xia et al. (2023), eq. 1.
+    The set is (Xia et al., 2023, eq. 1)::
+
+        (x − center)ᵀ matrix (x − center) ≤ size²
+
+    Parameters
+    ----------
+    variables : sequence of str
+        Their names.
+    center : sequence of float
+        A value for each.
+    radii : sequence of float, optional
+        The semi-axes, in place of `matrix` and `size`.
+    matrix : array, optional
+        Symmetric and positive definite.
+    size : float, optional
+        The radius in the norm of `matrix`.
+
+    Examples
+    --------
+    >>> loads = Ellipsoid(["near", "far"], center=[5, 2], radii=[0.5, 0.25])
+    >>> [round(float(end), 6) for end in loads.extent("far")]
+    [1.75, 2.25]
     """
 
     variables: tuple[str, ...]

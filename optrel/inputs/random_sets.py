@@ -18,7 +18,22 @@ Box = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True, init=False)
 class RandomSet:
-    """Focal intervals (low, high, mass), whose masses sum to one."""
+    """A body of evidence: ranges, each with the probability that it holds the true value.
+
+    The ranges are its focal sets. The probability of a set A is then bounded by::
+
+        belief = Σ mass of the ranges inside A,  plausibility = Σ mass of those that meet A
+
+    Parameters
+    ----------
+    focal_sets : sequence of (low, high, mass)
+        They may overlap, and their masses sum to one.
+
+    Examples
+    --------
+    >>> RandomSet([(17, 24, 0.4), (20, 26, 0.6)]).cut(0)
+    (17.0, 26.0)
+    """
 
     focal_sets: tuple[tuple[float, float, float], ...]
 
@@ -102,11 +117,17 @@ Imprecise: TypeAlias = Interval | Fuzzy | RandomSet
 
 @dataclass(frozen=True, init=False)
 class JointRandomSet:
-    """Focal boxes over several quantities, which it declares.
+    """A random set of boxes over several quantities, which it declares.
 
-    Each focal set is ([(low, high) for each name], mass). A name serves as an input of g, or as
-    the parameter of a distribution that mentions it.
+    Parameters
+    ----------
+    names : sequence of str
+        Each serves as an input of g, or as the parameter of a distribution that mentions it.
+    focal_sets : sequence
+        Each is ([(low, high) for each name], mass).
 
+    Examples
+    --------
     >>> boxes = [([(0, 1), (1, 2)], 0.6), ([(1, 2), (2, 3)], 0.4)]
     >>> evidence = JointRandomSet(["mu", "sigma"], boxes)
     >>> evidence.marginal("mu").focal_sets

@@ -29,10 +29,18 @@ class _StandardQuantile(Quantile):
 
 
 class SciPyDistribution(Distribution):
-    """A SciPy family, or its name, with shapes, `loc` and `scale` by keyword.
+    """Any continuous or discrete family of `scipy.stats`.
 
-    A discrete family has no `scale`. The keywords of every distribution, such as `lower`, apply.
+    Parameters
+    ----------
+    family : str or SciPy family
+        Such as "genextreme" or `scipy.stats.poisson`.
+    **parameters
+        Its shapes, `loc` and `scale`, each of which may be imprecise; a discrete family has no
+        `scale`. Also the options of every Distribution, such as `lower`.
 
+    Examples
+    --------
     >>> from optrel import Fuzzy
     >>> SciPyDistribution("genextreme", c=-0.1, loc=Fuzzy(28, 30, 32), scale=5).family
     'genextreme'

@@ -15,7 +15,18 @@ from optrel.inputs.numbers import finite, listed, vector
 
 @dataclass(frozen=True)
 class Interval:
-    """A quantity known only to lie between `low` and `high`, which may coincide."""
+    """A quantity known only to lie in a range.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends, which may coincide.
+
+    Examples
+    --------
+    >>> Interval(36, 44).cut(0.5)
+    (36.0, 44.0)
+    """
 
     low: float
     high: float
@@ -36,8 +47,21 @@ class Interval:
 
 @dataclass(frozen=True, init=False, repr=False)
 class Fuzzy:
-    """A fuzzy number: a triangle (a, b, c), a trapezoid (a, b, c, d), or a table of cuts.
+    """A fuzzy number: nested ranges, which narrow as their level α rises from 0 to 1.
 
+    The cut of a triangle is::
+
+        [a + α (b − a), c − α (c − b)]
+
+    Parameters
+    ----------
+    a, b, c : float
+        The lowest, the most plausible and the highest value.
+    d : float, optional
+        Makes a trapezoid: all of [b, c] is most plausible, and d is the highest value.
+
+    Examples
+    --------
     >>> Fuzzy(36, 40, 44).cut(0.5)
     (38.0, 42.0)
     """

@@ -15,17 +15,30 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class BlackBox:
-    """A limit state that is never traced. It gets its inputs by keyword.
+    """A limit state that is only ever called with numbers, and never traced.
 
-    With `vectorized`, each input is an array of one dimension and so is the result. `gradient`
-    takes the same inputs, as numbers, and returns the derivatives of g: a mapping by name, or a
-    sequence in the order of the problem's variables. Without it, optrel takes differences.
+    Parameters
+    ----------
+    function : callable
+        It takes the inputs by keyword, and returns g. For several failure modes it returns a
+        mapping of margins, or a sequence if it takes one point at a time.
+    vectorized : bool
+        Whether each input is an array of one dimension, and so is the result.
+    gradient : callable, optional
+        It takes the same inputs, as numbers, and returns the derivatives of g: a mapping by name,
+        or a sequence in the order of the problem's variables. With modes, it returns one gradient
+        for each. Without it, optrel takes differences.
+    files : sequence of paths
+        What the function reads, so that a cache can tell when it changes.
+    noise : float, optional
+        The absolute error of one value of g. By default it is measured.
 
-    For several failure modes, the function returns a mapping of margins, or a sequence if it takes
-    one point at a time. `gradient` then returns one gradient for each mode.
-
-    `files` lists the files and folders that the function reads, so that a cache can tell when
-    they change. `noise` is the absolute error of one value of g. By default it is measured.
+    Examples
+    --------
+    >>> from optrel import Interval, Problem, Response
+    >>> problem = Problem(BlackBox(lambda load: 9 - load), {"load": Interval(2, 5)})
+    >>> round(Response(problem).solve().cut(0).lower.value, 6)
+    4.0
     """
 
     function: Callable[..., Any]

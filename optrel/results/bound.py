@@ -15,15 +15,29 @@ MaybeNone: TypeAlias = Any
 class Bound:
     """The least or the greatest value of a quantity over a cut.
 
-    `value` is attained at `at`, and is None only where the status is `failed`. `limit` is what a
-    global solver proved that the bound cannot pass. `ci` is a 95% interval, where the value was
-    sampled. `point` holds the inputs of g at the design point or critical point, where there is
-    one. `calls` were spent on this bound. `message` explains a status or qualifies the value.
-    `details` holds what only some methods report, as plain data.
-
-    A bound of p_F has `beta`, which is −Φ⁻¹(`value`). The cautious one also has, at its own θ,
-    each random variable's `importance` factor, the `partial_factors` of the variables that have a
-    characteristic value, and the probability of each of the named `modes`.
+    Attributes
+    ----------
+    value : float or None
+        None where none was found.
+    status : {"proved", "converged", "stopped", "failed"}
+        What the search promises. `message` explains it, or qualifies the value.
+    at : mapping
+        The imprecise quantities θ at which the value is attained.
+    limit : float or None
+        What a global solver proved that the bound cannot pass.
+    ci : (float, float) or None
+        A 95% interval, where the value was sampled.
+    point : mapping or None
+        The inputs of g at the design point or critical point, where there is one.
+    calls : int
+        Those of g that were spent on this bound.
+    details : mapping
+        What only some methods report, as plain data.
+    beta : float or None
+        For p_F: −Φ⁻¹(`value`).
+    importance, partial_factors, modes : mapping or None
+        For the cautious bound of p_F, at its own θ: each random variable's importance factor, the
+        partial factors of those with a characteristic value, and each failure mode's probability.
     """
 
     value: float | None
@@ -48,7 +62,15 @@ class Bound:
 
 @dataclass(frozen=True)
 class Cut:
-    """The bounds at one membership level. After `solve(side=...)` the other side is None."""
+    """The bounds at one membership level.
+
+    Attributes
+    ----------
+    alpha : float
+        The level.
+    lower, upper : Bound
+        After `solve(side=...)` the other side is None.
+    """
 
     alpha: float
     lower: Bound | MaybeNone

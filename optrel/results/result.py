@@ -22,12 +22,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Result(Cuts, Answer):
-    """The cuts of one quantity, rising in alpha, and how they were found.
+    """The cuts of one quantity, and how they were found.
 
-    `method` and `solver` name what really ran, and `reasons` says why `auto` chose them. `calls`
-    counts the points at which the limit state was evaluated. `details` holds what only some
-    methods report, and `problem` the statement of the problem, both as plain data. `command`
-    repeats a run of the command line.
+    Attributes
+    ----------
+    cuts : tuple of Cut
+        They rise in alpha, and are nested.
+    quantity, method, solver, seed, title
+        What really ran.
+    calls : int
+        The points at which g was evaluated, with finite differences and without cache hits.
+    warnings, reasons : tuple of str
+        What to beware of, and why `auto` chose as it did.
+    problem, details, versions : mapping
+        The statement of the problem, what only some methods report, and the packages that ran.
+    command : str
+        It repeats a run of the command line.
+
+    Examples
+    --------
+    >>> from optrel import FailureProbability, Interval, Normal, Problem, Target
+    >>> load = Normal(Interval(1, 2), 1)
+    >>> problem = Problem("6 - load", {"load": load}, target=Target(beta=3.8))
+    >>> result = FailureProbability(problem, "form").solve()
+    >>> round(result.cut(0).upper.beta, 6), result.verdict
+    (4.0, 'met')
     """
 
     @property

@@ -20,9 +20,15 @@ _POPULATION = (20, 4, 60)  # the default: a base, so many for each variable, and
 class DE(Solver):
     """Differential evolution (Storn and Price, 1997), with each generation as one batch.
 
-    It stops when the population's values agree within `tolerance`, or after `generations`.
-    The default population grows with the number of variables and, where points cost little,
-    starts with the best of some hundreds of random ones.
+    Parameters
+    ----------
+    population : int, optional
+        By default it grows with the number of variables and, where points cost little, starts
+        with the best of some hundreds of random ones.
+    generations : int
+        The most that it runs.
+    tolerance : float
+        It stops when the population's values agree within this.
     """
 
     population: int | None = None

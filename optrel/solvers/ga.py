@@ -32,10 +32,18 @@ _SILENT.propagate = False
 class GA(Solver):
     """A genetic algorithm that evaluates each generation as one batch.
 
-    `crossover` is the share of children with two parents, and `mutation` the chance for each
-    gene. A given number of `generations` is run in full, from a random population. By default it
-    runs until the best point has stood for a while, for at most 300; and where points cost little,
-    the best of some hundreds of random ones join the first generation.
+    Parameters
+    ----------
+    population : int
+        The individuals of a generation.
+    generations : int, optional
+        A given number is run in full, from a random population. By default it runs until the best
+        point has stood for a while, for at most 300; and where points cost little, the best of
+        some hundreds of random ones join the first generation.
+    crossover : float
+        The share of children with two parents.
+    mutation : float
+        The chance for each gene.
     """
 
     population: int = 60

@@ -27,7 +27,13 @@ class IPOPT(ConstrainedLocalSolver):
     """A local interior-point method with exact sparse derivatives (Wächter and Biegler, 2006).
 
     Where a task is no algebra, it builds its own estimate of the second derivatives.
-    `options` go to IPOPT as they are.
+
+    Parameters
+    ----------
+    iterations, tolerance
+        As for SLSQP.
+    options : mapping
+        They go to IPOPT as they are.
     """
 
     iterations: int = 300

@@ -14,7 +14,13 @@ _FLAT = 1e-7  # the projected slope at which it stops, on a scale of one
 
 @dataclass(frozen=True, kw_only=True)
 class LBFGSB(Solver):
-    """A local gradient method for thousands of variables in a plain box (Byrd et al., 1995)."""
+    """A local gradient method for thousands of variables in a plain box (Byrd et al., 1995).
+
+    Parameters
+    ----------
+    iterations : int
+        The most that it takes.
+    """
 
     iterations: int = 500
 

@@ -18,10 +18,17 @@ _TIE = 0.1  # two values tie within this share of their accuracy
 
 @dataclass(frozen=True)
 class Multistart(Solver):
-    """A local back-end from the task's own start and from others, `starts` in all.
+    """A local back-end from the task's own start and from others.
 
-    The others are the best of `screen` random points that lie apart from each other. By default
-    it screens more of them the cheaper they are.
+    Parameters
+    ----------
+    local : Solver
+        Such as `SLSQP()`.
+    starts : int
+        Their number, in all.
+    screen : int, optional
+        The other starts are the best of so many random points that lie apart from each other. By
+        default it screens more of them the cheaper they are.
     """
 
     local: Solver

@@ -12,7 +12,13 @@ _COSTLY_BATCH = 20  # a batch that does not fit the budget would be lost whole
 
 @dataclass(frozen=True, kw_only=True)
 class RandomSearch(Solver):
-    """The best of some uniform samples of the box. It always falls a little short."""
+    """The best of some uniform samples of the box. It always falls a little short.
+
+    Parameters
+    ----------
+    samples : int
+        Their number.
+    """
 
     samples: int = 1000
 

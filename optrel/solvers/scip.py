@@ -32,7 +32,10 @@ _SIZE_SAMPLES = 16  # enough for an order of magnitude
 class SCIP(Solver):
     """A global solver for algebraic models, which proves a limit to its tolerances.
 
-    `seconds` caps each of its solves; the run's `time_limit` holds besides.
+    Parameters
+    ----------
+    seconds : float
+        Caps each of its solves. The run's `time_limit` holds besides.
     """
 
     seconds: float = 30.0

@@ -14,7 +14,15 @@ _GREATEST_FACTOR = 1e3  # on the objective; a start that is flatter still may be
 
 @dataclass(frozen=True, kw_only=True)
 class SLSQP(ConstrainedLocalSolver):
-    """A local gradient method for small dense programs (Kraft, 1988)."""
+    """A local gradient method for small dense programs (Kraft, 1988).
+
+    Parameters
+    ----------
+    iterations : int
+        The most that it takes.
+    tolerance : float, optional
+        On the scaled objective. By default it follows the accuracy of the values.
+    """
 
     def solve(self, task: Task) -> Solution:
         constraints = [

@@ -31,16 +31,43 @@ _KEYS = (
 class Command(BlackBox):
     """A limit state that an external program computes. No shell is involved.
 
-    Each call runs `command` in a new folder under `scratch`, for at most `timeout` seconds. The
-    program gets the inputs as a JSON object on stdin, and prints g on the last line of stdout.
-    For several failure modes it ends with a JSON object or list of margins instead. Relative paths
-    start from `folder`.
+    Each call runs in a new folder. The program gets the inputs as a JSON object on stdin, and
+    prints g on the last line of stdout. For several failure modes it ends with a JSON object or
+    list of margins instead.
 
-    `templates` maps the names of input files to sources in which `{{ name }}` stands for an
-    input. `files` are copied into each call's folder. `outputs` maps names to tables with a
-    `pattern` and a `file`, and `formula` gives g from the outputs and the inputs. In its place,
-    `modes` may hold such a formula for each failure mode. A call that fails is made again up to
-    `retries` times. `noise` is as for a BlackBox.
+    Parameters
+    ----------
+    command : sequence of str
+        The program and its arguments.
+    folder : path
+        Where relative paths start.
+    templates : mapping or sequence, optional
+        Input files, by name, from sources in which `{{ name }}` stands for an input.
+    outputs : mapping, optional
+        Named numbers, each a table with a `pattern` and a `file`.
+    formula : str, optional
+        g from the outputs and the inputs.
+    modes : mapping, optional
+        Such a formula for each failure mode, in place of `formula`.
+    files : sequence of paths
+        They are copied into each call's folder.
+    timeout : float
+        Seconds for one call.
+    retries : int
+        Further attempts after a failed call.
+    scratch : path, optional
+        Where the calls' folders are made.
+    noise : float, optional
+        As for a BlackBox.
+
+    Examples
+    --------
+    >>> import sys
+    >>> from optrel import Interval, Problem, Response
+    >>> code = "import json, sys; print(9 - json.load(sys.stdin)['load'])"
+    >>> problem = Problem(Command([sys.executable, "-c", code]), {"load": Interval(2, 5)})
+    >>> Response(problem).solve(solver="vertex").cut(0).lower.value
+    4.0
     """
 
     function: Launcher
