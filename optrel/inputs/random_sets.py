@@ -49,7 +49,7 @@ class RandomSet:
     ) -> "Empirical":
         """Every CDF within the exact Kolmogorov-Smirnov band of the measurements.
 
-        It assumes no family, and so it cannot bound a small probability: the band |F − Fₙ| ≤ d
+        It assumes no family, and so it cannot bound a small probability: the band abs(F − Fₙ) ≤ d
         leaves the mass d, about 1.36/√n at 95%, free to lie at `lower` or at `upper`.
 
         Parameters

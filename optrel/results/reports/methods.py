@@ -1,7 +1,10 @@
-"""What each method does and where it comes from, and what each status promises, for a checker."""
+"""What each method does and where it comes from, and what each status promises, for a checker.
+
+The manual's list of references has each source in full.
+"""
 
 _FORM = "Hasofer and Lind (1974); Rackwitz and Fiessler (1978)"
-_INTERVENING = "Valdebenito et al., on fuzzy failure probability by intervening variables"
+_INTERVENING = "Valdebenito et al. (2020)"
 # By the name that a result gives its method: what it does, and the reference.
 METHODS = {
     "form": ("FORM: the limit state is replaced by its tangent plane at the design point.", _FORM),
@@ -30,7 +33,7 @@ METHODS = {
     "intervening": ("The index as a sum of powers of θ, from one reliability run.", _INTERVENING),
     "hdmr": (
         "Multicut-HDMR: the limit state as a sum of functions of one variable.",
-        "Rao and Balu, on multicut-HDMR for fuzzy and random variables",
+        "Rao and Balu, Multicut-HDMR based reliability bounds estimation under mixed uncertainties",
     ),
     "adaptive": (
         "Adaptive Kriging: a surrogate of the limit state, refined where it decides a bound.",
@@ -61,8 +64,8 @@ INDEPENDENCE = (
 SENSITIVITIES = "The sensitivities and importance factors follow Jafari and Jahani (2016)."
 PROMISES = {
     "proved": "A global solver closed the gap between the value and its limit.",
-    "converged": "The search passed its own test, and its point was rechecked. There is no proof, "
-    "so the true bound may lie further out.",
+    "converged": "The value was computed afresh, and an audit found no better point. There is no "
+    "proof, so the true bound may lie further out.",
     "stopped": "The work ended early. The value is the best so far, and the true bound may lie "
     "far beyond it.",
     "failed": "There is no value. The warnings say why.",
