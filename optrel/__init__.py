@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from optrel.errors import OptrelError as OptrelError
     from optrel.errors import UnsupportedError as UnsupportedError
     from optrel.files import load as load
+    from optrel.formulations.design import Design as Design
     from optrel.formulations.failure_probability import FailureProbability as FailureProbability
     from optrel.formulations.importance import Importance as Importance
     from optrel.formulations.non_probabilistic_index import (
@@ -52,6 +53,7 @@ _HOMES = {
     "Bound": "results.bound",
     "Command": "limit_states.command.program",
     "Cut": "results.bound",
+    "Design": "formulations.design",
     "Ellipsoid": "inputs.ellipsoid",
     "Exponential": "inputs.distributions",
     "FailureProbability": "formulations.failure_probability",

@@ -15,6 +15,7 @@ from optrel.version import __version__
 COMMANDS = {
     "solve": "bound a quantity of a problem file",
     "sweep": "bound it for each value of a constant or a parameter",
+    "design": "find the cheapest design that meets the target",
     "show": "print, plot or report a stored result",
     "model": "show or export the program of one bound",
     "sensitivities": "all sensitivities of the failure probability, in one table",

@@ -36,6 +36,7 @@ class Job:
     sources: tuple[Path, ...]
     stated: Settings  # the file's `[analysis]` in full
     arguments: argparse.Namespace
+    design: dict[str, Any] | None = None  # the file's `[design]`
 
     @property
     def settings(self) -> Settings:
@@ -122,7 +123,7 @@ def job_of(arguments: argparse.Namespace) -> Job:
         problem = problem.set(**flags["set"])
     if (mode := (inherited | flags).get("mode")) is not None:
         problem = problem.mode(mode)
-    return Job(problem, flags, inherited, file.sources, file.settings, arguments)
+    return Job(problem, flags, inherited, file.sources, file.settings, arguments, file.design)
 
 
 def _formulation(problem: Problem, settings: Settings) -> Formulation:

@@ -5,6 +5,7 @@ from typing import Any
 
 from optrel.errors import InputError
 from optrel.results.comparison import Comparison
+from optrel.results.design_result import DesignResult
 from optrel.results.result import Result
 from optrel.results.sensitivity_table import SensitivityTable
 from optrel.results.sweep_result import SweepResult
@@ -14,6 +15,7 @@ KINDS: dict[str, Any] = {
     "values": SweepResult,
     "narrowing": SensitivityTable,
     "skipped": Comparison,
+    "design": DesignResult,
     "cuts": Result,
 }
 

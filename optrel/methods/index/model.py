@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo import core
 
-from optrel.algebra.graph import Node, substitute, symbol, total
+from optrel.algebra.graph import Node, Term, node, scaled, substitute, symbol, symbols, total
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
 from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.geometry import Geometry
 from optrel.estimators.transformed import Mode, Piece, TransformedLimitState
 from optrel.programs.compiler import Compiler
 from optrel.solvers.task import Task
@@ -20,11 +21,28 @@ _CONSTRAINTS = ("limit_state", "failure_mode", "ball", "safe_along")
 
 @dataclass(frozen=True)
 class Direction:
-    """Σ weight · surface(δ d, θ) ≥ 0 has to hold along d, for δ to be a safe radius."""
+    """Σ weight · surface(δ d, θ) ≥ 0 has to hold along d, for δ to be a safe radius.
+
+    The master of an index chooses θ. That of a design is given the worst `theta` with each d.
+    """
 
     d: Array
     surfaces: tuple[Piece, ...]
     weights: tuple[float, ...]
+    theta: Array | None = None
+
+
+def combined(surfaces: Sequence[Piece], weights: Sequence[Term]) -> Node:
+    """Σ weight · surface, in the inputs of g."""
+    return total(scaled(w, surface.graph) for w, surface in zip(weights, surfaces, strict=True))
+
+
+def along(geometry: Geometry, graph: Node, delta: Term, d: Sequence[Term]) -> Node:
+    """A graph in the inputs of g, at the point q = δ d."""
+    q = {key: node(delta) * part for key, part in zip(geometry.q_keys, d, strict=True)}
+    return substitute(
+        graph, {name: substitute(geometry.graphs[name], q) for name in symbols(graph)}
+    )
 
 
 class IndexModel:
@@ -204,13 +222,9 @@ class IndexModel:
         names = [f"d_{label}" for label in geometry.labels]
         names += [f"weight_{k + 1}" for k in range(len(surfaces))]
         coefficients = {name: self._coefficient(name) for name in names}
-        weights = [symbol(("coefficient", name)) for name in names[geometry.size :]]
-        graph = total(w * surface.graph for w, surface in zip(weights, surfaces, strict=True))
-        along = {
-            key: symbol("delta") * symbol(("coefficient", name))
-            for key, name in zip(geometry.q_keys, names, strict=False)
-        }
-        graph = substitute(graph, {n: substitute(x, along) for n, x in geometry.graphs.items()})
+        numbers = [symbol(("coefficient", name)) for name in names]
+        d, weights = numbers[: geometry.size], numbers[geometry.size :]
+        graph = along(geometry, combined(surfaces, weights), symbol("delta"), d)
         leaves = {("coefficient", name): value for name, value in coefficients.items()}
         body = to_pyomo([graph], {**self._theta, **leaves, "delta": model.delta}, model)[0]
         return self._list("safe_along").add(body >= 0), list(coefficients.values())

@@ -1,0 +1,1 @@
+"""Reliability-based design: the least cost whose cautious bound meets a target."""

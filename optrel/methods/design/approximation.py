@@ -1,0 +1,150 @@
+"""What the exchange method works on: a formula itself, or an approximation of a black box.
+
+A black box is too dear for a master that holds it at many points. The exchange runs on an
+interpolant instead, and the box is called at the worst points of each design that comes out, until
+those have all been seen: sequential approximate optimisation (Barthelemy and Haftka, 1993).
+"""
+
+import copy
+from abc import abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from optrel.algebra import derivatives
+from optrel.algebra.external import External
+from optrel.algebra.graph import ZERO, call, symbol
+from optrel.algebra.kernel import Kernel
+from optrel.arrays import Array
+from optrel.errors import BoundFailed
+from optrel.limit_states.evaluator import Evaluator
+from optrel.limit_states.model import typical_points
+from optrel.limit_states.resolved import Algebra
+from optrel.methods.design import stock
+from optrel.methods.design.exchange import Exchange
+from optrel.methods.design.hermite import Hermite
+from optrel.methods.design.specification import Sizes, Specification
+from optrel.methods.design.worst_point import WorstPoint
+from optrel.problem import resolved
+from optrel.programs.outcome import Outcome
+from optrel.programs.run import Run
+
+_REFINEMENTS = 40
+_MOVE_LIMIT = 0.2  # of its range, by which a design variable may change in one step
+_NEAR = 1.0  # in the index: a mode with a greater margin is left to the check
+_SEEN = 2e-3  # in the inputs' scales; the interpolant's error goes with the square of this
+_SCALE_POINTS = 64
+
+
+class Exact:
+    """A formula. `run` is what the exchange method gets, and holds the index to `tolerance`."""
+
+    tolerance = 2e-6
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+
+    def optimise(self, exchange: Exchange) -> Outcome:
+        return exchange.solve(everywhere=True)
+
+    def hear_of(self, x: Array) -> None:
+        """Take note of a failure point that a check has found."""
+
+
+class Approximate(Exact):
+    """One function for each mode, of the inputs that g uses. `real` calls the black box."""
+
+    tolerance = 5e-5
+
+    def __init__(self, real: Run, specification: Specification, functions: Sequence[External]):
+        self.real, self.specification, evaluator = real, specification, real.evaluator
+        inputs = [symbol(evaluator.inputs[i]) for i in evaluator.used]
+        algebra = Algebra(tuple(evaluator.modes), tuple(call(f, inputs) for f in functions))
+        budget = copy.copy(real.budget)  # with the same deadline, and calls of its own
+        budget.max_calls = None
+        super().__init__(copy.copy(real))
+        problem = replace(resolved(real.problem), formula=algebra)
+        self.run.evaluator = Evaluator(problem, budget)
+
+    def optimise(self, exchange: Exchange) -> Outcome:
+        master = exchange.master
+        exchange.look(local=True)
+        self.refine(exchange, exchange.points)
+        for _ in range(_REFINEMENTS):
+            before = master.design
+            box = self._move_limits(before)
+            try:
+                with stock.within(master.model.design, box):
+                    outcome = exchange.solve(everywhere=False)
+            except BoundFailed:  # the plain constraints leave no design this near
+                outcome = exchange.solve(everywhere=False)
+            near = [point for point in exchange.points if not point.margin > _NEAR]
+            is_free = all(
+                abs(value - before[name]) < _MOVE_LIMIT / 2 * (high - low) or value == before[name]
+                for name, value in master.design.items()
+                for low, high in [self.specification.ranges[name]]
+            )
+            if not self.refine(exchange, near) and is_free:
+                return outcome
+        message = f"the design had not settled after {_REFINEMENTS} steps on the black box"
+        return replace(outcome, status="stopped", message=message)
+
+    @abstractmethod
+    def refine(self, exchange: Exchange, points: Sequence[WorstPoint]) -> bool:
+        """Call the black box where these points are in doubt. False if none is."""
+
+    def _move_limits(self, design: Sizes) -> stock.Box:
+        """Wide enough to hold the next stock size on either side."""
+        box = {}
+        for name, (low, high) in self.specification.ranges.items():
+            move = _MOVE_LIMIT * (high - low)
+            box[name] = low, high = design[name] - move, design[name] + move
+            if sizes := self.specification.choices.get(name):
+                below, above = bisect_right(sizes, low) - 1, bisect_left(sizes, high)
+                box[name] = sizes[max(below, 0)], sizes[min(above, len(sizes) - 1)]
+        return box
+
+
+class Interpolated(Approximate):
+    """Values and slopes at the worst points so far, starting from the centre of a design."""
+
+    def __init__(self, real: Run, specification: Specification, centre: Array) -> None:
+        evaluator, self._used = real.evaluator, real.evaluator.used
+        evaluator.margins(centre[None])  # which tells the modes
+        scales = typical_points(real.transform, _SCALE_POINTS)[:, self._used].std(axis=0)
+        graphs = [*evaluator.modes.values()] or [evaluator.graph]
+        names = [evaluator.inputs[i] for i in self._used]
+        slopes = [derivatives.gradient(graph) for graph in graphs]
+        self._slopes = Kernel([own.get(name, ZERO) for own in slopes for name in names], names)
+        scales = np.where(scales > 0, scales, 1.0)
+        self._functions = [Hermite(f"black_box_{k}", scales) for k in range(len(graphs))]
+        self._scales, self._tried = scales, np.empty((0, len(names)))
+        super().__init__(real, specification, self._functions)
+        self.hear_of(centre)
+        if any(f.distance(centre[self._used]) > 0 for f in self._functions):
+            where = evaluator.undefined_at(centre)
+            raise BoundFailed(f"{where}, where the search starts. Start from another design")
+
+    def hear_of(self, x: Array) -> None:
+        self._learn(x[None])
+
+    def refine(self, exchange: Exchange, points: Sequence[WorstPoint]) -> bool:
+        ranked = sorted(points, key=lambda point: -point.margin)
+        return bool(points) and self._learn(np.array([point.inputs for point in ranked]))
+
+    def _learn(self, x: Array) -> bool:
+        tried, new = self._tried, list[int]()
+        for place, z in enumerate(x[:, self._used] / self._scales):
+            if np.linalg.norm(tried - z, axis=1).min(initial=np.inf) > _SEEN:
+                tried, new = np.vstack([tried, z]), [*new, place]
+        if not new:
+            return False
+        rows = x[new][:, self._used]
+        values = self.real.evaluator.margins(x[new])
+        slopes = self._slopes.batch(rows.T).reshape(len(self._functions), -1, len(rows))
+        self._tried = tried
+        for function, own, slope in zip(self._functions, values.T, slopes, strict=True):
+            function.learn(rows, own, slope.T)
+        return True

@@ -1,0 +1,203 @@
+"""The master of the exchange method: a Pyomo model of the design, safe at a list of points."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyomo import core
+
+from optrel.algebra.graph import Node, symbol
+from optrel.algebra.to_pyomo import to_pyomo
+from optrel.errors import BoundFailed
+from optrel.methods.design import stock
+from optrel.methods.design.specification import Sizes, Specification
+from optrel.programs.compiler import Compiler
+from optrel.programs.outcome import Outcome
+from optrel.programs.run import Run
+from optrel.solvers.scip import SCIP
+from optrel.solvers.task import Task
+
+RADIUS = symbol("radius")  # in the graph of a point, where the mode's radius is a variable
+_SPARE = 3.0  # past the system's index by this much, a mode adds nothing to its probability
+_ANY_SHORTFALL = 1e6  # a population needs a finite box
+_NO_SHORTFALL = 1e-6
+_STEP = (
+    "the master of an exchange method: the least cost at which each failure mode is safe at its "
+    "listed points; the worst point at that design is listed next"
+)
+
+
+def share_of_target(excess: Any, index: float, exp: Any = math.exp) -> Any:
+    """Φ(−index − excess) / Φ(−index), to second order in its logarithm, which SCIP can take."""
+    rate = math.sqrt(2 / math.pi) * math.exp(-(index**2) / 2) / math.erfc(index / math.sqrt(2))
+    return exp(-rate * excess - rate * (rate - index) * excess**2 / 2)
+
+
+class Master:
+    """`model.safe[mode, k]` says that g ≥ 0 at the k-th point, in units of the index.
+
+    Where modes share a system's probability, each has a variable `radius`, and `system` adds up
+    their probabilities. `shortfall` is zero unless no design is safe at all the points.
+    """
+
+    def __init__(self, specification: Specification, run: Run) -> None:
+        self.choices = choices = specification.choices
+        self.model = model = core.ConcreteModel(name=_STEP, doc=_STEP)
+        model.theta = core.Var([], doc="empty, since each listed point has its own theta")
+        model.design = core.Var(list(specification.ranges), bounds=specification.ranges)
+        self._leaves = {("theta", name): variable for name, variable in model.design.items()}
+        self.move_to(specification.present)
+        model.cost = core.Objective(expr=to_pyomo([specification.cost], model.design, model)[0])
+        model.constraint = core.Constraint(core.Any, doc="the plain constraints")
+        for constraint in specification.constraints:
+            (body,) = to_pyomo([constraint.excess], model.design, model)
+            model.constraint[constraint.text] = body == 0 if constraint.is_equality else body <= 0
+        if choices:
+            pairs = [(name, size) for name, sizes in choices.items() for size in sizes]
+            model.chosen = core.Var(pairs, within=core.Binary, initialize=0)
+            model.one_size = core.Constraint(list(choices))
+            model.stock_size = core.Constraint(list(choices))
+        for name, sizes in choices.items():
+            chosen = {size: model.chosen[name, size] for size in sizes}
+            model.one_size[name] = sum(chosen.values()) == 1
+            model.stock_size[name] = model.design[name] == sum(s * y for s, y in chosen.items())
+        model.weight = core.Param(core.Any, mutable=True, doc="the index for each unit of g")
+        model.radius = core.Var(core.Any, dense=False)
+        model.shortfall = core.Var(bounds=(0, 0), initialize=0.0)
+        model.safe = core.Constraint(core.Any)
+        model.system = core.Constraint(core.Any)
+        model.least_shortfall = core.Objective(expr=1 + model.shortfall)
+        model.least_shortfall.deactivate()
+        self.compiler = Compiler(model, run)
+        self.compiler.own.update(("safe", "system"))
+        self.compiler.reserved.update(("radius", "shortfall"))
+        self.compiler.natural["shortfall"] = 1.0
+        self.shortfall = 0.0  # at the latest optimum
+
+    @property
+    def design(self) -> Sizes:
+        """The values that the model has now, within their bounds and on their stock sizes."""
+        sizes = {}
+        for name, variable in self.model.design.items():
+            low, high = stock.ends_of(variable)
+            value = float(min(max(variable.value, low), high))
+            sizes[name] = (
+                stock.nearest(self.choices[name], value) if name in self.choices else value
+            )
+        return sizes
+
+    def move_to(self, design: Sizes) -> None:
+        self.model.design.set_values(design, skip_validation=True)
+
+    def clear(self, run: Run) -> None:
+        """Drop all points, and go on with this run."""
+        self.model.safe.clear()
+        self.model.system.clear()
+        self.compiler.run = run
+
+    def share(self, system: str, modes: Sequence[str], index: float) -> None:
+        """Let the first-order probabilities of these modes add up to Φ(−index) at most."""
+        radii = [self.model.radius[name] for name in modes]
+        for radius in radii:
+            radius.bounds = index, index + _SPARE
+            radius.set_value(min(max(radius.value or math.inf, index), index + _SPARE))
+        self.model.system[system] = (
+            sum(share_of_target(r - index, index, core.exp) for r in radii) <= 1
+        )
+
+    def require(self, mode: str, place: int, margin: Node) -> None:
+        """List a point of a mode, or replace one. `margin` is g there, in the design variables."""
+        model, leaves = self.model, dict[Any, Any](self._leaves)
+        if mode in model.radius:
+            leaves[RADIUS.value] = model.radius[mode]
+        (body,) = to_pyomo([margin], leaves, model)
+        model.safe[mode, place] = model.weight[mode] * body + model.shortfall >= 0
+
+    def minimise(self, *, local: bool) -> Outcome:
+        """The cheapest design or, if none is safe, the one with the least `shortfall`."""
+        start, self.shortfall = self.design, 0.0
+        outcome = self._solved(local=local)
+        if outcome.x is not None:
+            return outcome
+        self.move_to(start)
+        with self._relaxed():
+            closest = self._solved(local=False, inner=True)
+            shortfall = self.model.shortfall.value
+        if closest.x is None:
+            raise BoundFailed("no design within the ranges was found that meets the constraints")
+        if shortfall > _NO_SHORTFALL:
+            self.shortfall = shortfall
+            return replace(closest, limit=outcome.limit)
+        again = self._solved(local=local)  # now from a feasible start
+        stopped = replace(closest, status="stopped", message=outcome.message)
+        return stopped if again.x is None else again
+
+    @contextmanager
+    def _relaxed(self) -> Iterator[None]:
+        model = self.model
+        model.cost.deactivate()
+        model.least_shortfall.activate()
+        try:
+            model.shortfall.setub(_ANY_SHORTFALL)
+            if task := self._task():  # so that the search starts from a feasible point
+                misses = np.nan_to_num(task.constraints(task.start))
+                worst = float(np.clip(misses.max(initial=0.0), 0, _ANY_SHORTFALL))
+                model.shortfall.setub(2 * worst + _SPARE)
+                model.shortfall.set_value(worst)
+            yield
+        finally:
+            model.shortfall.set_value(0.0)
+            model.shortfall.setub(0)
+            model.least_shortfall.deactivate()
+            model.cost.activate()
+
+    def _solved(self, *, local: bool, inner: bool = False) -> Outcome:
+        solve = partial(self._continuous, local=local, inner=inner)
+        if not self.choices:
+            return solve()
+        model = self.model
+        if not inner and self._takes_binaries():
+            outcome = solve()
+        else:
+            links = model.one_size, model.stock_size
+            scope = [v for v in model.component_data_objects(core.Var) if v.value is not None]
+            for link in links:
+                link.deactivate()
+            try:
+                outcome = stock.branch_and_bound(model, self.choices, solve, scope)
+            finally:
+                for link in links:
+                    link.activate()
+        self.move_to(design := self.design)
+        for (name, size), chosen in model.chosen.items():
+            if not chosen.fixed:
+                chosen.set_value(int(design[name] == size))
+        return outcome
+
+    def _takes_binaries(self) -> bool:
+        """Whether SCIP gets the whole model. Any other back-end gets its continuous parts."""
+        solver = self.compiler.run.solver
+        if solver is not None:
+            return solver.capabilities.needs_algebra and solver.capabilities.integers
+        task = self._task()
+        return bool(task and task.is_algebraic and not (SCIP().missing() or SCIP().objection(task)))
+
+    def _task(self) -> Task | None:
+        """None where a constraint that no free variable enters is violated."""
+        size = 1.0 if self.model.least_shortfall.active else None
+        try:
+            return self.compiler.task(copies=len(self.model.safe), size=size)
+        except BoundFailed:
+            return None
+
+    def _continuous(self, *, local: bool, inner: bool) -> Outcome:
+        if (task := self._task()) is None:
+            return stock.NO_DESIGN
+        outcome = self.compiler.run.minimise(task, local=local, inner=inner)
+        if outcome.x is not None:
+            self.compiler.load(task, outcome.x)
+        return outcome
