@@ -76,7 +76,9 @@ class SequentialEstimate:
     def draw_until(self, goal: Goal) -> Estimate:
         """Draw until the goal is reached or cannot be."""
         sampler, evaluator = self.sampler, self.sampler.event.run.evaluator
-        calls = min(goal.calls, evaluator.budget.calls_left)
+        calls = (
+            math.inf if sampler.event.surrogate else min(goal.calls, evaluator.budget.calls_left)
+        )
         affordable = self.count + max(calls / sampler.cost, 1)
         most = goal.samples or goal.max_samples or self._most_samples()
         wanted = goal.samples or max(self.count, sampler.least)
@@ -155,6 +157,7 @@ class SequentialEstimate:
         size = self.sampler.event.size
         widest = max(_CELLS // max(size, 6), 256)
         while self.count < total:
+            self.sampler.event.run.budget.require()
             batch = self.sampler.draw(min(widest, total - self.count))
             if self._kept is not None and batch.sample and self.count * size < _KEPT_CELLS:
                 self._kept.append(batch.sample)

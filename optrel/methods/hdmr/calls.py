@@ -41,14 +41,16 @@ class Calls:
             raise BoundFailed(self.run.evaluator.undefined_at(x))
         return value
 
-    def require_defined(self, theta: Array, radius: float, low: Array, high: Array) -> None:
+    def require_defined(
+        self, theta: Array, radius: float, alpha: float, low: Array, high: Array
+    ) -> None:
         """Fail if g was undefined inside the cut, and about as near as the design point."""
         transform, space = self.run.transform, self.run.space
         columns = [space.index[name] for name in transform.imprecise_inputs]
         for x in self._undefined:
             there = theta.copy()
             there[columns] = x[len(transform.random) :]
-            in_cut = np.array_equal(space.inside(np.clip(there, low, high)), there)
+            in_cut = np.array_equal(space.inside(np.clip(there, low, high), alpha), there)
             if in_cut and np.linalg.norm(transform.to_u(x, there)) < radius + _MARGIN:
                 raise BoundFailed(self.run.evaluator.undefined_at(x))
         if self._undefined:

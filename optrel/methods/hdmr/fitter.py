@@ -11,7 +11,7 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.design_points import DesignPoints
-from optrel.methods.hdmr import checks, design
+from optrel.methods.hdmr import checks, frames
 from optrel.methods.hdmr.calls import Calls
 from optrel.methods.hdmr.cuts import Cut, Multicut, moved
 from optrel.methods.hdmr.model import Function, Model, Patch, Piece
@@ -173,7 +173,7 @@ class Fitter:
             found = [nearest, *self._design_points_of_g.beside(nearest)]
         self._design_points_of_g.require_defined(found[0])
         found = [point for point in found if np.isfinite(point.radius)]
-        return [found[i] for i in design.distinct([point.q for point in found], margin=2)]
+        return [found[i] for i in frames.distinct([point.q for point in found], margin=2)]
 
     def turned(self, theta: Array, *, scan: bool = True) -> Model | None:
         """A rotated cut at each design point of the real g, or None if it has none."""

@@ -1,17 +1,58 @@
 """Whether a bound's value is the convolution's or that of Monte Carlo on the surrogate."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
+
+import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.estimate import Estimate, Goal
+from optrel.estimators.event import Event, Sample, resample
+from optrel.estimators.gaussian import Gaussian
+from optrel.estimators.importance import MixtureSampler
+from optrel.estimators.mixture import Mixture
+from optrel.estimators.sequential import SequentialEstimate
 from optrel.methods.hdmr.fitter import Fitter
 from optrel.methods.hdmr.model import Model, Piece
-from optrel.methods.hdmr.sampling import Sampled, sample
 from optrel.results.bound import Bound
 
+Where = Literal["anywhere", "near", "far"]
+
 _COV = 0.01
-_FAR_SAMPLES = 10_000
+_FAR_SAMPLES, _MOST_SAMPLES = 10_000, 3_000_000
 _SLACK = 0.1  # in units of u
+_TYPICAL = 6  # samples that real calls check
+_TRUSTED = 2.0  # how far before its design point a rotated cut has nodes, about
+
+
+class _Sampler(MixtureSampler):
+    """Around the design points. It counts the samples `near` them, or the `far` ones, or all."""
+
+    least = 10_000
+
+    def __init__(self, event: Event, pieces: list[Piece], where: Where) -> None:
+        size, self._pieces, self._where = event.size, pieces, where
+        centres = np.array([piece.frame.u for piece in pieces] or [np.zeros(size)])
+        squares = (centres**2).sum(axis=1)
+        nearness = np.exp(-0.25 * (squares - squares[0]))
+        # Wider copies reach along a boundary that bends towards the origin.
+        parts = [Gaussian.round(u, width) for width in (1, 1 + size**-0.5) for u in centres]
+        shares = [*3 * nearness, *nearness]
+        if where != "near":
+            parts.append(Gaussian.round(np.zeros(size), math.sqrt(1 + squares[0] / size)))
+            shares.append(20 if where == "far" else 1)
+        super().__init__(event, Mixture(parts, shares))
+        self.may_occur = bool(pieces)
+
+    def sample(self, count: int) -> Sample:
+        drawn, sign = super().sample(count), self.event.sign
+        if self._where == "anywhere":
+            return drawn
+        depths = [sign * (drawn.u - p.frame.u) @ p.frame.axes[:, -1] for p in self._pieces]
+        counts = (np.max(depths, axis=0) > -_TRUSTED) == (self._where == "near")
+        return replace(drawn, weights=drawn.weights * counts)
 
 
 @dataclass(frozen=True)
@@ -47,10 +88,10 @@ class Integration:
             )
         return self._sampled(convolved, found) if asked else convolved
 
-    def _sample(self, model: Model, pieces: list[Piece], theta: Array) -> Sampled:
+    def _sample(self, model: Model, pieces: list[Piece], theta: Array) -> Estimate:
         """Far from its design point a rotated cut counts only where real calls bear it out."""
-        run, options = self.fitter.run, self.fitter.options
-        draw = partial(sample, model, pieces, theta, run.rng, run.budget, cov=self.cov or _COV)
+        options = self.fitter.options
+        draw = partial(self._drawn, model, pieces, theta)
         if model.whole or not pieces:
             return draw(samples=self.samples)
         near = draw(samples=self.samples, where="near")
@@ -66,21 +107,38 @@ class Integration:
             self.fitter.warn_of_misfit()
         return near
 
-    def _real(self, found: Sampled, piece: Piece, theta: Array) -> Array:
-        """For each typical sample, whether a real call finds it beyond the limit state too."""
-        values = self.fitter.calls(self.fitter.run.transform.to_x(found.typical, theta))
+    def _drawn(
+        self,
+        model: Model,
+        pieces: list[Piece],
+        theta: Array,
+        samples: int | None,
+        where: Where = "anywhere",
+    ) -> Estimate:
+        origin = np.zeros(model.region.random)
+        is_safe = pieces[0].frame.beta > 0 if pieces else model.at(origin, theta) > 0
+        event = Event(self.fitter.run, theta, 1 if is_safe else -1, model)
+        goal = (
+            Goal(samples=samples) if samples else Goal(self.cov or _COV, max_samples=_MOST_SAMPLES)
+        )
+        sequence = SequentialEstimate(_Sampler(event, pieces, where), keep=True)
+        with np.errstate(all="ignore"):
+            return replace(sequence.draw_until(goal), sample=sequence.sample())
+
+    def _real(self, found: Estimate, piece: Piece, theta: Array) -> Array:
+        """For a few typical samples, whether a real call finds them beyond the limit state too."""
+        if (sample := found.sample) is None or not (weights := sample.weights * sample.hits).any():
+            return np.zeros(0, bool)
+        values = self.fitter.calls(sample.x[resample(weights, _TYPICAL, self.fitter.run.rng)])
         return found.sign * values <= _SLACK * piece.frame.slope
 
-    def _sampled(self, bound: Bound, found: Sampled) -> Bound:
+    def _sampled(self, bound: Bound, found: Estimate) -> Bound:
         details = {**bound.details, "integration": "monte-carlo"}
-        if not found.typical.size and bound.value not in (0, 1):
+        if not found.mass and bound.value not in (0, 1):
             # A sample that met nothing says only that the convolution's value is small.
             message = "no sample of the surrogate crossed the limit state"
             return replace(bound, status="stopped", message=message)
-        half = 1.96 * found.error
-        ci = max(0.0, found.value - half), min(1.0, found.value + half)
-        bound = replace(bound, value=found.value, ci=ci, details=details)
-        if self.samples is None and found.value and found.cov > (self.cov or _COV):
-            message = f"sampling the surrogate reached a cov of only {found.cov:.2g}"
-            return replace(bound, status="stopped", message=message)
+        bound = replace(bound, value=found.value, ci=found.ci, details=details)
+        if found.shortfall and found.mass:
+            return replace(bound, status="stopped", message=f"on the surrogate, {found.shortfall}")
         return bound

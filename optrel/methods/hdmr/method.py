@@ -17,6 +17,7 @@ from optrel.results.bound import Bound, Side
 
 
 class Hdmr(Analysis):
+    accuracy = 0.02  # the fit is refined from bound to bound
     fit: Model  # what a new program starts from
 
     def __init__(self, run: Run, settings: Settings) -> None:
@@ -24,17 +25,16 @@ class Hdmr(Analysis):
         options = settings.options
         self.fitter = Fitter(run, options)
         self._integration = Integration(self.fitter, settings.cov, settings.samples)
-        self._widest = 0.0
         self._at_a_point: dict[float, Bound] = {}
 
     def prepare(self, alphas: Sequence[float]) -> None:
         super().prepare(alphas)
-        self._widest, self.fit = min(alphas), self.fitter.first()
+        self.fit = self.fitter.first()
         if references := self.fitter.listed_references():
             self.run.log.details["references"] = references
 
     def program(self, side: Side) -> HdmrProgram:
-        return HdmrProgram(self.fitter, self.fit, self._integration, side, self._widest)
+        return HdmrProgram(self.fitter, self.fit, self._integration, side)
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         """Where the cut is one point, both sides share the bound and the fit that it came to."""

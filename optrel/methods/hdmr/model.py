@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from optrel.arrays import Array
-from optrel.methods.hdmr import design
+from optrel.methods.hdmr import frames
 from optrel.methods.hdmr.component import Component
 from optrel.methods.hdmr.convolution import BEYOND, index_of_sum
 from optrel.methods.hdmr.cuts import Cut
@@ -37,7 +37,7 @@ class Piece:
     quadric: Quadric
 
     @property
-    def frame(self) -> design.Frame:
+    def frame(self) -> frames.Frame:
         return self.quadric.frame
 
 
@@ -79,20 +79,18 @@ class Model:
         if not self.whole:
             moved = [(patch, self._frame(patch, theta)) for patch in self.patches]
             return replace(self, patches=[replace(p, u=f.u) if f else p for p, f in moved])
-        surface, found = partial(self.at, theta=theta), list[Array]()
-        scanned = design.starts(surface, self.region.random)
-        for u in [*(patch.u for patch in self.patches), *scanned]:
-            if frame := design.descend(surface, u, found):
-                found.append(frame.u)
-        kept = [found[i] for i in design.distinct(found, margin=3)]
-        return replace(self, patches=[Patch(self.whole, u) for u in kept or scanned[:1]])
+        surface = partial(self.at, theta=theta)
+        scanned = frames.scanned(surface, self.region.random)
+        found = frames.frames(surface, np.vstack([*(patch.u for patch in self.patches), scanned]))
+        points = [frame.u for frame in found] or [scanned[0]]
+        return replace(self, patches=[Patch(self.whole, u) for u in points])
 
     def pieces(self, theta: Array) -> list[Piece]:
         """One for each design point that matters at θ, the nearest first."""
         found = [(p, frame) for p in self.patches if (frame := self._frame(p, theta))]
         fit = partial(Quadric.fit, points=self.region.points, linear=self.components == "linear")
         pieces = []
-        for i in design.distinct([frame.u for _, frame in found]):
+        for i in frames.distinct([frame.u for _, frame in found]):
             patch, frame = found[i]
             surface = partial(self.at, theta=theta, function=patch.function)
             pieces.append(Piece(patch.function, fit(surface, frame)))
@@ -130,8 +128,9 @@ class Model:
                     theta[column] = line.least_at(low[column], high[column])
         return theta
 
-    def _frame(self, patch: Patch, theta: Array) -> design.Frame | None:
-        return design.descend(partial(self.at, theta=theta, function=patch.function), patch.u)
+    def _frame(self, patch: Patch, theta: Array) -> frames.Frame | None:
+        found = frames.frames(partial(self.at, theta=theta, function=patch.function), patch.u[None])
+        return found[0] if found else None
 
     def _components(self, theta: Array, v: Array) -> Array:
         cut, random = self.whole, self.region.random

@@ -1,13 +1,17 @@
-"""What the search over θ optimises."""
+"""What the search over θ optimises: the failure probability of the present HDMR."""
 
 import numpy as np
+from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.methods.hdmr.model import Model
+from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
+from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
 
 _STEP = 0.005  # of the cut's width: well above the grid's ripple
+_LEAST_GAIN = 1e-3  # in the index
 
 
 class Index(Objective):
@@ -39,3 +43,22 @@ class Index(Objective):
             self.run.budget.require()
             self._known[key] = self.model.index(theta)
         return self._known[key]
+
+
+class HdmrProbability(Estimand[None]):
+    """`objective` is replaced whenever the model or the cut is. `plan` is the screening."""
+
+    of = "failure probability of the HDMR"
+    objective: Index
+    plan: Screening | None = None
+
+    def at(self, theta: Array) -> Estimate[None]:
+        value = float(self.objective.values(theta[None])[0])
+        return Estimate(theta, value, self.objective, _LEAST_GAIN, None)
+
+    def bound(self, estimate: Estimate[None], sense: float) -> Bound:
+        at = self.objective.run.space.named(estimate.theta)
+        return Bound(float(ndtr(estimate.value)), "converged", at)
+
+    def screening(self, is_widest: bool) -> Screening | None:
+        return self.plan

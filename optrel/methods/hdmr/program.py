@@ -14,18 +14,19 @@ from optrel.methods.hdmr.cuts import Cut
 from optrel.methods.hdmr.fitter import Fitter
 from optrel.methods.hdmr.integration import Integration
 from optrel.methods.hdmr.model import Model, Piece
-from optrel.methods.hdmr.objective import Index
-from optrel.programs.admissible import admissible
-from optrel.programs.program import carry
-from optrel.programs.single import SearchProgram
+from optrel.methods.hdmr.objective import HdmrProbability, Index
+from optrel.programs.admissible import admissible, admissible_start
+from optrel.programs.estimand import Screening
+from optrel.programs.search import Search
 from optrel.results.bound import Bound, Side
 
 _RIVALS = 6
-_MANY = 8  # above this many free quantities, `auto` tries other starts only on the widest cut
+_WIDEST, _INNER = Screening(32, 40, 2), Screening(8, 16, 1)
+_MANY = 8  # free quantities, above which only the widest cut is screened
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Round:
     """The extreme on one model. `misfit` is None where nothing was checked."""
 
     bound: Bound
@@ -36,67 +37,63 @@ class Optimum:
     misfit: float | None = None
 
 
-class HdmrProgram(SearchProgram):
-    """`fit` is the surrogate that this side has come to. The cut at `widest` gets extra checks."""
+class HdmrProgram(Search):
+    """`fit` is the surrogate that this side has come to. The widest cut gets extra checks."""
 
-    def __init__(
-        self, fitter: Fitter, fit: Model, integration: Integration, side: Side, widest: float
-    ) -> None:
-        run = fitter.run
-        objective = Index(run, fit, *run.space.box(1.0))
-        super().__init__(run, run.space, side, objective, "failure probability of the HDMR")
+    estimand: HdmrProbability
+
+    def __init__(self, fitter: Fitter, fit: Model, integration: Integration, side: Side) -> None:
+        super().__init__(fitter.run, fitter.run.space, side, HdmrProbability())
         self.fitter, self.options, self.integration = fitter, fitter.options, integration
         self.fit = self._first = fit
-        self.widest = widest
-        self._is_hopeless = False  # once no fit has passed, further calls are spared
+        self._has_failed = False  # once no fit has passed, further calls are spared
         self._is_exact = False  # while the checks find no error at all, they are brief
-
-    def reported(self, value: float) -> float:
-        return float(ndtr(value))
 
     def forget(self) -> None:
         super().forget()
-        self.fit, self._is_hopeless, self._is_exact = self._first, False, False
+        self.fit, self._has_failed, self._is_exact = self._first, False, False
 
     def optimise(self) -> Bound:
-        low, high = self.compiler.box()
-        is_widest = self.alpha <= self.widest and (low < high).any()
-        follows = int((low < high).sum()) > _MANY and self.run.solver is None
-        best = self._settled(self._start(), local=follows)
-        if is_widest and follows:
-            best = self._further(best, self._settled(best.theta, local=False))
-        if is_widest and self.options.check:
-            best = self._challenged(best)
-        self.fit = best.fit
+        self.admit_solver()
+        box = self.compiler.box()
+        free = int(np.less(*box).sum())
+        best = self._settled(self._start(), local=free > _MANY and not self.is_widest)
+        if self.is_widest and free and self.options.check:
+            best = self._validated(best)
+        self.fit, self.optima[self.alpha] = best.fit, (best.theta, box)
         self.compiler.set_theta(best.theta)
         return self._concluded(best)
 
     def _start(self) -> Array:
-        """The last optimum carried to this cut, with the fuzzy part at its exact extreme."""
-        box, downhill = self.compiler.box(), None
-        theta, old = self._last or (self.space.center(), None)
-        if old is None or ((old[0] == old[1]) & (box[0] < box[1])).any():
-            downhill = -self.sense * Index(self.run, self.fit, *box).gradient(np.clip(theta, *box))
-        start = self.space.inside(carry(theta, old, box, downhill))
+        """The nearest level's optimum. `auto` takes the fuzzy part at its exact extreme."""
+        box, start = self.compiler.box(), self.carried()
+        if self.is_auto and not self.optima:
+            start = self.carried(-self.sense * Index(self.run, self.fit, *box).gradient(start))
+        start = admissible_start(self.compiler, start)
         self.fit = self.fit.anchored(start)
-        return self.space.inside(self.fit.extremes(start, *box, -self.sense))
+        if not self.is_auto:
+            return start
+        return admissible_start(self.compiler, self.fit.extremes(start, *box, -self.sense))
 
-    def _search(self, start: Array, *, local: bool) -> Optimum:
+    def _search(self, start: Array, *, local: bool) -> Round:
         """The optimum of the present fit, sought again if new design points appear there."""
+        estimand, box = self.estimand, self.compiler.box()
+        estimand.plan = None if local else _WIDEST if self.is_widest else _INNER
         for _ in range(3):
-            self.objective, self.incumbent = Index(self.run, self.fit, *self.compiler.box()), None
-            bound, start = self.search(start, local=local)
-            index = float(self.objective.values(start[None])[0])
+            estimand.objective, self.start, self._found = Index(self.run, self.fit, *box), start, []
+            bound = super().optimise()
+            start = self.optima[self.alpha][0]
+            index = estimand.at(start).value
             searched = self.fit = self.fit.anchored(start)
             if self.options.check:
                 self.fit = self.fitter.reaching(searched, index)
             if abs(self.fit.index(start) - index) < 2e-3:
                 break
-        return Optimum(bound, index, start, self.fit, self.fit.pieces(start))
+        return Round(bound, index, start, self.fit, self.fit.pieces(start))
 
-    def _settled(self, start: Array, *, local: bool) -> Optimum:
+    def _settled(self, start: Array, *, local: bool) -> Round:
         """Search, check and refit, until the check passes or nothing more helps."""
-        options, rounds = self.options, list[Optimum]()
+        options, rounds = self.options, list[Round]()
         remedies = ["refine", "refine", "correct", "turn", "correct", "scan", "correct"]
         while True:
             found = self._search(start, local=local)
@@ -110,26 +107,26 @@ class HdmrProgram(SearchProgram):
             allowed = options.aim if found.fit.whole or len(rounds) == 1 else options.tolerance
             if check.central <= options.aim and check.misfit <= allowed:
                 break
-            if (better := self._remedied(found, check.points, remedies)) is None:
-                self._is_hopeless |= check.misfit > options.tolerance
+            if (better := self._refitted(found, check.points, remedies)) is None:
+                self._has_failed |= check.misfit > options.tolerance
                 break
             self.fit, start, local = better.anchored(found.theta), found.theta, True
         # A refit can lead the search astray, so an earlier round that is surely further stands.
         elsewhere = [r for r in rounds if not self._same(r, rounds[-1])]
-        return min([rounds[-1], *elsewhere], key=self._assured)
+        return min([rounds[-1], *elsewhere], key=self._discounted)
 
-    def _assured(self, found: Optimum) -> float:
+    def _discounted(self, found: Round) -> float:
         """sense · Φ⁻¹(p), with twice the misfit counted against it."""
         return self.sense * found.index + 2 * (found.misfit or 0) / checks.hazard(found.index)
 
-    def _same(self, one: Optimum, other: Optimum) -> bool:
+    def _same(self, one: Round, other: Round) -> bool:
         low, high = self.compiler.box()
         return bool((np.abs(one.theta - other.theta) <= 0.01 * (high - low)).all())
 
-    def _remedied(self, found: Optimum, x: Array, remedies: list[str]) -> Model | None:
+    def _refitted(self, found: Round, x: Array, remedies: list[str]) -> Model | None:
         """A better fit, by the first of the remedies left that applies. They rise in cost."""
         fit, fitter = found.fit, self.fitter
-        may_turn = self.options.axes != "original" and not (self._is_hopeless and not fit.whole)
+        may_turn = self.options.axes != "original" and not (self._has_failed and not fit.whole)
         while remedies:
             remedy = remedies.pop(0)
             if remedy == "refine" and isinstance(fit.whole, Cut) and found.pieces:
@@ -140,13 +137,15 @@ class HdmrProgram(SearchProgram):
                 return fitter.turned(found.theta, scan=remedy == "scan" or bool(fit.whole))
         return None
 
-    def _challenged(self, best: Optimum) -> Optimum:
+    def _validated(self, best: Round) -> Round:
         """The optimum after a look for what a local fit cannot see: other modes and other θ."""
         if isinstance(best.fit.whole, Cut) or self.options.axes == "original":
             return best
         if not best.fit.whole and self._misses_a_mode(best):
             self.fit = self.fitter.turned(best.theta) or best.fit
             best = self._further(best, self._settled(best.theta, local=True))
+        if not self.is_auto:
+            return best
         thetas = self.space.sample(self.alpha, _RIVALS, self.run.rng)
         thetas = admissible(self.compiler, np.clip(thetas, *self.compiler.box()))
         gains = [self._gain(best, theta) for theta in thetas]
@@ -156,7 +155,7 @@ class HdmrProgram(SearchProgram):
             best = self._further(best, self._settled(rival, local=True))
         return best
 
-    def _misses_a_mode(self, best: Optimum) -> bool:
+    def _misses_a_mode(self, best: Round) -> bool:
         real = self.fitter.design_points(best.theta)
         tails = ndtr([-point.radius for point in real])
         known = [piece.frame.u for piece in best.pieces]
@@ -166,7 +165,7 @@ class HdmrProgram(SearchProgram):
             for point, tail in zip(real, tails, strict=True)
         )
 
-    def _gain(self, best: Optimum, theta: Array) -> float:
+    def _gain(self, best: Round, theta: Array) -> float:
         """By how much log p at θ passes the optimum, once a real call has corrected the model."""
         if not (pieces := best.fit.pieces(theta)):
             return -math.inf
@@ -177,22 +176,22 @@ class HdmrProgram(SearchProgram):
         )
         return float(np.nan_to_num(gain, nan=-math.inf))
 
-    def _further(self, best: Optimum, other: Optimum) -> Optimum:
+    def _further(self, best: Round, other: Round) -> Round:
         """The one that stands. At the same θ, that is the newer."""
         old, new = best.bound.value or 0.0, other.bound.value or 0.0
         if self.sense * new > self.sense * old and not self._same(best, other):
             return best
-        if abs(new - old) > self.options.tolerance * old and self.alpha < 1:
+        if abs(new - old) > self.options.tolerance * old and len(self.optima) > 1:
             self.run.log.warn(
                 f"At alpha = {self.alpha:g} a last check found what the HDMR had missed. That cut "
                 "was mended, but the cuts above it may be wrong too. Use the method auto."
             )
         return other
 
-    def _concluded(self, best: Optimum) -> Bound:
+    def _concluded(self, best: Round) -> Bound:
         pieces, run = best.pieces, self.run
         radius = abs(pieces[0].frame.beta) if pieces else math.inf
-        self.fitter.calls.require_defined(best.theta, radius, *self.compiler.box())
+        self.fitter.calls.require_defined(best.theta, radius, self.alpha, *self.compiler.box())
         details: dict[str, object] = {"axes": "original" if best.fit.whole else "rotated"}
         details["design_points"] = len(pieces)
         messages = [best.bound.message]

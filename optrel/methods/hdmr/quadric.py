@@ -8,7 +8,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.methods.hdmr.convolution import index_of_sum
-from optrel.methods.hdmr.design import Frame, Surface
+from optrel.methods.hdmr.frames import Frame, Function
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Quadric:
     e: Array
 
     @classmethod
-    def fit(cls, surface: Surface, frame: Frame, points: int, *, linear: bool) -> Quadric:
+    def fit(cls, surface: Function, frame: Frame, points: int, *, linear: bool) -> Quadric:
         """By least squares on `points` values along each axis, weighted by their density."""
         t = np.arange(points) - points // 2.0
         # The probability lies in a thin layer behind the limit state.
