@@ -41,19 +41,13 @@ def slopes(run: Context, sample: Sample, columns: Sequence[int] | None = None) -
     return Slopes(values, errors)
 
 
-def shaped_by(transform: Transform, column: int) -> list[str]:
-    """The random variables that have this column of θ as a parameter."""
-    name = transform.space.names[column]
-    return [key for key in transform.random if name in transform.sources[key].values()]
-
-
 def reweighs(transform: Transform, column: int, theta: Array) -> bool:
     """Whether this column of θ acts only through a density whose support stays in place."""
     if transform.space.names[column] in transform.imprecise_inputs:
         return False
     moved = theta.copy()
     moved[column] += _small_step(transform, theta, column)
-    for name in shaped_by(transform, column):
+    for name in transform.shaped_by(transform.space.names[column]):
         family = transform.distributions[name]
         here, there = (family.support(transform.parameters(name, t)) for t in (theta, moved))
         if here != there:
@@ -67,7 +61,10 @@ def scores(transform: Transform, x: Array, theta: Array, columns: Sequence[int])
     correlated = {name for pair in transform.correlations for name in pair}
     with np.errstate(all="ignore"):
         for row, k in zip(out, columns, strict=True):
-            names, step = shaped_by(transform, k), _small_step(transform, theta, k)
+            names, step = (
+                transform.shaped_by(transform.space.names[k]),
+                _small_step(transform, theta, k),
+            )
             for way in (1, -1):
                 moved = theta.copy()
                 moved[k] += way * step
@@ -88,7 +85,10 @@ def _scale(transform: Transform, theta: Array, column: int) -> float:
 
 
 def _small_step(transform: Transform, theta: Array, column: int) -> float:
-    spreads = [transform.spreads[transform.random.index(n)] for n in shaped_by(transform, column)]
+    spreads = [
+        transform.spreads[transform.random.index(n)]
+        for n in transform.shaped_by(transform.space.names[column])
+    ]
     size = abs(theta[column])
     length = min([_scale(transform, theta, column), *spreads])
     return float(max(1e-5 * length, 1e-11 * size))

@@ -1,12 +1,16 @@
 """How far the bounds of p_F would narrow, were one imprecise quantity known exactly."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+import numpy as np
 from scipy.special import ndtr
 
 from optrel.formulations.sweep import sweep
+from optrel.inputs.region import Fitted
+from optrel.inputs.sets import Interval
+from optrel.inputs.space import Imprecise
 from optrel.methods.sensitivity import measures
 from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
 from optrel.methods.sensitivity.program import SlopeProgram
@@ -15,11 +19,16 @@ from optrel.results.sensitivity_table import Narrowing
 
 
 class _Pinched(FirstOrder):
-    """The bounds of β, with some of θ held at given values."""
+    """The bounds of β, with some of θ held at given values, or in `narrower` sets."""
 
-    def __init__(self, linearisation: Linearisation, known: dict[str, float]) -> None:
+    def __init__(
+        self,
+        linearisation: Linearisation,
+        known: Mapping[str, float],
+        narrower: Mapping[str, Imprecise],
+    ) -> None:
         super().__init__(linearisation, measures.index())
-        self.known = known
+        self.known, self.space = known, self.space.with_sets(narrower)
 
     def program(self, side: Side) -> SlopeProgram:
         program = super().program(side)
@@ -29,36 +38,63 @@ class _Pinched(FirstOrder):
 
 
 class Pinching:
-    """Each quantity that has a width at `alpha` is fixed in turn, at the middle of its core."""
+    """Each quantity that has a width at `alpha` is fixed in turn, at the middle of its core.
+
+    A variable that was fitted to data is fixed as a whole, at its estimates. It is also given
+    twice as many tests, which scatter as those at hand do.
+    """
 
     def __init__(self, linearisation: Linearisation, alpha: float) -> None:
         self.linearisation, self.alpha = linearisation, alpha
-        space = linearisation.run.space
-        low, high = space.box(alpha)
-        middles = space.named(space.center())
-        self._known = [
-            {n: middles[n]} for n in space.names if low[space.index[n]] < high[space.index[n]]
-        ]
-        self.count = 1 + len(self._known)
+        self._space = space = linearisation.run.space
+        is_wide = space.named(np.less(*space.box(alpha)))
+        fitted = {name for names in space.groups.values() for name in names}
+        self._singles = [name for name in space.names if is_wide[name] and name not in fitted]
+        self._fits = [name for name, own in space.groups.items() if is_wide[own[0]]]
+        self.count = 1 + len(self._singles) + 2 * len(self._fits)
 
     def rank(self, report: Callable[[int], None]) -> tuple[Cut | None, list[Narrowing]]:
         """FORM's bounds of p_F, and each quantity's narrowing, the greatest first."""
+        space, transform = self._space, self.linearisation.run.transform
+        middles = space.named(space.center())
+        cases: list[tuple[dict[str, float], dict[str, Imprecise]]]
+        cases = [({}, {}), *(({name: middles[name]}, {}) for name in self._singles)]
+        cases += [({}, self._exact(name)) for name in self._fits]
+        cases += [({}, self._doubled(name)) for name in self._fits]
         cuts: list[Cut] = []
-        for known in [{}, *self._known]:
-            cuts += sweep(_Pinched(self.linearisation, known), [self.alpha], lambda *_: None)
+        for known, narrower in cases:
+            pinched = _Pinched(self.linearisation, known, narrower)
+            cuts += sweep(pinched, [self.alpha], lambda *_: None)
             report(len(cuts))
             if "interrupted" in (cuts[-1].lower.message, cuts[-1].upper.message):
                 return None, []
         whole = Cut(self.alpha, _widest(cuts, "lower"), _widest(cuts, "upper"))
+        medians = transform.to_x(np.zeros(len(transform.random)), space.center()).tolist()
+        values = dict(zip(transform.inputs, medians, strict=True)) | middles
+        names = [*self._singles, *self._fits]
+        doubled = dict(zip(self._fits, cuts[1 + len(names) :], strict=True))
         rows = [
-            Narrowing(name, value, _probability(cut), _share(cut, whole))
-            for known, cut in zip(self._known, cuts[1:], strict=True)
-            for name, value in known.items()
+            Narrowing(
+                name,
+                values[name],
+                _probability(cut),
+                _share(cut, whole),
+                _share(doubled[name], whole) if name in doubled else None,
+            )
+            for name, cut in zip(names, cuts[1:], strict=False)
         ]
         rows.sort(
             key=lambda row: (row.share is None, -(row.share or 0), row.bounds.upper.value or 0)
         )
         return _probability(whole), rows
+
+    def _exact(self, variable: str) -> dict[str, Imprecise]:
+        middles = self._space.named(self._space.center())
+        return {n: Interval(middles[n], middles[n]) for n in self._space.groups[variable]}
+
+    def _doubled(self, variable: str) -> dict[str, Imprecise]:
+        region = self._space.regions[variable].repeated(2)
+        return {f"{variable}.{key}": Fitted(region, key) for key in region.keys}
 
 
 def _widest(cuts: list[Cut], side: Side) -> Bound:

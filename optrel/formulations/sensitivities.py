@@ -100,11 +100,8 @@ class Sensitivities:
         )
         if not run.space.is_fuzzy:
             alphas, run.log.details["same_at_every_level"] = alphas[:1], True
-        try:
-            with reporter(progress, run.budget) as report:
-                return self._table(run, alphas, report)
-        finally:
-            run.evaluator.close()
+        with run, run.evaluator.single_threaded(), reporter(progress, run.budget) as report:
+            return self._table(run, alphas, report)
 
     def _table(self, run: Run, alphas: list[float], report: Report) -> SensitivityTable:
         first = self._sensitivities[0]

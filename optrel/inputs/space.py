@@ -31,10 +31,15 @@ class Space:
         self.is_fuzzy = any(isinstance(q, Fuzzy) for q in self.quantities.values())
         self.regions = regions_among(self.quantities)
         self.groups = {v: tuple(f"{v}.{key}" for key in r.keys) for v, r in self.regions.items()}
-        self.is_box = not self.ellipsoids and not self.regions
+        self.tied = [*(e.variables for e in self.ellipsoids), *self.groups.values()]
+        self.is_box = not self.tied
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def with_sets(self, sets: Mapping[str, Imprecise]) -> "Space":
+        """The same θ, in which these quantities have other sets."""
+        return Space({**self.quantities, **sets}, self.ellipsoids)
 
     def box(self, alpha: float) -> tuple[Array, Array]:
         """The lowest and the highest θ of the cut."""

@@ -66,7 +66,6 @@ class Evaluator:
             runner.employ(hire(runner.callee, workers))
             self.workers = runner.workers.count if runner.workers else 1
         # Whether thousands of points cost little. A vectorised black box may still be slow.
-        self.is_cheap = self.is_algebraic
         self.is_vectorized = self.is_algebraic or (isinstance(g, BlackBox) and g.vectorized)
 
     def __call__(self, x: Array) -> Array:

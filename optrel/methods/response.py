@@ -98,7 +98,7 @@ class _Search(SearchProgram):
         if (low < high).any():
             # g's own size, from three points of the cut's diagonal that both sides share.
             diagonal = low + np.array([[0.0], [0.4], [1.0]]) * (high - low)
-            values = objective.values(self.space.inside(np.clip(diagonal, low, high)))
+            values = objective.values(self.space.inside(np.clip(diagonal, low, high), self.alpha))
             values = values[np.isfinite(values)]
             if values.size:
                 least = _LEAST_SPREAD * np.abs(values).max()

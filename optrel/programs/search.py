@@ -25,6 +25,7 @@ from optrel.programs.screening import NEAR, Screened, distance, screened
 from optrel.results.bound import Bound, Side, Status
 from optrel.solvers.objective import Objective
 from optrel.solvers.selection import require_fit
+from optrel.solvers.task import Task
 
 _STEPS = 25  # of one trust-region search
 _AUDITS = 6
@@ -211,16 +212,20 @@ class Search(Program):
             return bound
         return replace(bound, status="stopped", message=optimum.message)
 
+    def task(self, objective: Objective) -> Task:
+        return self.compiler.search(objective, self.aim)
+
     def minimise(
-        self, objective: Objective, start: Array, radius: float = 1.0, *, local: bool = True
+        self, objective: Objective, start: Array, radius: Array | float = 1.0, *, local: bool = True
     ) -> tuple[Array, Outcome]:
         """The back-end's optimum within a `radius` of the start, as a share of each range."""
         compiler = self.compiler
         compiler.set_theta(start)
-        task = compiler.search(objective, self.aim)
-        own = task.frame.free < len(start)
-        task.lower = np.where(own, np.maximum(task.lower, task.start - radius), task.lower)
-        task.upper = np.where(own, np.minimum(task.upper, task.start + radius), task.upper)
+        task = self.task(objective)
+        # The user's own variables, which follow θ, are not confined.
+        reach = np.append(radius + 0 * start, np.inf)[np.minimum(task.frame.free, len(start))]
+        task.lower = np.maximum(task.lower, task.start - reach)
+        task.upper = np.minimum(task.upper, task.start + reach)
         task.may_probe &= objective.cost == "cheap"  # the search's end gets an audit of its own
         is_inner = self.is_auto and self.run.solver is not None
         outcome = self.run.minimise(task, local=local, inner=is_inner)

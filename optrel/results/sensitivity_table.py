@@ -27,12 +27,15 @@ class Narrowing:
     """FORM's `bounds` of p_F, were the imprecise quantity `name` known to be `value`.
 
     `share` is the part of the interval of β that would go, and None where β is not finite.
+    A variable that was fitted to data counts as a whole, and its `value` is its fitted median.
+    `share_if_doubled` is then what twice as many tests would remove, if they scattered alike.
     """
 
     name: str
     value: float
     bounds: Cut
     share: float | None
+    share_if_doubled: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,7 +70,11 @@ class SensitivityTable(Answer):
         results = {name: replace(r, problem={}).to_dict() for name, r in self.results.items()}
         shared = {"results": results, "problem": next(iter(self.results.values())).problem}
         form = records.format_of(self.results.values())
-        return {"format": form, **records.plain(vars(self) | shared)}
+        record = {"format": form, **records.plain(vars(self) | shared)}
+        for row in record["narrowing"]:
+            if row["share_if_doubled"] is None:
+                del row["share_if_doubled"]
+        return record
 
     @classmethod
     def from_dict(cls, record: Mapping[str, Any]) -> SensitivityTable:
@@ -85,6 +92,7 @@ class SensitivityTable(Answer):
                         n["value"],
                         records.cut_of(n["bounds"]),
                         records.number_of(n["share"]),
+                        records.number_of(n.get("share_if_doubled")),
                     )
                     for n in records.shaped(record["narrowing"], [shape])
                 ),
@@ -163,6 +171,12 @@ class SensitivityTable(Answer):
             rest = {"beta narrows": share, "status": status_text(cut)}
             rows.append({known: name, "to be": value, **ends, **rest})
         yield Grid.of(rows)
+        if doubled := [n for n in self.narrowing if n.share_if_doubled is not None]:
+            yield [
+                f"Twice as many tests of {n.name} would narrow beta by {n.share_if_doubled:.0%}, "
+                "if they scattered alike."
+                for n in doubled
+            ]
 
     def _sections(self) -> list[Section]:
         results = list(self.results.values())

@@ -126,7 +126,7 @@ class ExtremesProgram(FocalProgram):
         rest = np.flatnonzero(~(judged.found | judged.excluded) | ~judged.is_defined)
 
         def function(which: Array, thetas: Array) -> Array:
-            inside = block.space.inside(thetas)
+            inside = block.inside(thetas)
             return -self.sense * margin.along(margin.blank(len(which)), block.rows, inside)
 
         effort, shape = nest.goal.effort, boxes.Shape(not self.run.evaluator.is_smooth)
@@ -135,7 +135,7 @@ class ExtremesProgram(FocalProgram):
             found = boxes.minimise(
                 function, low[own], high[own], effort, start=points[own], shape=shape
             )
-            points[own] = block.space.inside(found.points)
+            points[own] = block.inside(found.points)
         vector = points.ravel()
         undecided = ~self._won(nest, vector) & ~judged.excluded[block.of_cell]
         return self._limited(nest, Choice(vector, self.probability(nest, vector)), undecided)

@@ -130,7 +130,7 @@ class IntegerProgram(PointsProgram):
     def _choice(self, nest: Nest, flat: Selection, vector: Array, polish: bool) -> Choice:
         """The outer points of a flat vector, and the mass that really fails at them."""
         for block in flat.blocks:
-            vector[block.slots] = block.space.inside(vector[block.slots])
+            vector[block.slots] = block.inside(vector[block.slots])
         if polish:
             vector = flat.polish(nest.margin.blank(), vector[None]).points[0]
         outer, own = vector[: len(self.labels)], flat.value(nest.margin.blank(), vector[None])[0]

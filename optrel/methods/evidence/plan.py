@@ -155,11 +155,13 @@ class Plan:
         if self.margin.undefined is None:
             return
         (distance, state), evaluator = self.margin.undefined, self.run.evaluator
-        place = evaluator.undefined_at(self.margin.inputs_at(state[:, None])[0])
+        place = evaluator.undefined_at(x := self.margin.inputs_at(state[:, None])[0])
         # In many dimensions every sample lies far out, however likely its region is.
         depth = max(distance**2 - max(len(self.run.transform.random) - 2, 0), 0) ** 0.5
         if ndtr(-depth) > max(1e-3 * value, 1e-200):
-            raise BoundFailed(f"{place}; on_undefined='fail' counts such points as failures")
+            advice = self.run.transform.truncation_advice(x).rstrip(".")
+            remedy = "on_undefined='fail' counts such points as failures"
+            raise BoundFailed(f"{place}; {remedy}" + f". {advice}" * bool(advice))
         self.run.log.warn(
             "The limit state is undefined in a far tail, too unlikely to change a bound."
         )

@@ -85,7 +85,7 @@ class NestedProgram(Program):
 
     def optimise(self) -> Bound:
         plan, uses_back_end = self.plan, self._uses_back_end()
-        plan.margin.undefined = None
+        plan.margin.undefined, plan.margin.alpha = None, self.alpha
 
         def cost(request: Request) -> float:
             nest = plan.searching(request)
@@ -185,7 +185,7 @@ class NestedProgram(Program):
 
     def constraints(self) -> list[Any]:
         """The constraints that the user has added."""
-        own = {"ellipsoid", *self.compiler.own}
+        own = {"ellipsoid", "likelihood", *self.compiler.own}
         active = self.model.component_data_objects(core.Constraint, active=True)
         return [c for c in active if c.parent_component().name not in own]
 

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.estimator import Estimator
-from optrel.results.bound import SIDES, Bound, Cut
+from optrel.results.bound import Bound, Cut
 
 _TOLERATED = 0.1  # the error in β past which the user is warned
 
@@ -16,21 +16,20 @@ _TOLERATED = 0.1  # the error in β past which the user is warned
 def verified(cuts: list[Cut], estimator: Estimator, goal: Goal) -> list[Cut]:
     """The same bounds, each with `details["verification"]`. The widest cut is sampled first."""
     run, known = estimator.run, dict[tuple[float, ...], Estimate]()
-    bounds = [getattr(cut, side) for cut in cuts for side in SIDES]
+    bounds = {(cut.alpha, side): bound for cut in cuts for side, bound in cut.bounds.items()}
     errors, doubts = [], []
-    for i, bound in enumerate(bounds):
+    for (alpha, side), bound in list(bounds.items()):
         if bound.value is None:
             continue
-        theta, place = tuple(bound.at.values()), f"the {SIDES[i % 2]} bound at alpha "
-        place += f"{cuts[i // 2].alpha:g}"
+        theta, place = tuple(bound.at.values()), f"the {side} bound at alpha {alpha:g}"
         try:
             if theta not in known:
                 known[theta] = estimator.estimate(np.array(theta), goal)
         except (Stopped, BoundFailed) as reason:
             run.log.warn(f"The verification ended at {place}, and the rest is unchecked: {reason}.")
             break
-        bounds[i] = _noted(bound, known[theta], tell=i < 2)
-        errors.append((abs(bounds[i].details["verification"]["beta_error"]), place))
+        bounds[alpha, side] = noted = _noted(bound, known[theta], tell=alpha == cuts[0].alpha)
+        errors.append((abs(noted.details["verification"]["beta_error"]), place))
         # The part of the error that the fresh sample's own noise does not explain.
         low, high = -ndtri(known[theta].ci)[::-1]
         doubts.append(max(low - bound.details["beta"], bound.details["beta"] - high))
@@ -44,7 +43,7 @@ def verified(cuts: list[Cut], estimator: Estimator, goal: Goal) -> list[Cut]:
             run.log.warn(f"{sentence} If that is too much, use the method importance.")
         else:
             run.log.explain(sentence)
-    return [Cut(cut.alpha, *bounds[2 * i : 2 * i + 2]) for i, cut in enumerate(cuts)]
+    return [replace(cut, **{side: bounds[cut.alpha, side] for side in cut.bounds}) for cut in cuts]
 
 
 def _noted(bound: Bound, estimate: Estimate, tell: bool) -> Bound:

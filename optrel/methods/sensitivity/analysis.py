@@ -34,11 +34,11 @@ class Linearisation:
 class FirstOrder(Analysis):
     def __init__(self, linearisation: Linearisation, measure: Measure) -> None:
         super().__init__(linearisation.run, "form")
-        self.linearisation, self.measure = linearisation, measure
+        self.linearisation, self.measure, self.space = linearisation, measure, self.run.space
 
     def prepare(self, alphas: Sequence[float]) -> None:
         super().prepare(alphas)
         self.source = self.linearisation.source
 
     def program(self, side: Side) -> SlopeProgram:
-        return SlopeProgram(self.source, self.measure, side)
+        return SlopeProgram(self.run, self.source, self.measure, side, self.space)

@@ -1,40 +1,73 @@
-"""The programs of a measure: a scan of the cut, then searches at the scale that it revealed.
+"""The search for one side of a first-order measure.
 
-A sensitivity spans many orders of magnitude, and has a ridge wherever β passes 0 or ±1. A search
-from the middle of the cut would end on the flat far side of that.
+A sensitivity spans many orders of magnitude, so each search works at the scale of its start. It
+also has a ridge wherever β passes 0 or ±1, so the first start lies on the way from the least β to
+the greatest: from the middle of the cut, a search would end on the flat far side of that ridge.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.errors import BoundFailed, UnsupportedError
-from optrel.inputs.space import apart, scatter, widths
+from optrel.errors import UnsupportedError
+from optrel.inputs.space import Space
 from optrel.methods.sensitivity.measures import Measure
 from optrel.methods.sensitivity.model import Statement
-from optrel.methods.sensitivity.objective import Measured
+from optrel.methods.sensitivity.objective import FirstOrderMeasure, Measured
 from optrel.methods.sensitivity.plane import Plane
 from optrel.methods.sensitivity.source import Source
 from optrel.programs.admissible import admissible, admissible_start
-from optrel.programs.program import Box, carry
-from optrel.programs.single import SingleProgram
+from optrel.programs.estimand import AnyEstimate
+from optrel.programs.outcome import Outcome
+from optrel.programs.run import Run
+from optrel.programs.search import Optimum, Search
 from optrel.results.bound import Bound, Side
+from optrel.solvers.objective import Objective
 from optrel.solvers.task import Task
 
 _ROUNDS = 4
+_SAME_SCALE = 100  # the ratio of two values, within which a search's tolerances hold for both
 
 
-class SlopeProgram(SingleProgram):
-    """One side of a measure. The model holds all of it where β is algebra, and else θ alone."""
+def first_start(search: Search, measure: FirstOrderMeasure) -> Array:
+    """The best of the θ between the vertices of least and greatest β, and the carried optimum."""
+    compiler, source, (low, high) = search.compiler, measure.source, search.compiler.box()
+    middle = admissible_start(compiler, np.clip(search.space.center(), low, high))
 
-    def __init__(self, source: Source, measure: Measure, side: Side) -> None:
-        extreme = "least" if side == "lower" else "greatest"
-        step = f"a search over theta for the {extreme} {measure.quantity}"
-        super().__init__(source.run, source.run.space, side, step)
-        self.source, self.objective = source, Measured(source, measure)
-        self.optimum = self.space.center()
+    def vertex(theta: Array, uphill: Array) -> Array:
+        corner = np.where(uphill > 0, high, np.where(uphill < 0, low, theta))
+        return search.space.inside(corner, search.alpha)
+
+    def steepest(theta: Array, sign: int) -> Array:
+        slopes = source.at(source.transform.lifted(theta[None])).gradient[0]
+        return vertex(theta, sign * slopes[: len(theta)])
+
+    least, greatest = (steepest(steepest(middle, sign), sign) for sign in (-1, 1))
+    shares = np.linspace(0, 1, 25 if source.is_cheap else 5)[:, None]
+    # At this vertex the slopes of β alone would be extreme.
+    turned = vertex(middle, -search.sense * measure.objective(1.0).parts(middle)[1])
+    carried = [search.carried()] if search.optima or search.start is not None else []
+    thetas = np.vstack([middle, (1 - shares) * least + shares * greatest, turned, *carried])
+    thetas = admissible(compiler, np.clip(thetas, low, high))
+    if not search.is_auto:
+        search.run.log.explain(
+            "The search starts at the best of a few points between the least and the greatest beta."
+        )
+    return thetas[np.argmin(search.sense * measure.values(thetas))]
+
+
+class SlopeProgram(Search):
+    """The model holds all of the measure where β is algebra, and else θ alone."""
+
+    estimand: FirstOrderMeasure
+
+    def __init__(
+        self, run: Run, source: Source, measure: Measure, side: Side, space: Space
+    ) -> None:
+        super().__init__(run, space, side, FirstOrderMeasure(source, measure))
+        self.source = source
+        self._limit: float | None = None
         statement = Statement(source, measure) if isinstance(source, Plane) else None
         self._statement = statement if statement and statement.fits_pyomo else None
         if self._statement:
@@ -42,32 +75,19 @@ class SlopeProgram(SingleProgram):
             verb = "minimise" if side == "lower" else "maximise"
             self.step = f"the whole bound: {verb} {measure.quantity} / exp(log_scale) over theta"
 
-    def task(self) -> Task:
-        if self._statement:
-            return self._statement.task(self, self.objective.scale)
-        return self.compiler.search(self.objective, self.sense)
-
-    def reported(self, value: float) -> float:
-        return (value * self.objective.scale if self._statement else value) + 0.0
-
     def show(self) -> None:
         if self._statement:
-            starts, values = self._scan()
-            self._rescale(values[0])
-            self.compiler.set_theta(starts[0])
-            self.task()
+            first = self.first_estimate()
+            self.compiler.set_theta(first.theta)
+            self._statement.task(self, first.objective.scale)
 
-    def undefined(self, theta: Array) -> None:
-        try:
-            super().undefined(theta)
-        except BoundFailed as failure:
-            raise BoundFailed(f"{failure}: there is no design point there") from None
-
-    def optimise(self) -> Bound:
+    def admit_solver(self) -> None:
         solver = self.run.solver
-        if solver is not None and solver.capabilities.needs_algebra and not self._statement:
+        if solver is None or not solver.capabilities.needs_algebra:
+            super().admit_solver()
+        elif not self._statement:
             raise UnsupportedError(
-                f"{solver.name} needs algebra, and {self.objective.measure.quantity} is none here: "
+                f"{solver.name} needs algebra, and {self.estimand.of} is none here: "
                 + (
                     "the design point is the result of a search at each theta. The frozen "
                     "hyperplane (frozen=True, or --option frozen=true) is algebra"
@@ -75,123 +95,73 @@ class SlopeProgram(SingleProgram):
                     else "it needs the derivative of a special function, such as Weibull's"
                 )
             )
+
+    def optimise(self) -> Bound:
         for _ in range(_ROUNDS):
-            bound, self.optimum = self._best_search()
-            if self.source.confirms(psi := self.source.transform.lifted(self.optimum)):
+            self._limit, self._found = None, []
+            bound = super().optimise()
+            theta = self.optima[self.alpha][0]
+            if self.source.confirms(psi := self.source.transform.lifted(theta)):
                 break
-            self.incumbent = None
         else:
-            value = float(self.objective.values(self.optimum[None])[0])
             message = "each search met a nearer design point than the one that it had followed"
+            value = self.estimand.at(theta).value
             bound = replace(bound, value=value, status="stopped", message=message)
-        self._last = self.optimum, self.compiler.box()
-        self.compiler.set_theta(self.optimum)
         return self.source.described(bound, psi)
 
-    def _best_search(self) -> tuple[Bound, Array]:
-        starts, values = self._scan()
-        if self.run.solver is not None:
-            return self._scaled_search(starts[0], values[0])
-        low, high = self.compiler.box()
-        unit = (starts - low) / widths(low, high)
-        found = [self._scaled_search(starts[0], values[0])]
-        count = 5 if self.source.is_cheap else 3 if self._has_calls_to_spare() else 1
-        if self.source.is_cheap and self.source.has_rivals:
-            count = 1  # local searches only stall at the jumps, and an evolution follows
-        for i in apart(unit, count, 0.25 * math.sqrt((low < high).sum()))[1:]:
-            found.append(self._scaled_search(starts[i], values[i]))
-        best = min(found, key=self._rank)
-        if self.source.is_cheap and (self.source.has_rivals or best[0].status == "stopped"):
-            # Where one design point takes over from another, the slopes of β jump.
-            self._rescale(best[0].value or 0.0)
-            self.objective.is_smooth = False
-            best = min(self.search(best[1]), best, key=self._rank)
-            self.objective.is_smooth = True
-        elif self.source.has_rivals:
+    def at_one_point(self, theta: Array) -> Optimum:
+        return (
+            self.local_search(self.estimand.at(theta))
+            if self._statement
+            else super().at_one_point(theta)
+        )
+
+    def first_estimate(self) -> AnyEstimate:
+        return self.estimate(first_start(self, self.estimand))
+
+    def explore(self) -> Optimum:
+        best = super().explore()
+        if not (self.is_auto and self.source.has_rivals):
+            return best
+        if not self.source.is_cheap:
             self.run.log.warn(
                 "The limit state has several design points, and the quantity jumps where one takes "
                 "over from another. A local search may miss that; the solver de looks further."
             )
-        return best
+            return best
+        # Where one design point takes over from another, the slopes of β jump.
+        objective = self.estimand.objective(best.estimate.objective.scale)
+        objective.is_smooth = False
+        theta, outcome = self.minimise(objective, best.estimate.theta, local=False)
+        return self._better(best, Optimum(self.estimate(theta), outcome.status, outcome.message))
 
-    def _has_calls_to_spare(self) -> bool:
-        """Whether the calls that are left would pay for some hundred design points."""
-        spare = self.run.budget.calls_left > 1000 * (len(self.run.evaluator.used) + 1)
-        if not spare:
-            self.run.log.warn(
-                "max_calls left no room to search globally: bounds may be too narrow."
-            )
-        return spare
-
-    def _rank(self, found: tuple[Bound, Array]) -> float:
-        """The lower the better. Among searches that tie, one that converged."""
-        value = found[0].value or 0.0
-        doubt = max(1e-4, self.source.error) * abs(value) * (found[0].status == "stopped")
-        return self.sense * value + doubt
-
-    def _scaled_search(self, start: Array, value: float) -> tuple[Bound, Array]:
-        """A search, repeated if its result is too far from the scale for tolerances to hold."""
+    def local_search(self, estimate: AnyEstimate, best: AnyEstimate | None = None) -> Optimum:
+        """It is repeated if it ends too far from its scale for the tolerances to hold."""
         solver = self.run.solver
         for _ in range(_ROUNDS):
-            scale = self._rescale(value)
-            bound, start = self.search(start, local=True)
-            value = bound.value or 0.0
-            fits = 0.01 < max(abs(value), self.objective.measure.least_scale) / scale < 100
-            if fits or not value or (solver and not solver.capabilities.tests_optimality):
+            found = super().local_search(estimate, best)
+            ratio = found.estimate.objective.scale / estimate.objective.scale
+            is_planned = solver is not None and not solver.capabilities.tests_optimality
+            if is_planned or 1 / _SAME_SCALE < ratio < _SAME_SCALE or not found.estimate.value:
                 break
-        if (
-            bound.status == "stopped"
-            and not self._statement
-            and abs(value) < self.objective.noise(start)
-        ):
-            bound = replace(bound, status="converged", message="it is zero within the noise of g")
-        return bound, start
+            estimate = found.estimate
+        objective, value = found.estimate.objective, found.estimate.value
+        assert isinstance(objective, Measured)
+        is_noise = not self._statement and abs(value) < objective.noise(found.estimate.theta)
+        return replace(found, status="converged") if is_noise else found
 
-    def _rescale(self, value: float) -> float:
-        usable = math.isfinite(value) and value != 0
-        self.objective.scale = max(abs(value), self.objective.measure.least_scale) if usable else 1
-        self.objective.tolerance = self.source.error / 30
-        return self.objective.scale
+    def task(self, objective: Objective) -> Task:
+        if self._statement:
+            return self._statement.task(self, objective.scale)
+        return super().task(objective)
 
-    def _scan(self) -> tuple[Array, Array]:
-        """Admissible points of the cut and their values, the best first."""
-        box = low, high = self.compiler.box()
-        middle = admissible_start(self.compiler, np.clip(self.space.center(), low, high))
-        points = [middle[None]]
-        if (low < high).any():
-            key = low.tobytes() + high.tobytes()
-            if key not in self.source.scans:
-                self.source.scans[key] = self._landmarks(middle, box)
-            # The vertices at which the slopes of β alone would be extreme.
-            turn = self.sense * self.objective.parts(middle)[1]
-            points += [self.source.scans[key], _vertex(middle, -turn, box)[None]]
-            if self._last is not None:
-                points.append(carry(*self._last, box)[None])
-                points.append(np.clip(self._last[0], low, high)[None])
-        thetas = admissible(self.compiler, self.space.inside(np.vstack(points)))
-        values = self.objective.values(thetas)
-        for theta in thetas[np.isnan(values)]:
-            self.undefined(theta)
-        order = np.argsort(self.sense * values, kind="stable")
-        return thetas[order], values[order]
+    def minimise(
+        self, objective: Objective, start: Array, radius: Array | float = 1.0, *, local: bool = True
+    ) -> tuple[Array, Outcome]:
+        theta, outcome = super().minimise(objective, start, radius, local=local)
+        self._limit = None if outcome.limit is None else outcome.limit * objective.scale + 0.0
+        return theta, outcome
 
-    def _landmarks(self, middle: Array, box: Box) -> Array:
-        """The vertices of least and greatest β, the way between them, and random points."""
-        ends = []
-        for sign in (-1, 1):
-            theta = middle
-            for _ in range(2):
-                slopes = self.source.at(self.source.transform.lifted(theta[None])).gradient[0]
-                theta = self.space.inside(_vertex(theta, sign * slopes[: len(theta)], box))
-            ends.append(theta)
-        size, is_cheap = int((box[0] < box[1]).sum()), self.source.is_cheap
-        shares = np.linspace(0, 1, 25 if is_cheap else 5)[:, None]
-        count = (
-            min(400, 60 + 12 * size) if is_cheap else min(12, 2 + size) * self._has_calls_to_spare()
-        )
-        way = np.clip((1 - shares) * ends[0] + shares * ends[1], *box)
-        return np.vstack([way, scatter(*box, count, self.run.rng)])
-
-
-def _vertex(theta: Array, uphill: Array, box: Box) -> Array:
-    return np.where(uphill > 0, box[1], np.where(uphill < 0, box[0], theta))
+    def concluded(self, optimum: Optimum) -> Bound:
+        bound = replace(super().concluded(optimum), limit=self._limit)
+        return replace(bound, status="proved") if optimum.status == "proved" else bound

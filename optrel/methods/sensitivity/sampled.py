@@ -1,6 +1,7 @@
 """Bounds of a sampled sensitivity: a search on reused samples, then a fresh one at the optimum."""
 
-import copy
+import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,20 +9,85 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
+from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
-from optrel.inputs.space import scatter
+from optrel.inputs.shifts import Shifted
+from optrel.inputs.space import widths
 from optrel.methods.base import Analysis
 from optrel.methods.sensitivity import measures
-from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
+from optrel.methods.sensitivity.boundary import Boundary
+from optrel.methods.sensitivity.objective import FirstOrderMeasure
+from optrel.methods.sensitivity.program import first_start
 from optrel.methods.sensitivity.sampler import SlopeSampler
-from optrel.programs.admissible import admissible, admissible_start
-from optrel.programs.program import Box, Program, carry
+from optrel.methods.sensitivity.source import Following
+from optrel.programs.admissible import admissible_start
+from optrel.programs.estimand import AnyEstimate, Estimand, Estimate, Screening
+from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
+from optrel.programs.search import Optimum, Search
 from optrel.results.bound import Bound, Side
 from optrel.results.log import Log
+from optrel.solvers.objective import Objective
 
-_STEPS = 8
-_RIVAL = 0.2  # the share by which a start must beat the first-order optimum, given their noise
+_LEAST_GAIN = 0.005  # of the value
+_CALLS_TO_SEARCH = 20_000  # for one bound
+
+
+class SampledSlope(Estimand[Bound | None]):
+    """Its basis is the bound from a fresh sample, once there is one. FORM ranks screened points."""
+
+    def __init__(self, run: Run, parameter: str, goal: Goal) -> None:
+        self.run, self.goal, self.of = run, goal, f"sampled dpf/d{parameter}"
+        self.sampler, self.calls = SlopeSampler(run, parameter), math.inf  # of the present bound
+        measure = measures.sensitivity(parameter)
+        quiet = Context(run.transform, run.evaluator, run.rng, Log())  # FORM's remarks do not apply
+        source = Following(quiet, Shifted(run.transform, measures.slopes_of([measure])))
+        self.first_order = FirstOrderMeasure(source, measure)
+        self._final: dict[bytes, Bound] = {}  # so that noise never tells two bounds apart
+
+    def forget(self) -> None:
+        self._final.clear()
+
+    def at(self, theta: Array) -> Estimate[Bound | None]:
+        boundary = self.sampler.boundary(theta)
+        terms = boundary.terms(theta[None])[0]
+        boundary.scale = float(np.abs(terms).sum()) or 1.0
+
+        def change_error(other: Array) -> float:
+            return _error(boundary.terms(other[None])[0] - terms)
+
+        value = float(terms.sum())
+        error = float(np.linalg.norm(terms))
+        return Estimate(theta, value, boundary, _LEAST_GAIN * abs(value), None, error, change_error)
+
+    def afresh(self, theta: Array) -> Estimate[Bound | None]:
+        if (key := theta.tobytes()) not in self._final:
+            goal = replace(self.goal, calls=min(self.calls, self.run.budget.calls_left))
+            self._final[key] = self.sampler.estimate(theta, goal)
+        if self.has_calls_left():
+            return replace(self.at(theta), basis=self._final[key])
+        return Estimate(theta, math.nan, self.first_order.objective(1.0), 0.0, self._final[key])
+
+    def bound(self, estimate: Estimate[Bound | None], sense: float) -> Bound:
+        return estimate.basis or Bound(None, "stopped")
+
+    def has_calls_left(self) -> bool:
+        return self.calls > _CALLS_TO_SEARCH
+
+    def screening(self, is_widest: bool) -> Screening | None:
+        # FORM is blind to every failure mode but the nearest, so other starts are always tried.
+        if self.run.effort.looks_everywhere:
+            return Screening(40, 30, 3, 3) if is_widest else Screening(16, 16, 2, 1)
+        return Screening(6, 0, 1, 1) if is_widest else None
+
+    def screen(self, thetas: Array, near: Estimate[Bound | None]) -> Array:
+        with contextlib.suppress(BoundFailed):
+            return self.first_order.values(thetas)
+        return np.zeros(len(thetas))
+
+
+def _error(terms: Array) -> float:
+    return float(np.linalg.norm(terms - terms.sum() / max(len(terms), 1)))
 
 
 class Sampled(Analysis):
@@ -31,131 +97,49 @@ class Sampled(Analysis):
             raise UnsupportedError(
                 f"{run.solver.name} needs algebra, and a sampled sensitivity is none"
             )
-        self.parameter, self.goal = parameter, Goal.of(run, cov, samples)
-        self.sampler = SlopeSampler(run, parameter)
-        self.values: dict[bytes, Bound] = {}
-        self.scouts: dict[bytes, Array] = {}
-        self.bounds_left = 1
-        aside = copy.copy(run)  # FORM's remarks do not apply to the result
-        aside.log = Log(run.log.solvers)
-        measure = measures.sensitivity(parameter)
-        self.guide = FirstOrder(Linearisation(aside, [measure], frozen=False), measure)
+        self.slope, self._left = SampledSlope(run, parameter, Goal.of(run, cov, samples)), 1
 
     def prepare(self, alphas: Sequence[float]) -> None:
         super().prepare(alphas)
-        self.guide.prepare(alphas)
-        self.bounds_left = 2 * len(alphas)
+        self._left = len(self.sides) * len(alphas)
         self.run.log.explain(
-            "The search over theta starts at FORM's optimum among others, and follows importance "
-            "samples. Each value comes from a fresh sample at the optimum."
+            "The search over theta starts at the best of some points by FORM, and follows "
+            "importance samples. Each value comes from a fresh sample at the optimum."
         )
 
-    def program(self, side: Side) -> Program:
-        return _Program(self, side)
+    def program(self, side: Side) -> Search:
+        return _Search(self.run, self.run.space, side, self.slope)
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
-        try:
-            return super().bound(alpha, side, start)
-        finally:
-            self.bounds_left -= 1
+        self.slope.calls = self.run.budget.calls_left / max(self._left, 1)
+        self._left -= 1
+        return super().bound(alpha, side, start)
 
 
-class _Program(Program):
-    def __init__(self, analysis: Sampled, side: Side) -> None:
-        extreme = "least" if side == "lower" else "greatest"
-        step = f"a search over theta for the {extreme} sampled dpf/d{analysis.parameter}"
-        super().__init__(analysis.run, analysis.run.space, side, step)
-        self.analysis, self.sampler = analysis, analysis.sampler
-        self._guide = analysis.guide.program(side)
-        self._last: tuple[Array, Box] | None = None
+class _Search(Search):
+    estimand: SampledSlope
 
-    def forget(self) -> None:
-        super().forget()
-        self._last = None
-        self.analysis.values.clear()
+    def explore(self) -> Optimum:
+        if self.estimand.has_calls_left():
+            return super().explore()
+        self.run.log.warn(
+            "max_calls left room only for FORM's choice of theta: bounds may be too narrow. Allow "
+            "more calls."
+        )
+        return Optimum(self.estimand.afresh(self._first_order_start()))
 
-    def optimise(self) -> Bound:
-        analysis, box = self.analysis, self.compiler.box()
-        theta, trouble = box[0], ""
-        calls = self.run.budget.calls_left / max(analysis.bounds_left, 1)
-        if (box[0] < box[1]).any():
-            theta, trouble = self._search(box, calls > 20_000)
-        self._last = theta, box
-        self.compiler.set_theta(theta)
-        # The same θ keeps its value, so that noise never tells two bounds apart.
-        if theta.tobytes() not in analysis.values:
-            goal = replace(analysis.goal, calls=min(calls, self.run.budget.calls_left))
-            analysis.values[theta.tobytes()] = self.sampler.estimate(theta, goal)
-        self.offer(bound := analysis.values[theta.tobytes()])
-        return replace(bound, status="stopped", message=trouble) if trouble else bound
+    def first_estimate(self) -> AnyEstimate:
+        return self.estimate(self._first_order_start())
 
-    def _search(self, box: Box, has_room: bool) -> tuple[Array, str]:
-        first, solver = self._first_order(box), self.run.solver
-        if solver is not None and not solver.capabilities.tests_optimality:
-            return first, ""
-        if not has_room:
-            self.run.log.warn(
-                "max_calls left room only for FORM's optimum: bounds may be too narrow."
-            )
-            return first, ""
-        best = self._climb(first, box)
-        starts = self._starts(box)
-        rival = self._climb(min(starts, key=self._merit), box) if len(starts) else best
-        merit = self._merit(best[0])
-        return rival if self._merit(rival[0]) < merit - _RIVAL * abs(merit) else best
+    def minimise(
+        self, objective: Objective, start: Array, radius: Array | float = 1.0, *, local: bool = True
+    ) -> tuple[Array, Outcome]:
+        assert isinstance(objective, Boundary)
+        low, high = self.compiler.box()
+        reach = objective.limits(start, high - low) / widths(low, high)
+        return super().minimise(objective, start, np.minimum(radius, reach), local=local)
 
-    def _first_order(self, box: Box) -> Array:
-        self._guide.run.solver = self.run.solver
-        self._guide.move_to(self.alpha)
-        for name, low, high in zip(self.space.names, *box, strict=True):
-            self._guide.model.theta[name].bounds = low, high
-        try:
-            self._guide.optimise()
-            theta = self._guide.optimum
-        except BoundFailed:
-            self.run.log.warn(
-                "FORM gave the search over theta no start, so it began in the middle."
-            )
-            theta = self.space.center()
-        return admissible_start(self.compiler, np.clip(theta, *box))
-
-    def _starts(self, box: Box) -> Array:
-        """Other parts of the cut: FORM is blind to every failure mode but the nearest."""
-        key, scouts = box[0].tobytes() + box[1].tobytes(), self.analysis.scouts
-        if key not in scouts:
-            scouts[key] = scatter(*box, 9 if self.run.evaluator.is_algebraic else 2, self.run.rng)
-        carried = [carry(*self._last, box)] if self._last else []
-        return admissible(self.compiler, np.vstack([scouts[key], *carried]))
-
-    def _merit(self, theta: Array) -> float:
-        return self.sense * float(self.sampler.boundary(theta).values(theta[None])[0])
-
-    def _climb(self, theta: Array, box: Box) -> tuple[Array, str]:
-        """Step within the reach of each sample, while the gain stands out from its noise."""
-        for _ in range(_STEPS):
-            boundary = self.sampler.boundary(theta)
-            boundary.scale = float(np.abs(boundary.terms(theta[None])).sum()) or 1.0
-            limits = boundary.limits(theta, box[1] - box[0])
-            self.compiler.set_theta(theta)
-            try:
-                self._confine(
-                    np.maximum(theta - limits, box[0]), np.minimum(theta + limits, box[1])
-                )
-                task = self.compiler.search(boundary, self.sense)
-                outcome = self.run.minimise(task, local=True)
-            finally:
-                self._confine(*box)
-            if outcome.x is None:
-                raise BoundFailed(outcome.message)
-            there = self.compiler.load(task, outcome.x)
-            before, after = self.sense * boundary.terms(np.array([theta, there]))
-            gains = before - after
-            noise = np.linalg.norm(gains - gains.sum() / max(len(gains), 1))
-            if gains.sum() <= max(2 * noise, 0.002 * abs(before.sum())):
-                return theta, ""
-            theta = there
-        return theta, f"the search over theta still gained after {_STEPS} steps"
-
-    def _confine(self, low: Array, high: Array) -> None:
-        for variable, *ends in zip(self.model.theta.values(), low, high, strict=True):
-            variable.bounds = tuple(map(float, ends))
+    def _first_order_start(self) -> Array:
+        with contextlib.suppress(BoundFailed):
+            return first_start(self, self.estimand.first_order)
+        return admissible_start(self.compiler, self.carried())

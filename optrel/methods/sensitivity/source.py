@@ -8,11 +8,11 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.estimators.batch import indices_at
+from optrel.estimators.context import Context
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.design_points import DesignPoints
 from optrel.estimators.geometry import standard_normal
 from optrel.inputs.shifts import Shifted
-from optrel.programs.run import Run
 from optrel.results.bound import Bound
 
 
@@ -29,9 +29,8 @@ class Source(ABC):
 
     has_rivals = False  # whether β was seen to pass from one design point to another
 
-    def __init__(self, run: Run, transform: Shifted) -> None:
+    def __init__(self, run: Context, transform: Shifted) -> None:
         self.run, self.transform = run, transform
-        self.scans: dict[bytes, Array] = {}  # the points at which each box was scanned
 
     @abstractmethod
     def at(self, psis: Array) -> Slopes: ...
@@ -57,7 +56,7 @@ class Source(ABC):
 class Following(Source):
     """The design point is found anew at each ψ."""
 
-    def __init__(self, run: Run, transform: Shifted) -> None:
+    def __init__(self, run: Context, transform: Shifted) -> None:
         super().__init__(run, transform)
         self.design_points = DesignPoints(run, standard_normal(transform))
         if not run.evaluator.is_algebraic:

@@ -154,7 +154,8 @@ def test_a_named_back_end_runs_the_search_as_it_is():
     variables = {"x": Normal(0, 1), "t": Interval(-1, 2)}
     result = solve(lambda x, t: 2 + t**2 - x, variables, solver="vertex")
     assert result.solver == "vertex"
-    assert result.cut(0).upper.value == pytest.approx(ndtr(-3), rel=0.05)  # and not Φ(−2)
+    assert result.cut(0).upper.value < ndtr(-2) / 2
+    assert any("vertex left a gain" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ class Axis:
         self.shaping = rows = rows[rows < margin.size]
         spread = boxes.place(goal.low[rows], goal.high[rows], boxes.design(len(rows), (9, 5, 3)))
         self.members = margin.blank(len(spread))  # states, with parameters from all over the cut
-        self.members[rows] = margin.space(rows).inside(spread).T
+        self.members[rows] = margin.space(rows).inside(spread, margin.alpha).T
 
     def screens(self, theta: Array) -> bool:
         """Whether these rows of θ reach g only through this variable."""

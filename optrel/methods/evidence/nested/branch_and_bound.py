@@ -55,7 +55,7 @@ def verdicts(margin: Margin, low: Array, high: Array, sense: float) -> Verdicts:
             alive, smear = _prune(margin, a, b, sense)
             own, a, b, smear = own[alive], a[alive], b[alive], smear[alive]
             states, middle = margin.blank(len(own)), a + (b - a) / 2
-            states[: margin.size] = space.inside(middle).T
+            states[: margin.size] = space.inside(middle, margin.alpha).T
             hit = (margin(states) <= 0) == (sense < 0)
             found[own[hit]], points[own[hit]] = True, states[: margin.size, hit].T
             smear = np.where(

@@ -33,7 +33,7 @@ class Block:
     """The choices of one group: `slots` gives their places in the selection's vector."""
 
     def __init__(self, margin: Margin, group: Group, cells: Cells, goal: Goal, first: int) -> None:
-        self.rows, self.space = group.rows, margin.space(group.rows)
+        self.rows, self.space, self._alpha = group.rows, margin.space(group.rows), margin.alpha
         self.own, self.of_cell = cells.seen_by(group.sources)
         self.low, self.high = self.own.boxes(goal.low, goal.high, group.rows)
         self.slots = first + np.arange(self.low.size).reshape(self.low.shape)
@@ -42,3 +42,7 @@ class Block:
         self.order = np.argsort(self.of_cell, kind="stable")  # the cells, choice by choice
         self.counts = np.bincount(self.of_cell, minlength=len(self.own))
         self.firsts = np.cumsum(self.counts) - self.counts
+
+    def inside(self, points: Array) -> Array:
+        """The points, drawn into the ellipsoids and the regions of fits."""
+        return points if self.space.is_box else self.space.inside(points, self._alpha)

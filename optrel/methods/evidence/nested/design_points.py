@@ -1,14 +1,16 @@
-"""The design points of many margins at once, by the damped Hasofer-Lind iteration."""
+"""The design points of many margins at once, one margin for each focal set or state."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.geometry import Balls
+from optrel.estimators.hlrf import hlrf
+from optrel.estimators.surface import Differenced
 from optrel.methods.evidence.nested.boxes import Function
 
 _RADII = np.array([1.5, 3.0, 5.0, 8.0])
-_DAMPING = np.array([1.0, 0.5, 0.2, 0.05, 0.01])
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def modes(function: Function, count: int, size: int, starts: int, step: float) -
     centre = function(rows, np.zeros((count, 1, size)))[:, 0]
     seeds, failed = _seeds(function, centre, size, starts)
     u: Array = np.concatenate([np.zeros((count, 1, size)), seeds], axis=1).reshape(-1, size)
-    normals, converged = _iterate(function, np.repeat(rows, starts + 1), u, step)
+    signs = np.where(centre > 0, 1.0, -1.0)
+    u, normals, converged = _searched(function, np.repeat(rows, starts + 1), u, signs, step)
     u, normals = u.reshape(count, -1, size), normals.reshape(count, -1, size)
     converged = converged.reshape(count, -1)
     # Where the iteration fails, as it does at a corner, a ray still shows where failure lies.
@@ -82,40 +85,25 @@ def _seeds(function: Function, centre: Array, size: int, starts: int) -> tuple[A
     return np.stack(seeds, axis=1), np.stack(failed, axis=1)
 
 
-def _iterate(function: Function, rows: Array, u: Array, step: float) -> tuple[Array, Array]:
-    """Move `u` in place. Gives the unit normals towards failure, and which have converged."""
-    size = u.shape[1]
-    normals, converged = np.tile(np.eye(size)[-1], (len(u), 1)), np.zeros(len(u), bool)
-    live, g = np.arange(len(u)), function(rows, u[:, None])[:, 0]
-    for _ in range(40):
-        here = u[live]
-        # Central differences, since an extreme over a symmetric range has a ridge at the origin.
-        ahead, behind = (
-            function(rows[live], here[:, None] + s * np.eye(size)) for s in (step, -step)
-        )
-        slopes = (ahead - behind) / (2 * step)
-        length = np.hypot.reduce(abs(slopes), axis=1)
-        sloped = length > 0
-        live, here, length = live[sloped], here[sloped], length[sloped]
-        normals[live] = normal = -slopes[sloped] / length[:, None]
-        gap = np.clip(g[live] / length, -1e3, 1e3)
-        move = normal * ((here * normal).sum(axis=1) + gap)[:, None] - here
-        distance = np.linalg.norm(move, axis=1)
-        converged[live] = done = (abs(gap) < 1e-3) & (distance < 0.01 + 10 * step)
-        u[live[done]] += move[done]
-        move *= (8 / np.maximum(distance, 8))[:, None]
-        price = (2 * np.linalg.norm(here, axis=1) + 2 * np.minimum(abs(gap), 8) + 1) / length
-        merit = 0.5 * (here**2).sum(axis=1) + price * abs(g[live])
-        waiting = np.flatnonzero(~done)
-        for damping in _DAMPING:
-            if waiting.size:
-                trial = here[waiting] + damping * move[waiting]
-                found = function(rows[live[waiting]], trial[:, None])[:, 0]
-                better = 0.5 * (trial**2).sum(axis=1) + price[waiting] * abs(found) < merit[waiting]
-                u[live[waiting[better]]], g[live[waiting[better]]] = trial[better], found[better]
-                waiting = waiting[~better]
-        done[waiting] = True
-        live = live[~done]
-        if not live.size:
-            break
-    return normals, converged
+def _searched(
+    function: Function, rows: Array, u: Array, signs: Array, step: float
+) -> tuple[Array, Array, Array]:
+    """Where HL-RF ends, the unit normals towards failure there, and which have converged."""
+
+    def height(points: Array, numbers: Array) -> Array:
+        own = numbers[:, 0].astype(int)
+        return signs[own] * function(own, points[:, None])[:, 0]
+
+    # Central differences, since an extreme over a symmetric range has a ridge at the origin.
+    accuracy = 3e-4 + 3 * step
+    surface = Differenced(
+        height, Balls([u.shape[1]]), accuracy=accuracy, step=step, central=True, halvings=10
+    )
+    ended = hlrf(surface, u, rows[:, None].astype(float))
+    lengths = np.hypot.reduce(abs(ended.slopes), axis=1)[:, None]
+    normals = -signs[rows, None] * ended.slopes / np.where(lengths > 0, lengths, 1.0)
+    normals[~(lengths[:, 0] > 0)] = np.eye(u.shape[1])[-1]
+    gaps = np.where(ended.converged, signs[rows] * ended.h, 0)[:, None] / np.maximum(
+        lengths, 1e-300
+    )
+    return ended.q + gaps * normals, normals, ended.converged

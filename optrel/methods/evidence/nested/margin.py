@@ -79,6 +79,7 @@ class Margin(Formula):
         super().__init__(self.g - symbol("y"), [*keys, *transform.u_keys, "y"])
         self.row = {key: i for i, key in enumerate(self.keys)}
         self.undefined: tuple[float, Array] | None = None  # its distance in u, and the state
+        self.alpha = 0.0  # the present level, on which the regions of fits depend
         self.reach = 0.0  # how far the integrals go at present, in standard deviations
         # A few operations on arrays, counted in values of g.
         self.cost_of_algebra = 2.0 if evaluator.is_vectorized else 0.002
@@ -91,15 +92,15 @@ class Margin(Formula):
         return np.repeat(state[:, None], count, axis=1)
 
     def rows_in(self, *graphs: Node) -> Array:
-        """The rows on which the graphs depend, with all those that share an ellipsoid."""
+        """The rows on which the graphs depend, with all those that share an ellipsoid or a fit."""
         keys = set(symbols(*graphs))
-        for ellipsoid in self.transform.space.ellipsoids:
-            if keys & (own := {("theta", name) for name in ellipsoid.variables}):
+        for names in self.transform.space.tied:
+            if keys & (own := {("theta", name) for name in names}):
                 keys |= own
         return np.array(sorted(self.row[key] for key in keys), int)
 
     def space(self, rows: Array) -> Space:
-        """The space of some rows of θ, which rise and split no ellipsoid."""
+        """The space of some rows of θ, which rise and split no ellipsoid or fit."""
         whole, names = self.transform.space, [self.names[row] for row in rows]
         quantities = {name: whole.quantities.get(name, Interval(0, 0)) for name in names}
         return Space(quantities, [e for e in whole.ellipsoids if e.variables[0] in quantities])
@@ -125,8 +126,8 @@ class Margin(Formula):
                 trends[:] = trends_of(self.g, self.slopes, self.ranges(reach), self.keys)
                 for name in self.free:
                     trends[self.row["u", name]] = trends[self.row["theta", name]]
-            for ellipsoid in self.transform.space.ellipsoids:
-                trends[[self.row["theta", name] for name in ellipsoid.variables]] = 0
+            for names in self.transform.space.tied:
+                trends[[self.row["theta", name] for name in names]] = 0
         return self._trends[reach]
 
     def ranges(self, reach: float) -> dict[Any, Any]:

@@ -66,7 +66,7 @@ class Selection(Layer):
     def centre(self) -> Array:
         """The middle of every box, or the face that is known to be best."""
         middles = [
-            block.space.inside(np.mean(pinned(block.low, block.high, block.pins), axis=0)).ravel()
+            block.inside(np.mean(pinned(block.low, block.high, block.pins), axis=0)).ravel()
             for block in self.blocks
         ]
         return np.concatenate([[], *middles])
@@ -147,7 +147,7 @@ class Selection(Layer):
             rows, choices = row[part], choice[part]
 
             def function(which: Array, points: Array, r: Array = rows, c: Array = choices) -> Array:
-                inside = block.space.inside(points) if block.space.ellipsoids else points
+                inside = block.inside(points)
                 return sense * self._shares(states, vectors, block, r[which], c[which], inside)
 
             at = rows[:, None], block.slots[choices]
@@ -156,7 +156,7 @@ class Selection(Layer):
             found = boxes.minimise(
                 function, low, high, effort, start=start, scan=scan, shape=self.shape
             )
-            vectors[at] = block.space.inside(found.points)
+            vectors[at] = block.inside(found.points)
             np.add.at(totals, rows, sense * found.values)
         return totals
 

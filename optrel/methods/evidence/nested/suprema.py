@@ -46,7 +46,7 @@ class Best(Layer):
         ends = states[self.rows].T, states[self.rows + self.margin.size].T
 
         def function(which: Array, points: Array) -> Array:
-            inside = self.space.inside(points) if self.space.ellipsoids else points
+            inside = points if self.space.is_box else self.space.inside(points, self.margin.alpha)
             return self.sign * self.inner.along(states[:, which], self.rows, inside)
 
         found = boxes.minimise(function, *pinned(*ends, self.pins), self.effort, shape=self.shape)
@@ -66,7 +66,7 @@ class Quantiles(Layer):
             own = own[own < margin.size]
             slopes = derivatives.gradient(graph)
             trends = trends_of(graph, slopes, margin.ranges(FARTHEST), margin.keys)
-            trends *= not margin.space(own).ellipsoids
+            trends *= margin.space(own).is_box
             quantile = Formula(graph, margin.keys)
             signs = [-pins[row]] if pins[row] else [1.0, -1.0]  # one end may be all that counts
             self.ends[row] = [Best(margin, own, quantile, s, -s * trends, _GENTLE) for s in signs]

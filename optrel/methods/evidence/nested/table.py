@@ -41,7 +41,7 @@ def _points(block: Block, unit: Array) -> Array:
     low, high = pinned(block.low, block.high, block.pins)
     full = np.zeros((*unit.shape[:2], len(block.rows)))
     full[..., block.pins == 0] = unit
-    return block.space.inside(boxes.place(low[:, None], high[:, None], full))
+    return block.inside(boxes.place(low[:, None], high[:, None], full))
 
 
 def starts(
