@@ -91,7 +91,7 @@ class ImportanceSampler(MixtureSampler):
                 has_split, each = True, effort.subset_samples // 2
                 if spare - count > 3 * each:
                     self.include(Subset(self.event, each, spare - count).cloud)
-            elif not effective or self.is_fitted(cov):
+            elif not (effective or self._clouds) or self.is_fitted(cov):
                 break
             else:
                 count = min(2 * count, max(count, 3_000_000 // size))

@@ -23,6 +23,7 @@ from optrel.results.bound import Bound
 _SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.002])  # of the way to the faces
 _COSTLY_SHARES = np.array([0.3, 0.03])
 _SIGNIFICANT = 1.5  # standard errors, by which a gain must stand out
+_STEEPEST = 1e100  # stands for an infinite slope, as that of a square root at zero
 _TIES = 2  # known points that may be estimated afresh, because noise leaves their rank open
 
 
@@ -71,7 +72,7 @@ def better_point(
         math.isfinite(estimate.value)
         and (theta := _downhill(estimate, compiler, sense)) is not None
     ):
-        other = estimand.at(theta)
+        other = estimand.afresh(theta)  # a rough estimate could not overrule a precise one
         if -sense * rise(estimate, other) > estimate.tolerance:
             return other
     return None
@@ -82,9 +83,10 @@ def _downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array 
     theta, objective, (low, high) = estimate.theta, estimate.objective, compiler.box()
     if (slope := objective.gradient(theta)) is None:
         return None
-    pull = -sense * np.nan_to_num(slope) * (high - low)
+    slope = np.clip(np.nan_to_num(slope), -_STEEPEST, _STEEPEST)
+    pull = -sense * slope * (high - low)
     to_faces = np.where(pull > 0, high, np.where(pull < 0, low, theta)) - theta
-    if -sense * np.nan_to_num(slope) @ to_faces <= estimate.tolerance:
+    if -sense * slope @ to_faces <= estimate.tolerance:
         return None
     pull[to_faces == 0] = 0
     ways, shares = [pull / np.abs(pull).max() * (high - low)], _COSTLY_SHARES
@@ -92,7 +94,7 @@ def _downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array 
         ways, shares = [*ways, to_faces], _SHARES
     trials = np.clip(theta + np.vstack([np.outer(shares, way) for way in ways]), low, high)
     trials = admissible(compiler, trials)
-    trials = trials[-sense * (trials - theta) @ np.nan_to_num(slope) > estimate.tolerance]
+    trials = trials[-sense * (trials - theta) @ slope > estimate.tolerance]
     if not len(trials):
         return None
     gains = np.nan_to_num(sense * (estimate.value - objective.values(trials)), nan=-np.inf)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optrel.formulations.sweep import order
 from optrel.errors import InputError
 from optrel.execution.budget import Budget
 from optrel.execution.callee import described
@@ -113,7 +114,7 @@ class Trial:
             **cost(),
             method=result.method,
             solver=result.solver,
-            traces=watch.traces(result),
+            traces=watch.traces(result, formulation._sides(None)),
             versions=dict(result.versions),
         )
 
@@ -136,10 +137,10 @@ class _Watch:
         if done:
             self.ends.append(self.budget.calls)
 
-    def traces(self, result: Result) -> list[Trace]:
+    def traces(self, result: Result, sides: list[Side]) -> list[Trace]:
         traces, skipped = [], 0
-        swept = [(cut, side) for cut in result.cuts[::-1] for side in SIDES]
-        for place, (cut, side) in enumerate(swept):
+        for place, (alpha, side) in enumerate(order([cut.alpha for cut in result.cuts], sides)):
+            cut = result.cut(alpha)
             bound = getattr(cut, side)
             # A sampled value may be estimated afresh after the sweep.
             end = result.calls if bound.ci or place >= len(self.ends) else self.ends[place]

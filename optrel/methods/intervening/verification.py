@@ -1,6 +1,7 @@
 """The surrogate against fresh samples of the real model, at the extremes that it gave."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -8,7 +9,7 @@ from scipy.special import ndtri
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.estimator import Estimator
-from optrel.results.bound import Bound, Cut
+from optrel.results.bound import SIDES, Bound, Cut
 
 _TOLERATED = 0.1  # the error in β past which the user is warned
 
@@ -43,7 +44,8 @@ def verified(cuts: list[Cut], estimator: Estimator, goal: Goal) -> list[Cut]:
             run.log.warn(f"{sentence} If that is too much, use the method importance.")
         else:
             run.log.explain(sentence)
-    return [replace(cut, **{side: bounds[cut.alpha, side] for side in cut.bounds}) for cut in cuts]
+    found: Any = bounds
+    return [Cut(cut.alpha, *(found.get((cut.alpha, side)) for side in SIDES)) for cut in cuts]
 
 
 def _noted(bound: Bound, estimate: Estimate, tell: bool) -> Bound:

@@ -84,6 +84,9 @@ class SampledProbability(Estimand[sampled.Estimate]):
         else:
             goal = Goal(samples=int(min(0.6 * effort.least_samples, calls / 2)))
             found = estimator.draw_until(sampler, goal, keep=True)
+        if not found.mass and any(e.basis.mass for e in self._rough.values()):
+            # So small a sample may have missed a thin region, and would turn the search back.
+            return self.afresh(theta)
         if found.undefined:
             self.undefined.append(found)
         self._remember(sampler.centres)

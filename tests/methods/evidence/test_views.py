@@ -144,7 +144,7 @@ def test_the_notions_side_by_side(example, tmp_path):
     assert [r.cut(0).upper.value for r in found.results.values()] == [0.5, 0.7, 0.7, 0.7]
     record = json.loads(json.dumps(found.to_dict(), allow_nan=False))
     assert record["format"] == 1 and record["results"]["strong"]["seed"] == 1
-    assert "random-set-irrelevance  0      0      0.7" in str(found)
+    assert "random-set-irrelevance  0      0      7.000e-01" in str(found)
     assert "<b>" not in found._repr_html_()
     found.to_csv(tmp_path / "all.csv")
     rows = list(csv.DictReader((tmp_path / "all.csv").read_text().splitlines()))
@@ -170,4 +170,4 @@ def test_the_notions_share_the_budget(example):
 def test_the_command_prints_all_four(capsys, request):
     path = request.config.rootpath / "examples/evidence/spring_random_set_offset.toml"
     assert main(["solve", str(path), "--independence", "all"]) == 0
-    assert capsys.readouterr().out.count("0.82") >= 4
+    assert capsys.readouterr().out.count("8.200e-01") >= 4
