@@ -65,10 +65,12 @@ def roots(function: Function, line: Array, ends: Array, values: Array, tolerance
     (a, b), (at_a, at_b) = ends.T, values.T
     places, is_jump, live = np.empty(len(line)), np.zeros(len(line), bool), np.arange(len(line))
     small, is_small = _CONTINUOUS * np.abs(values).min(axis=1), np.zeros(len(line), bool)
+    is_level = ~values.all(axis=1)  # a zero at an end may be one of many, and misleads the secant
     with np.errstate(all="ignore"):
         for step in range(_STEPS):
             share = at_b / (at_b - at_a)
             is_secant = (share >= 0) & (share < 1) & np.isfinite(at_a) & (is_small | (step < 4))
+            is_secant &= ~is_level[live]
             guess = b + np.where(is_secant, share, 0.5) * (a - b)
             is_root = is_small & is_secant & (np.abs(guess - b) < tolerance)
             places[live], is_jump[live] = guess, ~is_small & (step > 2)

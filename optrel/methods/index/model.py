@@ -40,9 +40,8 @@ def combined(surfaces: Sequence[Piece], weights: Sequence[Term]) -> Node:
 def along(geometry: Geometry, graph: Node, delta: Term, d: Sequence[Term]) -> Node:
     """A graph in the inputs of g, at the point q = δ d."""
     q = {key: node(delta) * part for key, part in zip(geometry.q_keys, d, strict=True)}
-    return substitute(
-        graph, {name: substitute(geometry.graphs[name], q) for name in symbols(graph)}
-    )
+    inputs = [name for name in symbols(graph) if name in geometry.graphs]
+    return substitute(graph, {name: substitute(geometry.graphs[name], q) for name in inputs})
 
 
 class IndexModel:
