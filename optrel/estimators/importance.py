@@ -14,7 +14,7 @@ from optrel.estimators.event import Event, Sample, effective_size
 from optrel.estimators.gaussian import FEWEST, Gaussian
 from optrel.estimators.mixture import Mixture, refitted
 from optrel.estimators.recycling import Drawn, Recycler, can_serve
-from optrel.estimators.regions import Regions, beyond
+from optrel.estimators.regions import Regions, adds_to
 from optrel.estimators.sequential import Batch, Sampler, batch_of
 from optrel.estimators.subset import Subset
 
@@ -102,7 +102,7 @@ class ImportanceSampler(MixtureSampler):
         if self._is_thorough:
             return False
         self._is_thorough, found = True, self.regions.centres(self.event, True, calls)
-        if beyond(found, self.centres).all():
+        if not adds_to(found, self.centres):
             return False
         self.centres, self.regions.has_missed = found, True
         self._restart()

@@ -13,6 +13,7 @@ from optrel.estimators.hlrf import hlrf
 
 _MOST = 400
 _FEW = 8
+_MATTERS = 12.0  # in β², beyond the nearest centre: about 0.2% of its probability
 _INSIDE = 1.02  # times a centre: a point that lies in its region
 
 
@@ -29,11 +30,18 @@ class Regions:
         # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
         self.is_outermost = self.is_cautious = True
         self.has_missed = self._found_none = False
+        self._had_missed: tuple[bool, ...] = ()
+
+    def begin(self, *, is_outermost: bool, is_cautious: bool) -> None:
+        """Go on to another bound. It is searched hard if one of the last two met a new region."""
+        self.is_outermost, self.is_cautious = is_outermost, is_cautious
+        self._had_missed = (*self._had_missed[-1:], self.has_missed)
+        self.has_missed = False
 
     @property
     def searches_hard(self) -> bool:
         """Whether a search should look hard. Between the outermost cuts, regions are followed."""
-        return self.is_outermost or self.has_missed
+        return self.is_outermost or self.has_missed or any(self._had_missed)
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
@@ -51,10 +59,10 @@ class Regions:
         is_crowded = len(known) >= min(_FEW, self.run.effort.local_points)
         self._others[event.sign] = theta, np.vstack([known, others]) if is_crowded else others
         centres = _by_radius(np.vstack([known, others]))
-        for _ in range(6 if thorough else 0):
-            before = len(centres)
+        for _ in range(6 if thorough and self.searches_hard else 0):
+            before = centres
             centres = self.extended(event, centres, self._scattered(event, centres, calls))
-            if len(centres) == before:
+            if not adds_to(centres, before):
                 break
             self.has_missed = True
         return centres
@@ -158,6 +166,12 @@ def beyond(points: Array, centres: Array) -> Array:
     """Which points lie past the tangent plane of some centre, or just short of it."""
     radii = np.linalg.norm(centres, axis=1)
     return (points @ centres.T >= radii * (radii - 0.3)).any(axis=1)
+
+
+def adds_to(centres: Array, known: Array) -> bool:
+    """Whether one of the centres, the nearest first, is new and near enough to matter."""
+    squares = (centres * centres).sum(axis=1)
+    return bool((~beyond(centres, known) & (squares < squares[:1] + _MATTERS)).any())
 
 
 def _distinct(points: Array, known: Array) -> Array:

@@ -65,7 +65,7 @@ def roots(function: Function, line: Array, ends: Array, values: Array, tolerance
     (a, b), (at_a, at_b) = ends.T, values.T
     places, is_jump, live = np.empty(len(line)), np.zeros(len(line), bool), np.arange(len(line))
     small, is_small = _CONTINUOUS * np.abs(values).min(axis=1), np.zeros(len(line), bool)
-    is_level = ~values.all(axis=1)  # a zero at an end may be one of many, and misleads the secant
+    is_level = (at_a == 0) | (at_b == 0)  # such a zero may be one of many, and misleads the secant
     with np.errstate(all="ignore"):
         for step in range(_STEPS):
             share = at_b / (at_b - at_a)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, substitute
+from optrel.algebra.graph import ZERO, Node, extreme, substitute
 from optrel.algebra.kernel import Kernel
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
@@ -18,6 +19,7 @@ from optrel.estimators.geometry import Geometry
 from optrel.estimators.surface import Surface
 from optrel.limit_states.evaluator import Evaluator
 
+_KINKS = ("min", "max")
 _FEW = 4  # points up to which plain floats are quicker than arrays
 
 
@@ -104,6 +106,12 @@ def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
     return kernel.batch(np.ascontiguousarray(rows.T)).T
 
 
+def _balanced(graph: Node, size: Callable[[Node], float]) -> Node:
+    if graph.op in _KINKS:
+        return extreme(graph.op, [_balanced(part, size) for part in graph.args])
+    return graph / size(graph)
+
+
 Mode = tuple[Piece, ...]
 
 
@@ -122,10 +130,23 @@ class TransformedLimitState:
         self.g = evaluator.graph
         whole = Piece(self.g, self)
         self._wholes: dict[int, Piece] = {1: whole, -1: _Opposite(whole, self)}
+        self._balanced: dict[int, Piece] = {}
         self._modes: dict[int, list[Mode]] = {}
 
     def whole(self, sign: int) -> Piece:
         return self._wholes[sign]
+
+    def balanced(self, sign: int) -> Piece:
+        """The same far side, with its modes at one scale. Else a kink between them is a cliff."""
+        if not self._balanced:
+            whole = Piece(_balanced(self.g, self._size), self) if self.g.op in _KINKS else None
+            self._balanced = {1: whole, -1: _Opposite(whole, self)} if whole else self._wholes
+        return self._balanced[sign]
+
+    def _size(self, graph: Node) -> float:
+        q = np.outer([0, 1, -1], np.cos(np.arange(self.geometry.size)))
+        h = Piece(graph, self).values(q, np.tile(self.geometry.space.center(), (len(q), 1)))
+        return float(np.abs(h[np.isfinite(h)]).max(initial=0)) or 1.0
 
     def modes(self, sign: int) -> list[Mode]:
         if sign not in self._modes:

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import special
 
+from optrel.inputs.gamma import gamma_quantile
 from optrel.algebra.external import External
 from optrel.algebra.graph import Node, apply, call
 from optrel.arrays import Array
@@ -213,12 +214,7 @@ class Weibull(ByMoments):
         return np.where(x > 0, np.log(hazard / (t * x)) - hazard, -np.inf)
 
 
-def _gamma_quantile(z: Any, shape: Any) -> Any:
-    tail = special.ndtr(-np.abs(z))
-    return np.where(z < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail))
-
-
-_GAMMA_QUANTILE = Quantile("gamma_quantile", _gamma_quantile)
+_GAMMA_QUANTILE = Quantile("gamma_quantile", gamma_quantile)
 
 
 class Gamma(ByMoments):

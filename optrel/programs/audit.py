@@ -24,6 +24,7 @@ _SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.002])  # of the way to the faces
 _COSTLY_SHARES = np.array([0.3, 0.03])
 _SIGNIFICANT = 1.5  # standard errors, by which a gain must stand out
 _STEEPEST = 1e100  # stands for an infinite slope, as that of a square root at zero
+_WORTH = 4  # tolerances that a known point must be able to gain, to be estimated afresh
 _TIES = 2  # known points that may be estimated afresh, because noise leaves their rank open
 
 
@@ -62,7 +63,10 @@ def better_point(
     for other in sorted(known, key=lambda other: sense * other.value)[: 1 + _TIES]:
         noise = math.hypot(estimate.error, other.error)
         lead = 0.0 if other.value == estimate.value else sense * (estimate.value - other.value)
-        is_tie = lead > -2 * noise and distance(other.theta, estimate.theta, box) > 3 * NEAR
+        is_tie = (
+            lead + 2 * noise > _WORTH * estimate.tolerance
+            and distance(other.theta, estimate.theta, box) > 3 * NEAR
+        )
         if is_tie or lead > estimate.tolerance + 2 * noise:
             other = estimand.afresh(other.theta)
             noise = math.hypot(estimate.error, other.error)

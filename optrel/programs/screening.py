@@ -15,6 +15,7 @@ from optrel.inputs.space import scatter, widths
 from optrel.programs.admissible import admissible
 from optrel.programs.compiler import Compiler
 from optrel.programs.estimand import Screening
+from optrel.programs.program import Box
 from optrel.solvers.coordinate_search import all_gains, along_axes
 
 NEAR = 0.1  # θ count as neighbours within this share of each range
@@ -37,9 +38,11 @@ class Screened:
     trends: Array
     is_consistent: bool
 
-    def starts(self, count: int, least: int, tried: list[Array], unit: Array) -> list[Array]:
+    def starts(self, count: int, least: int, tried: list[Array], box: Box) -> list[Array]:
         """At most `count` promising points that were not tried, and others up to `least`."""
-        chosen: list[Array] = []
+        chosen, unit = list[Array](), widths(*box)
+        # Along a level axis the loss is the same, so a move along it alone is no other start.
+        unit[np.flatnonzero(np.less(*box))[self.trends == 0]] = np.inf
         for rows, most, gap in (
             (self.is_promising, count, NEAR),
             (self.losses < np.inf, least, _APART),
@@ -98,7 +101,7 @@ def screened(
     return Screened(thetas[order], losses[order], is_promising[order], trends, is_consistent)
 
 
-def distance(a: Array, b: Array, box: tuple[Array, Array]) -> float:
+def distance(a: Array, b: Array, box: Box) -> float:
     """The greatest difference, as a share of its range."""
     return float(np.abs((a - b) / widths(*box)).max(initial=0.0))
 

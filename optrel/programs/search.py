@@ -14,7 +14,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.inputs.space import Space, widths
+from optrel.inputs.space import Space
 from optrel.programs import audit
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.estimand import AnyEstimate, Estimand, Screening
@@ -92,11 +92,10 @@ class Search(Program):
         if plan is None or (self.is_monotone and not self.is_widest):
             return self.local_search(first)
         box, tried, trends = self.compiler.box(), [first.theta], None
-        unit = widths(*box)
         if not is_carried:
             found = self._screened(first, replace(plan, scattered=plan.scattered // 4))
             trends = found.trends
-            for theta in found.starts(1, 0, [], unit):
+            for theta in found.starts(1, 0, [], box):
                 first = min(self.estimate(theta), first, key=lambda e: self.aim * e.value)
                 tried = [theta]
         best = self.local_search(first)
@@ -108,8 +107,8 @@ class Search(Program):
             is_monotone = not turn and self._is_monotone(found, trends)
             self.is_monotone = is_monotone if self.is_widest else self.is_monotone
             most = plan.starts if self.is_widest or self.has_several or not is_carried else 1
-            least = plan.least_starts if is_monotone or most < plan.starts else plan.starts
-            for theta in found.starts(most, 0 if turn else least, tried, unit):
+            least = plan.least_starts if is_monotone or not self.is_widest else plan.starts
+            for theta in found.starts(most, 0 if turn else least, tried, box):
                 if self.estimand.has_calls_left():
                     tried.append(theta)
                     best = self._better(

@@ -151,7 +151,7 @@ class _Watch:
             ci = bound.ci and [float(edge) for edge in bound.ci]
             traces.append(Trace(cut.alpha, side, value, bound.status, ci, calls, values, skipped))
             skipped += int(bound.calls)
-        return traces
+        return sorted(traces, key=lambda trace: (-trace.alpha, trace.side))
 
 
 def _cause(error: BaseException) -> str:

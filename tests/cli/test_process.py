@@ -47,7 +47,7 @@ def test_ctrl_c_prints_the_bounds_so_far_even_on_an_ascii_terminal(solve):
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
 def g(x):
-    if x == 0:
+    if x == 1:
         signal.raise_signal(signal.SIGINT)
     return x
 """

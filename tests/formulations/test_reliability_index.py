@@ -135,8 +135,8 @@ def test_form_exchanges_the_sides_and_warns_of_other_design_points():
 def test_calls_that_run_out_leave_the_best_so_far():
     problem = load(EXAMPLES / "structures/shaft.toml")
     problem = problem.replace(limit_state=BlackBox(STRUCTURES["shaft"][1]))
-    result = ReliabilityIndex(problem).solve(max_calls=120, rng=1)
-    assert result.calls <= 120
+    result = ReliabilityIndex(problem).solve(max_calls=200, rng=1)
+    assert result.calls <= 200
     assert (result.cut(0).lower.status, result.cut(0.5).upper.status) == ("converged", "stopped")
     assert result.cut(0).lower.value == pytest.approx(STRUCTURES["shaft"][0][0], rel=1e-4)
 

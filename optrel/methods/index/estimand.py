@@ -104,7 +104,7 @@ class _Objective(Objective):
         self.scale = max(1.0, start.radius / 10) if start.radius < np.inf else 1.0
         blur = 3 * evaluator.noise * start.weight
         is_plain = evaluator.is_algebraic and not design_points.beside(start)
-        self.tolerance = 1e-9 if is_plain else max(1e-6, blur / self.scale)
+        self.tolerance = 1e-11 if is_plain else max(1e-6, blur / self.scale)
         self.points = {start.theta.tobytes(): start}
 
     def at(self, theta: Array) -> DesignPoint:

@@ -60,8 +60,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
 
     def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
         self._calls, self._spent_before = calls, self.run.budget.spent
-        self.estimator.regions.is_outermost = is_outermost
-        self.estimator.regions.is_cautious = is_cautious
+        self.estimator.regions.begin(is_outermost=is_outermost, is_cautious=is_cautious)
         self.undefined: list[sampled.Estimate] = []  # estimates that met points without a value
         self.is_final = False  # whether the estimator is drawing a sample to report
 
@@ -218,7 +217,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         error = rate * found.error / found.mass
         if sample is None or not sample.hits.any():
             return Estimate(theta, found.sign * index, _Level(), tolerance, found, error)
-        surface = self.estimator.regions.design_points.limit_state.whole(found.sign)
+        surface = self.estimator.regions.design_points.limit_state.balanced(found.sign)
         objective = SampledIndex(self.run, surface, sample, found.mass, spare)
         return Estimate(
             theta, found.sign * index, objective, tolerance, found, error, objective.change_error
