@@ -5,27 +5,20 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
 from optrel.errors import BoundFailed, InputError, Stopped, UnsupportedError, choose
-from optrel.estimators.geometry import convex_sets, standard_normal
 from optrel.formulations.assembly import versions_of
-from optrel.formulations.base import Formulation
 from optrel.formulations.design_check import Checker
-from optrel.formulations.failure_probability import FailureProbability
-from optrel.formulations.non_probabilistic_index import NonProbabilisticIndex
+from optrel.formulations.design_plan import Plan, plan, quantity_of
 from optrel.formulations.progress import Report, announcer, reporter
 from optrel.formulations.statement import Statement
 from optrel.inputs.numbers import positive
 from optrel.inputs.sets import Interval
 from optrel.limit_states.target import Target
-from optrel.methods.design.approximation import Exact, Interpolated
 from optrel.methods.design.master import Master
-from optrel.methods.design.search import CorrectedExchange, Rounds
+from optrel.methods.design.search import CorrectedExchange
 from optrel.methods.design.specification import Specification
 from optrel.problem import Problem, resolved
 from optrel.programs.export import export
@@ -35,7 +28,6 @@ from optrel.results.design_result import DesignResult
 from optrel.solvers.base import Solver
 
 METHODS = ("auto", "form", "adaptive")
-_FORMULA_COV = 0.005  # the design backs off by about four times its checks' error
 
 
 class Design:
@@ -107,7 +99,7 @@ class Design:
                 f"'{known.evidence[0]}' is a random set or a free p-box, which has no first-order "
                 "index; use the method auto"
             )
-        self._quantity = self._formulation(self.method, None, problem)  # which refuses the rest
+        self._quantity = quantity_of(self.method, None, problem)  # which refuses the rest
 
     def solve(
         self,
@@ -134,40 +126,8 @@ class Design:
         """The Pyomo model of the design at one level, to read, extend, export or solve."""
         return DesignProgram(self, self._quantity._alphas(None, [alpha])[0], rng)
 
-    def _formulation(self, method: str, cov: float | None, problem: Problem) -> Formulation:
-        if self.target.eta:
-            return NonProbabilisticIndex(problem, "adaptive" if method == "adaptive" else "auto")
-        return FailureProbability(problem, method, cov=cov)
-
-    def _search(self, run: Run, master: Master) -> tuple[Rounds, Checker, str]:
-        """The search for one run, its checks, and the name of its method."""
-        specification, is_formula, solver = (
-            self._specification,
-            run.evaluator.is_algebraic,
-            run.solver,
-        )
-        if solver is not None and solver.capabilities.needs_algebra and not is_formula:
-            raise UnsupportedError(
-                f"{solver.name} needs algebra, and this limit state is a black box; use solver auto"
-            )
-        method = "exchange" if self.target.eta else self.method
-        is_first_order = method in ("form", "exchange")
-        cov = self.cov or (_FORMULA_COV if is_formula and not is_first_order else None)
-        checker = Checker(run, specification, partial(self._formulation, self.method, cov))
-        checker.proves = is_first_order and solver is not None and solver.capabilities.proves
-        geometry = (convex_sets if self.target.eta else standard_normal)(run.transform)
-
-        @cache  # and so made within the search, which reports what stops its first calls
-        def model() -> Exact:
-            if is_formula:
-                return Exact(run)
-            theta = geometry.space.named(geometry.space.center()) | master.design
-            centre = geometry.inputs(np.zeros(geometry.size), np.array([*theta.values()]))
-            return Interpolated(run, specification, centre)
-
-        search = CorrectedExchange(run, specification, master, self.target, checker)
-        search.use(model, geometry, first_order=is_first_order)
-        return search, checker, method
+    def _plan(self, run: Run, master: Master) -> Plan:
+        return plan(run, self._specification, master, self.method, self.cov)
 
     def _solve(
         self, run: Run, master: Master, alphas: list[float], progress: bool | Report | None
@@ -175,7 +135,7 @@ class Design:
         varies, cuts = self._quantity._is_fuzzy(), list[DesignCut]()
         with run, run.evaluator.single_threaded(), reporter(progress, run.budget) as report:
             run.log.listener = announcer(progress)
-            search, checker, method = self._search(run, master)
+            search, checker, method = self._plan(run, master)
             for done, alpha in enumerate(alphas):
                 report(done, len(alphas))
                 if search.is_interrupted:
@@ -235,9 +195,8 @@ class DesignProgram:
         self._design, self.alpha, self._rng = design, alpha, 0 if rng is None else rng
         with Run(design._specification.widened, rng=self._rng) as run:
             self._master = Master(design._specification, run)
-            self._is_formula = run.evaluator.is_algebraic
-            search = design._search(run, self._master)[0]
-            self._is_algebra = self._is_formula and isinstance(search, CorrectedExchange)
+            search, _, method = design._plan(run, self._master)
+            self._is_algebra = run.evaluator.is_algebraic and method not in ("adaptive", "nested")
             if self._is_algebra and isinstance(search, CorrectedExchange):
                 with contextlib.suppress(BoundFailed):
                     search.begin(alpha).solve(everywhere=True)

@@ -13,15 +13,18 @@ from optrel.estimators.estimator import Estimator
 from optrel.formulations.base import Formulation
 from optrel.inputs.sets import Interval
 from optrel.limit_states.evaluator import Evaluator
+from optrel.methods.base import Analysis
 from optrel.methods.design.exchange import SYSTEM
-from optrel.methods.design.specification import Sizes, Specification
+from optrel.methods.design.specification import Sizes
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
+from optrel.results.bound import Bound, Cut
 from optrel.results.design_cut import DesignCut
 from optrel.results.digits import beta_of
 from optrel.results.log import Log
 from optrel.results.result import Result
+
+Analyser = Callable[[Run, str], Analysis]  # of a run and a requirement
 
 _SAMPLE = Goal(cov=0.02, max_samples=100_000)
 _SAMPLED_WITHIN = 1.5  # of the target's index: FORM seldom errs by more
@@ -47,21 +50,51 @@ class _Shared(Evaluator):
         """The workers and the cache belong to the design's run."""
 
 
+class _Solve(Formulation):
+    """A quantity's ordinary solve, by a given analysis."""
+
+    def __init__(self, quantity: Formulation, analysis: Analysis) -> None:
+        super().__init__(quantity.problem)
+        self.quantity, self._cautious = quantity.quantity, quantity._cautious
+        self._own, self._given = quantity, analysis
+
+    def _analysis(self, run: Run) -> Analysis:
+        return self._given
+
+    def _described(self, analysis: Analysis, widest: Cut) -> Cut:
+        return self._own._described(analysis, widest)
+
+
 class Checker:
-    """`formulation` gives the quantity of a problem. `results` has the latest of each check."""
+    """`quantity` gives the formulation of a problem. `results` has the latest of each check.
+
+    With `shares_calls` the design stays among the inputs of g, so that all designs have one model.
+    The run's back-end also solves the checks where it `proves`.
+    """
 
     def __init__(
-        self, run: Run, specification: Specification, formulation: Callable[[Problem], Formulation]
+        self,
+        run: Run,
+        problem: Problem,
+        quantity: Callable[[Problem], Formulation],
+        *,
+        shares_calls: bool,
+        proves: bool,
     ) -> None:
-        self.run, self.specification, self.formulation = run, specification, formulation
-        self.proves = False  # whether the run's back-end also solves the checks
+        self.run, self._problem, self._quantity = run, problem, quantity
+        self._shares_calls, self._proves = shares_calls, proves
         self.results: dict[tuple[float, str], Result] = {}
 
-    def __call__(self, design: Sizes, requirement: str, alpha: float) -> Bound:
+    def __call__(
+        self, design: Sizes, requirement: str, alpha: float, by: Analyser | None = None
+    ) -> Bound:
+        """The cautious bound, by the formulation's own analysis unless another is given."""
         run = self.run_at(design, requirement)
-        formulation = self.formulation(run.problem)
-        result = formulation._solve(run, [alpha], False, formulation._cautious)
-        self.results[alpha, requirement] = result
+        quantity = self._quantity(run.problem)
+        solve = _Solve(quantity, by(run, requirement)) if by else quantity
+        result = self.results[alpha, requirement] = solve._solve(
+            run, [alpha], False, solve._cautious
+        )
         (bound,) = result.cuts[0].bounds.values()
         point = bound.point and _without(design, bound.point)
         return replace(bound, at=_without(design, bound.at), point=point)
@@ -69,17 +102,16 @@ class Checker:
     def run_at(self, design: Sizes, requirement: str) -> Run:
         """A run with the same budget and random numbers, which go on from where they are."""
         run, whole = copy.copy(self.run), self.run.evaluator
-        # A black box keeps the design among its inputs, so that all designs share their calls.
-        values = design if whole.is_algebraic else {n: Interval(v, v) for n, v in design.items()}
-        problem = self.specification.problem.set(**values)
-        if requirement in whole.modes and (requirement != SYSTEM or problem.target.each_mode):  # type: ignore[union-attr]
+        pinned = {name: Interval(value, value) for name, value in design.items()}
+        problem = self._problem.set(**pinned if self._shares_calls else design)
+        if problem.target and problem.target.each_mode and whole.modes:
             problem = problem.mode(requirement)
         run.problem, run.transform, run.log = problem, resolved(problem).transform, Log()
-        run.solver = run.solver if self.proves else None
-        is_formula = whole.is_algebraic
-        run.evaluator = (
-            Evaluator(resolved(problem), run.budget) if is_formula else _Shared(whole, problem)
-        )
+        run.solver = run.solver if self._proves else None
+        if self._shares_calls:
+            run.evaluator = _Shared(whole, problem)
+        else:
+            run.evaluator = Evaluator(resolved(problem), run.budget)
         return run
 
     def warn_of_true_misses(self, cut: DesignCut, index: float) -> None:

@@ -6,10 +6,12 @@ those have all been seen: sequential approximate optimisation (Barthelemy and Ha
 """
 
 import copy
+import math
 from abc import abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,16 +27,19 @@ from optrel.limit_states.resolved import Algebra
 from optrel.methods.design import stock
 from optrel.methods.design.exchange import Exchange
 from optrel.methods.design.hermite import Hermite
-from optrel.methods.design.specification import Sizes, Specification
+from optrel.methods.design.master import Master
+from optrel.methods.design.specification import Sizes
 from optrel.methods.design.worst_point import WorstPoint
 from optrel.problem import resolved
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 
-_REFINEMENTS = 40
+REFINEMENTS = 40
+_RESTARTS = 2
+_LAX = 0.85
 _MOVE_LIMIT = 0.2  # of its range, by which a design variable may change in one step
 _NEAR = 1.0  # in the index: a mode with a greater margin is left to the check
-_SEEN = 2e-3  # in the inputs' scales; the interpolant's error goes with the square of this
+SEEN = 2e-3  # in the inputs' scales; the interpolant's error goes with the square of this
 _SCALE_POINTS = 64
 
 
@@ -50,7 +55,7 @@ class Exact:
         return exchange.solve(everywhere=True)
 
     def hear_of(self, x: Array) -> None:
-        """Take note of a failure point that a check has found."""
+        """Take note of points that a check has shown to matter, a row each."""
 
 
 class Approximate(Exact):
@@ -58,8 +63,8 @@ class Approximate(Exact):
 
     tolerance = 5e-5
 
-    def __init__(self, real: Run, specification: Specification, functions: Sequence[External]):
-        self.real, self.specification, evaluator = real, specification, real.evaluator
+    def __init__(self, real: Run, functions: Sequence[External]) -> None:
+        self.real, evaluator = real, real.evaluator
         inputs = [symbol(evaluator.inputs[i]) for i in evaluator.used]
         algebra = Algebra(tuple(evaluator.modes), tuple(call(f, inputs) for f in functions))
         budget = copy.copy(real.budget)  # with the same deadline, and calls of its own
@@ -69,48 +74,66 @@ class Approximate(Exact):
         self.run.evaluator = Evaluator(problem, budget)
 
     def optimise(self, exchange: Exchange) -> Outcome:
-        master = exchange.master
+        if exchange.master.choices:
+            # Stock sizes lie far apart. The continuous optimum shows where the limit runs between
+            # them, and a laxer radius brings up the sizes that were only just rejected.
+            with exchange.master.without_stock():
+                self._settled(exchange)
+            radii = exchange.radii
+            exchange.hold_to({name: _LAX * radius for name, radius in radii.items()})
+            self._settled(exchange)
+            exchange.hold_to(radii)
+        return self._settled(exchange)
+
+    def _settled(self, exchange: Exchange) -> Outcome:
+        master, restarts = exchange.master, _RESTARTS
         exchange.look(local=True)
-        self.refine(exchange, exchange.points)
-        for _ in range(_REFINEMENTS):
+        self.refine(exchange.points, math.inf)
+        for _ in range(REFINEMENTS):
             before = master.design
-            box = self._move_limits(before)
-            try:
-                with stock.within(master.model.design, box):
-                    outcome = exchange.solve(everywhere=False)
-            except BoundFailed:  # the plain constraints leave no design this near
-                outcome = exchange.solve(everywhere=False)
-            near = [point for point in exchange.points if not point.margin > _NEAR]
-            is_free = all(
-                abs(value - before[name]) < _MOVE_LIMIT / 2 * (high - low) or value == before[name]
-                for name, value in master.design.items()
-                for low, high in [self.specification.ranges[name]]
-            )
-            if not self.refine(exchange, near) and is_free:
-                return outcome
-        message = f"the design had not settled after {_REFINEMENTS} steps on the black box"
+            outcome = within_move_limits(master, partial(exchange.solve, everywhere=False))
+            if not self.refine(exchange.points, _NEAR) and is_short_step(master, before):
+                if not (master.shortfalls and restarts):
+                    return outcome
+                restarts -= 1  # no design nearby is safe, but one further off may be
+                master.minimise(local=False)
+                exchange.look(local=True)
+                self.refine(exchange.points, _NEAR)
+        message = f"the design had not settled after {REFINEMENTS} steps on the black box"
         return replace(outcome, status="stopped", message=message)
 
     @abstractmethod
-    def refine(self, exchange: Exchange, points: Sequence[WorstPoint]) -> bool:
-        """Call the black box where these points are in doubt. False if none is."""
+    def refine(self, points: Sequence[WorstPoint], margin: float) -> bool:
+        """Call the black box at the points in doubt that may lie within a margin. False if none."""
 
-    def _move_limits(self, design: Sizes) -> stock.Box:
-        """Wide enough to hold the next stock size on either side."""
-        box = {}
-        for name, (low, high) in self.specification.ranges.items():
-            move = _MOVE_LIMIT * (high - low)
-            box[name] = low, high = design[name] - move, design[name] + move
-            if sizes := self.specification.choices.get(name):
-                below, above = bisect_right(sizes, low) - 1, bisect_left(sizes, high)
-                box[name] = sizes[max(below, 0)], sizes[min(above, len(sizes) - 1)]
-        return box
+
+def within_move_limits(master: Master, solve: Callable[[], Outcome]) -> Outcome:
+    """Solve near the master's design, with room for the next stock size on either side."""
+    box = {}
+    for name, value in master.design.items():
+        low, high = master.ranges[name]
+        move = _MOVE_LIMIT * (high - low)
+        box[name] = low, high = value - move, value + move
+        if sizes := master.choices.get(name):
+            below, above = bisect_right(sizes, low) - 1, bisect_left(sizes, high)
+            box[name] = sizes[max(below, 0)], sizes[min(above, len(sizes) - 1)]
+    try:
+        with stock.within(master.model.design, box):
+            return solve()
+    except BoundFailed:  # the plain constraints leave no design this near
+        return solve()
+
+
+def is_short_step(master: Master, before: Sizes) -> bool:
+    """Whether the move limits had no part in the master's design."""
+    design, ranges = master.design, master.ranges.items()
+    return all(abs(design[n] - before[n]) <= _MOVE_LIMIT / 2 * (b - a) for n, (a, b) in ranges)
 
 
 class Interpolated(Approximate):
     """Values and slopes at the worst points so far, starting from the centre of a design."""
 
-    def __init__(self, real: Run, specification: Specification, centre: Array) -> None:
+    def __init__(self, real: Run, centre: Array) -> None:
         evaluator, self._used = real.evaluator, real.evaluator.used
         evaluator.margins(centre[None])  # which tells the modes
         scales = typical_points(real.transform, _SCALE_POINTS)[:, self._used].std(axis=0)
@@ -121,23 +144,23 @@ class Interpolated(Approximate):
         scales = np.where(scales > 0, scales, 1.0)
         self._functions = [Hermite(f"black_box_{k}", scales) for k in range(len(graphs))]
         self._scales, self._tried = scales, np.empty((0, len(names)))
-        super().__init__(real, specification, self._functions)
-        self.hear_of(centre)
+        super().__init__(real, self._functions)
+        self._learn(centre[None])
         if any(f.distance(centre[self._used]) > 0 for f in self._functions):
             where = evaluator.undefined_at(centre)
             raise BoundFailed(f"{where}, where the search starts. Start from another design")
 
     def hear_of(self, x: Array) -> None:
-        self._learn(x[None])
+        self._learn(x)
 
-    def refine(self, exchange: Exchange, points: Sequence[WorstPoint]) -> bool:
-        ranked = sorted(points, key=lambda point: -point.margin)
-        return bool(points) and self._learn(np.array([point.inputs for point in ranked]))
+    def refine(self, points: Sequence[WorstPoint], margin: float) -> bool:
+        near = sorted((p for p in points if not p.margin > margin), key=lambda p: -p.margin)
+        return bool(near) and self._learn(np.array([point.inputs for point in near]))
 
     def _learn(self, x: Array) -> bool:
         tried, new = self._tried, list[int]()
         for place, z in enumerate(x[:, self._used] / self._scales):
-            if np.linalg.norm(tried - z, axis=1).min(initial=np.inf) > _SEEN:
+            if np.linalg.norm(tried - z, axis=1).min(initial=np.inf) > SEEN:
                 tried, new = np.vstack([tried, z]), [*new, place]
         if not new:
             return False

@@ -9,8 +9,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from optrel.algebra.graph import Node, substitute
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
@@ -96,19 +94,20 @@ class Exchange:
 
     def solve(self, *, everywhere: bool) -> Outcome:
         """Leave the master at the cheapest design. The last steps may search `everywhere`."""
-        master, is_local = self.master, self.run.solver is None
+        master, fruitless = self.master, 0
+        is_local = self.run.solver is None or not everywhere
         self.look(local=True)
-        fruitless = 0
         for _ in range(_STEPS):
             outcome = master.minimise(local=is_local)
-            fruitless += master.shortfall > 0
-            if self.look(local=True) and fruitless < _FRUITLESS_STEPS:
+            fruitless += bool(master.shortfalls)
+            is_hopeless = master.shortfalls and fruitless >= (_FRUITLESS_STEPS if everywhere else 2)
+            if self.look(local=True) and not is_hopeless:
                 continue
-            if not everywhere or master.shortfall:
+            if not everywhere:
                 return outcome
-            if not (is_local or self.look(local=False)):
+            if not is_local and (master.shortfalls or not self.look(local=False)):
                 return outcome
-            is_local = False
+            is_local, fruitless = False, 0
         message = f"the exchange method had not closed its gap after {_STEPS} steps"
         return replace(outcome, status="stopped", message=message)
 
@@ -120,7 +119,8 @@ class Exchange:
                 point.find(design, self._radius(requirement, point), local=local)
                 self.master.model.weight[point.name] = point.weight
                 listed = self._listed[point]
-                is_unsafe = point.margin < -self.master.shortfall - self.tolerance
+                allowed = self.master.shortfalls.get(point.name, 0.0) + self.tolerance
+                is_unsafe = point.margin < -allowed
                 # A combination of pieces holds only near its own design, so it is renewed.
                 is_stale = len(point.mode) > 1 and self._is_stale(requirement, point)
                 if is_unsafe or is_stale or not listed:
@@ -129,11 +129,10 @@ class Exchange:
                     has_grown = True
         return has_grown
 
-    def suggest(self, requirement: str, q: Array, theta: Array) -> None:
-        """Let the searches start from a failure point that was found in another way."""
-        if np.isfinite(q).all() and q.any():
-            for point in self.groups[requirement]:
-                point.starts.append((q / self.geometry.norm(q), theta))
+    def suggest(self, requirement: str, d: Array, theta: Array) -> None:
+        """Let the searches start in the direction of a failure point that a check has found."""
+        for point in self.groups[requirement]:
+            point.starts.append((d, theta))
 
     def slack(self, requirement: str) -> float:
         """By how much the first-order index at the latest design passes its radius."""

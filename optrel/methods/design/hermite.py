@@ -1,5 +1,6 @@
-"""A gradient-enhanced radial basis function: Hermite interpolation with r³ (Wu, 1992).
+"""A gradient-enhanced radial basis function: Hermite interpolation (Wu, 1992).
 
+The basis is the multiquadric r³, with r² = |x − xⱼ|² + c², beside a plane.
 It matches values and slopes at its points, and takes its curvature from how the slopes differ.
 With one point it is the tangent plane.
 """
@@ -11,6 +12,8 @@ import numpy as np
 from optrel.algebra.external import External
 from optrel.arrays import Array
 
+_SHAPE = 0.5  # c, in the scales; with none, the curvature between points is poor in flat valleys
+_NUGGET = 1e-11  # keeps the system regular where points crowd at the optimum
 _UNKNOWNS = 600  # of the linear system; the oldest points give way
 
 
@@ -34,10 +37,11 @@ class Hermite(External):
             return
         apart, r = self._offsets(self._z)
         mixed = (3 * r[..., None] * apart).reshape(count, -1)
-        outer = apart[..., :, None] * apart[..., None, :] / np.where(r, r, 1)[..., None, None]
+        outer = apart[..., :, None] * apart[..., None, :] / r[..., None, None]
         second = 3 * (r[..., None, None] * np.eye(size) + outer)
         second = second.transpose(0, 2, 1, 3).reshape(count * size, -1)
         kernel = np.block([[r**3, -mixed], [-mixed.T, -second]])
+        kernel += _NUGGET * np.eye(len(kernel))
         linear = np.block(
             [
                 [np.ones((count, 1)), self._z - self._z[-1]],
@@ -52,7 +56,7 @@ class Hermite(External):
 
     def distance(self, x: Array) -> float:
         """From x to the nearest point that it knows, in units of the scales."""
-        return float(self._offsets(x / self._scales)[1].min(initial=np.inf))
+        return float(np.linalg.norm(x / self._scales - self._z, axis=1).min(initial=np.inf))
 
     def value(self, *args: Any) -> Any:
         z = self._scaled(args)
@@ -62,7 +66,7 @@ class Hermite(External):
 
     def gradient(self, wanted: tuple[int, ...], *args: Any) -> Array:
         apart, r = self._offsets(self._scaled(args))
-        outward = r * self._a - (apart * self._b).sum(axis=-1) / np.where(r, r, 1)
+        outward = r * self._a - (apart * self._b).sum(axis=-1) / r
         slopes = 3 * ((outward[..., None] * apart).sum(axis=-2) - r @ self._b) + self._plane[1:]
         return np.moveaxis(slopes / self._scales, -1, 0)[list(wanted)]
 
@@ -77,4 +81,4 @@ class Hermite(External):
 
     def _offsets(self, z: Array) -> tuple[Array, Array]:
         apart = z[..., None, :] - self._z
-        return apart, np.sqrt((apart**2).sum(axis=-1))
+        return apart, np.sqrt((apart**2).sum(axis=-1) + _SHAPE**2)

@@ -25,6 +25,7 @@ RADIUS = symbol("radius")  # in the graph of a point, where the mode's radius is
 _SPARE = 3.0  # past the system's index by this much, a mode adds nothing to its probability
 _ANY_SHORTFALL = 1e6  # a population needs a finite box
 _NO_SHORTFALL = 1e-6
+_BEHIND = 0.02  # the weight of each shortfall, beside the greatest
 _STEP = (
     "the master of an exchange method: the least cost at which each failure mode is safe at its "
     "listed points; the worst point at that design is listed next"
@@ -45,6 +46,7 @@ class Master:
     """
 
     def __init__(self, specification: Specification, run: Run) -> None:
+        self.ranges = specification.ranges
         self.choices = choices = specification.choices
         self.model = model = core.ConcreteModel(name=_STEP, doc=_STEP)
         model.theta = core.Var([], doc="empty, since each listed point has its own theta")
@@ -67,16 +69,14 @@ class Master:
             model.stock_size[name] = model.design[name] == sum(s * y for s, y in chosen.items())
         model.weight = core.Param(core.Any, mutable=True, doc="the index for each unit of g")
         model.radius = core.Var(core.Any, dense=False)
-        model.shortfall = core.Var(bounds=(0, 0), initialize=0.0)
+        model.shortfall = core.Var(core.Any, dense=False, bounds=(0, 0), initialize=0.0)
         model.safe = core.Constraint(core.Any)
         model.system = core.Constraint(core.Any)
-        model.least_shortfall = core.Objective(expr=1 + model.shortfall)
-        model.least_shortfall.deactivate()
         self.compiler = Compiler(model, run)
-        self.compiler.own.update(("safe", "system"))
+        self.compiler.own.update(("safe", "system", "below_greatest"))
         self.compiler.reserved.update(("radius", "shortfall"))
-        self.compiler.natural["shortfall"] = 1.0
-        self.shortfall = 0.0  # at the latest optimum
+        self.compiler.natural.update(shortfall=1.0, greatest=1.0)
+        self.shortfalls: dict[str, float] = {}  # of the modes that the latest optimum is unsafe in
 
     @property
     def design(self) -> Sizes:
@@ -115,44 +115,68 @@ class Master:
         if mode in model.radius:
             leaves[RADIUS.value] = model.radius[mode]
         (body,) = to_pyomo([margin], leaves, model)
-        model.safe[mode, place] = model.weight[mode] * body + model.shortfall >= 0
+        model.safe[mode, place] = model.weight[mode] * body + model.shortfall[mode] >= 0
 
     def minimise(self, *, local: bool) -> Outcome:
         """The cheapest design or, if none is safe, the one with the least `shortfall`."""
-        start, self.shortfall = self.design, 0.0
+        start, self.shortfalls = self.design, {}
         outcome = self._solved(local=local)
         if outcome.x is not None:
             return outcome
         self.move_to(start)
         with self._relaxed():
-            closest = self._solved(local=False, inner=True)
-            shortfall = self.model.shortfall.value
+            closest = self._solved(local=local, inner=True)
+            if closest.x is None and local:
+                closest = self._solved(local=False, inner=True)
+            left = self.model.shortfall.extract_values()
         if closest.x is None:
             raise BoundFailed("no design within the ranges was found that meets the constraints")
-        if shortfall > _NO_SHORTFALL:
-            self.shortfall = shortfall
+        self.shortfalls = {mode: miss for mode, miss in left.items() if miss > _NO_SHORTFALL}
+        if self.shortfalls:
             return replace(closest, limit=outcome.limit)
         again = self._solved(local=local)  # now from a feasible start
         stopped = replace(closest, status="stopped", message=outcome.message)
         return stopped if again.x is None else again
 
     @contextmanager
+    def without_stock(self) -> Iterator[dict[str, tuple[float, ...]]]:
+        """Let every size be continuous for a block, which gets the stock sizes."""
+        choices, self.choices = self.choices, {}
+        links = [self.model.one_size, self.model.stock_size] if choices else []
+        for link in links:
+            link.deactivate()
+        try:
+            yield choices
+        finally:
+            self.choices = choices
+            for link in links:
+                link.activate()
+
+    @contextmanager
     def _relaxed(self) -> Iterator[None]:
-        model = self.model
-        model.cost.deactivate()
-        model.least_shortfall.activate()
+        """Minimise the greatest shortfall and, far behind it, those that can be avoided."""
+        model, shortfalls = self.model, list(self.model.shortfall.values())
         try:
             model.shortfall.setub(_ANY_SHORTFALL)
-            if task := self._task():  # so that the search starts from a feasible point
-                misses = np.nan_to_num(task.constraints(task.start))
-                worst = float(np.clip(misses.max(initial=0.0), 0, _ANY_SHORTFALL))
-                model.shortfall.setub(2 * worst + _SPARE)
-                model.shortfall.set_value(worst)
+            for radius in model.radius.values():
+                radius.value = radius.ub
+            task = self._task()
+            misses = np.nan_to_num(task.constraints(task.start)) if task else np.zeros(0)
+            start = float(np.clip(misses.max(initial=0.0), 0, _ANY_SHORTFALL))  # which is feasible
+            model.greatest = core.Var()
+            for variable in (*shortfalls, model.greatest):
+                variable.bounds, variable.value = (0, 2 * start + _SPARE), start
+            model.below_greatest = core.Constraint(
+                range(len(shortfalls)), rule=lambda _, k: shortfalls[k] <= model.greatest
+            )
+            model.closest = core.Objective(expr=1 + model.greatest + _BEHIND * sum(shortfalls))
+            model.cost.deactivate()
             yield
         finally:
-            model.shortfall.set_value(0.0)
-            model.shortfall.setub(0)
-            model.least_shortfall.deactivate()
+            for variable in shortfalls:
+                variable.value, variable.bounds = 0.0, (0, 0)
+            for name in ("closest", "below_greatest", "greatest"):
+                model.del_component(name)
             model.cost.activate()
 
     def _solved(self, *, local: bool, inner: bool = False) -> Outcome:
@@ -163,15 +187,9 @@ class Master:
         if not inner and self._takes_binaries():
             outcome = solve()
         else:
-            links = model.one_size, model.stock_size
             scope = [v for v in model.component_data_objects(core.Var) if v.value is not None]
-            for link in links:
-                link.deactivate()
-            try:
-                outcome = stock.branch_and_bound(model, self.choices, solve, scope)
-            finally:
-                for link in links:
-                    link.activate()
+            with self.without_stock() as choices:
+                outcome = stock.branch_and_bound(model, choices, solve, scope)
         self.move_to(design := self.design)
         for (name, size), chosen in model.chosen.items():
             if not chosen.fixed:
@@ -188,7 +206,7 @@ class Master:
 
     def _task(self) -> Task | None:
         """None where a constraint that no free variable enters is violated."""
-        size = 1.0 if self.model.least_shortfall.active else None
+        size = None if self.model.cost.active else 1.0
         try:
             return self.compiler.task(copies=len(self.model.safe), size=size)
         except BoundFailed:
@@ -200,4 +218,5 @@ class Master:
         outcome = self.compiler.run.minimise(task, local=local, inner=inner)
         if outcome.x is not None:
             self.compiler.load(task, outcome.x)
+            self.move_to(self.design)  # a variable with no room is no part of the task
         return outcome

@@ -5,17 +5,19 @@ every check is met and none that holds the design back is met by much.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
+from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.geometry import Geometry
 from optrel.limit_states.target import Target
 from optrel.methods.design.approximation import Exact
-from optrel.methods.design.exchange import Exchange
+from optrel.methods.design.exchange import SYSTEM, Exchange
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes, Specification
 from optrel.programs.outcome import GAP, Outcome
@@ -31,11 +33,13 @@ _Z95 = 1.96
 _REPEAT = 0.05  # the chance that noise alone makes some check of a round miss
 _COARSE = 1e-4  # in the index: what a population reaches, and all that a sample can tell
 _RELEVANT = 1.0  # in the index: with more slack, a requirement's gap says little of its limit
+_ACTIVE = 0.01  # in the index: with less slack, a requirement holds a continuous design back
+_ENOUGH = 1e-3  # in the index: so little to spare is not worth another round
 _LEAST_RADIUS = 1e-3
 _LONGEST_STEP = 2.0  # of a radius, as where no sample failed
 
 
-class Rounds:
+class Rounds(ABC):
     """What every search for a design shares: its checks, and the answer if it ends early."""
 
     def __init__(
@@ -59,24 +63,32 @@ class Rounds:
             self.master.move_to(dict(found.design))
         return replace(found, calls=self.run.budget.calls - before)
 
-    def _search(self) -> DesignCut:
-        raise NotImplementedError
+    @abstractmethod
+    def _search(self) -> DesignCut: ...
 
-    def _checked(self, requirements: Iterable[str], active: Iterable[str]) -> DesignCut:
-        """The master's design with its checks. Its status is still to be decided."""
-        design, checks = self.master.design, {}
-        for name in requirements:
-            checks[name] = bound = self.check(design, name, self._alpha)
-            if bound.message == "interrupted":
-                raise KeyboardInterrupt
-            if not bound.is_complete:
-                kind = BoundFailed if bound.status == "failed" else Stopped
-                raise kind(f"the check of {name} {bound.status}: {bound.message}")
+    def _bound(self, check: Check, design: Sizes, requirement: str) -> Bound:
+        bound = check(design, requirement, self._alpha)
+        if bound.message == "interrupted":
+            raise KeyboardInterrupt
+        if not bound.is_complete:
+            kind = BoundFailed if bound.status == "failed" else Stopped
+            raise kind(f"the check of {requirement} {bound.status}: {bound.message}")
+        return bound
+
+    def _checked(
+        self, requirements: Iterable[str], active: Iterable[str], preview: Check | None = None
+    ) -> DesignCut:
+        """The master's design with its checks, or their `preview`. Its status is still open."""
+        design = self.master.design
+        checks = {name: self._bound(preview or self.check, design, name) for name in requirements}
         cost = self.specification.cost_of(design)
         found = DesignCut(self._alpha, design, cost, "stopped", checks=checks, active=tuple(active))
-        if all(is_met(bound, self.target.index) for bound in checks.values()):
+        if self._meets(found) and not preview:
             self._safe.append(found)
         return found
+
+    def _meets(self, found: DesignCut) -> bool:
+        return all(is_met(bound, self.target.index) for bound in found.checks.values())
 
     def _so_far(self, status: Status, cause: str) -> DesignCut:
         if self._safe:
@@ -90,27 +102,47 @@ class Rounds:
         return DesignCut(self._alpha, design, cost, status, message=message)
 
     def _unreachable(self, found: DesignCut) -> DesignCut:
+        if self._safe:
+            return self._so_far("stopped", "the search lost its way among unsafe designs")
         name = min(found.checks, key=lambda name: index_of(found.checks[name]))
-        letter = "eta" if self.target.eta else "beta"
-        blocking = [mode for mode in found.active or [name] if not mode.startswith("system")]
+        mode = found.active[0] if name == SYSTEM and found.active else name
         message = (
-            f"no design was found that meets the target. The best reaches {letter} = "
-            f"{index_of(found.checks[name]):.3g}"
-            + (
-                f", and the mode {name if name in blocking else blocking[0]} blocks it"
-                if blocking
-                else ""
-            )
+            "no design was found that meets the target. The best reaches "
+            f"{'eta' if self.target.eta else 'beta'} = {index_of(found.checks[name]):.3g}"
+            + f", and the mode {mode} blocks it" * (not mode.startswith(SYSTEM))
             + ". Widen the ranges, relax the constraints or lower the target"
         )
         return replace(found, status="failed", message=message)
 
 
-class CorrectedExchange(Rounds):
-    """`model` gives the limit state for the exchange. Checks that are not `first_order` sample."""
+def back_off(bound: Bound, count: int) -> float:
+    """By how much an index must pass its target, for the whole intervals of `count` checks to."""
+    index = index_of(bound)
+    if not (bound.ci and math.isfinite(index)):
+        return 0.0
+    spread = index - (bound.ci[0] if bound.beta is None else beta_of(bound.ci[1]))
+    # This estimate has an error, and so has the next.
+    noise = math.sqrt(2) * NormalDist().inv_cdf(1 - _REPEAT / max(count, 1)) / _Z95
+    return min(spread * (1 + noise), _LONGEST_STEP)
 
-    def use(self, model: Callable[[], Exact], geometry: Geometry, *, first_order: bool) -> None:
-        self._model, self._geometry, self._is_first_order = model, geometry, first_order
+
+class CorrectedExchange(Rounds):
+    """The exchange method, with radii that the checks correct."""
+
+    def use(
+        self,
+        model: Callable[[], Exact],
+        geometry: Geometry,
+        *,
+        first_order: bool,
+        preview: Check | None = None,
+    ) -> None:
+        """`model` gives what the exchange works on, and `first_order` checks measure its index.
+
+        A `preview` stands in for a dear check, until the design has settled.
+        """
+        self._model, self._geometry = model, geometry
+        self._is_first_order, self._preview = first_order, preview
 
     def begin(self, alpha: float) -> Exchange:
         """The exchange at this level, held to the target."""
@@ -123,28 +155,33 @@ class CorrectedExchange(Rounds):
             self.master,
             alpha,
             each_mode=self.target.each_mode,
-            shares=not self._is_first_order,
+            shares=not (self._is_first_order or self.target.eta),
             tolerance=model.tolerance if is_sharp else _COARSE,
         )
-        exchange.hold_to(dict.fromkeys(exchange.groups, self.target.index + 2 * exchange.tolerance))
+        aim = self.target.index + 2 * exchange.tolerance
+        self._least = aim if self._is_first_order else _LEAST_RADIUS
+        exchange.hold_to(dict.fromkeys(exchange.groups, aim))
         return exchange
 
     def _search(self) -> DesignCut:
-        exchange, last = self.begin(self._alpha), None
+        exchange, last, was_short = self.begin(self._alpha), None, False
         for _ in range(_ROUNDS):
             outcome = self._model().optimise(exchange)
-            found = self._checked(exchange.groups, exchange.active())
-            is_safe, is_repeated = found in self._safe, self._is_same(found, last)
-            if self.master.shortfall and not is_safe and (is_repeated or self._is_first_order):
-                if not self._safe:
-                    return self._unreachable(found)
-                break
-            radii, last = self._corrected(exchange, found), found
-            if is_safe and (is_repeated or self._is_first_order or self._is_tight(exchange, found)):
+            is_short, active = bool(self.master.shortfalls), exchange.active()
+            found = self._checked(exchange.groups, active, self._preview)
+            if self._meets(found):
+                is_last = self._is_same(found, last) or self._is_tight(exchange, found)
+            else:
+                is_last = is_short and (was_short or self._is_first_order)
+            if is_last and self._preview:
+                found = self._checked(exchange.groups, active)
+            if is_last and self._meets(found):
                 return self._concluded(exchange, outcome, found)
-            if not is_safe and self._learns(exchange, found):
-                continue
-            exchange.hold_to(radii)
+            if is_last and is_short:
+                return self._unreachable(found)
+            radii, last, was_short = self._corrected(exchange, found), found, is_short
+            if self._meets(found) or not self._learns(exchange, found):
+                exchange.hold_to(radii)
         return self._so_far("stopped", f"the checks had not settled after {_ROUNDS} rounds")
 
     def _is_same(self, found: DesignCut, last: DesignCut | None) -> bool:
@@ -154,50 +191,49 @@ class CorrectedExchange(Rounds):
         return all(abs(found.design[n] - last.design[n]) <= 1e-6 * (b - a) for n, (a, b) in ranges)
 
     def _back_off(self, exchange: Exchange, bound: Bound) -> float:
-        """How far the index must pass the target, for the next check's whole interval to."""
-        index = index_of(bound)
-        spread = index - beta_of(bound.ci[1]) if bound.ci and math.isfinite(index) else 0.0
         count = sum(exchange.slack(name) < _RELEVANT for name in exchange.groups)
-        # The gap has an error, and so has the next check.
-        noise = math.sqrt(2) * NormalDist().inv_cdf(1 - _REPEAT / max(count, 1)) / _Z95
-        return 2 * exchange.tolerance + min(spread * (1 + noise), _LONGEST_STEP)
+        return 2 * exchange.tolerance + back_off(bound, count)
 
     def _excess(self, exchange: Exchange, bound: Bound) -> float:
         return index_of(bound) - self.target.index - self._back_off(exchange, bound)
 
     def _is_tight(self, exchange: Exchange, found: DesignCut) -> bool:
         """Whether no radius is needlessly large where it may hold the design back."""
+        near = _RELEVANT if self.master.choices else _ACTIVE
         return not any(
-            self._excess(exchange, bound) - slack > self._back_off(exchange, bound) / 2
+            self._excess(exchange, bound) - slack > self._back_off(exchange, bound) / 2 + _ENOUGH
             for name, bound in found.checks.items()
-            if (slack := exchange.slack(name))
-            < (_RELEVANT if self.master.choices else _COARSE * 100)
-            and exchange.radii[name] > _LEAST_RADIUS
+            if (slack := exchange.slack(name)) < near and exchange.radii[name] > self._least
         )
 
     def _corrected(self, exchange: Exchange, found: DesignCut) -> dict[str, float]:
         radii = dict(exchange.radii)
         for name, bound in found.checks.items():
             slack, is_missed = exchange.slack(name), not is_met(bound, self.target.index)
-            if is_missed or (slack < _RELEVANT and not self._is_first_order):
+            if is_missed or slack < _RELEVANT:
                 step = np.nan_to_num(slack - self._excess(exchange, bound))
                 step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-                radii[name] = max(radii[name] + float(step), _LEAST_RADIUS)
+                radii[name] = max(radii[name] + float(step), self._least)
         return radii
 
     def _learns(self, exchange: Exchange, found: DesignCut) -> bool:
         """Whether the checks that missed show a failure point that the exchange had overlooked."""
         geometry, transform = self._geometry, self.run.transform
+        if not self._is_first_order:
+            return False
         for name, bound in found.checks.items():
             if bound.point and not is_met(bound, self.target.index):
                 known = {**bound.at, **bound.point, **(found.design or {})}
                 x = np.array([known[name] for name in transform.inputs])
                 theta = np.array([known[name] for name in geometry.space.names])
-                self._model().hear_of(x)
-                exchange.suggest(name, self._coordinates(x, theta), theta)
-        return exchange.look(local=True) and self._is_first_order
+                q = self._coordinates(x, theta)
+                if 0 < (length := geometry.norm(q)) < math.inf:
+                    exchange.suggest(name, q / length, theta)
+                    x = np.array([x, geometry.inputs(q * exchange.radii[name] / length, theta)])
+                self._model().hear_of(np.atleast_2d(x))
+        return exchange.look(local=True)
 
-    def _coordinates(self, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    def _coordinates(self, x: Array, theta: Array) -> Array:
         """q at the inputs x. The convex sets are a linear image of it."""
         geometry = self._geometry
         if not self.target.eta:
@@ -207,7 +243,7 @@ class CorrectedExchange(Rounds):
         return np.linalg.lstsq(np.transpose(axes), x - centre)[0]
 
     def _concluded(self, exchange: Exchange, outcome: Outcome, found: DesignCut) -> DesignCut:
-        if outcome.status == "stopped" or self.master.shortfall:
+        if outcome.status == "stopped" or self.master.shortfalls:
             cause = outcome.message or "no design has the first-order index that was aimed at"
             return self._so_far("stopped", cause)
         found, solver = replace(found, status="converged"), self.run.solver

@@ -111,6 +111,8 @@ class WorstPoint:
         box, origin = self._compiler.box(), np.zeros((1, self.geometry.size))
         theta = np.clip(self.theta, *box)
         slopes = sum(np.nan_to_num(piece.slopes(origin, theta[None])[0]) for piece in self.mode)
+        if not np.any(slopes):  # any direction leaves a saddle, but for one of symmetry
+            slopes = -np.sqrt(np.arange(2.0, self.geometry.size + 2))
         starts = [(-self.geometry.outermost(np.asarray(slopes)), theta), *self.starts]
         d, thetas = (np.array(column) for column in zip(*starts, strict=True))
         thetas = np.clip(thetas, *box)
