@@ -120,18 +120,42 @@ class Design:
         run = Run(
             self._specification.widened, solver, rng=rng, workers=workers, cache=cache, **limits
         )
-        return self._solve(run, Master(self._specification, run), alphas, progress)
+        return self._solve(run, alphas, progress)
 
     def program(self, alpha: float = 0.0, *, rng: Any = None) -> "DesignProgram":
         """The Pyomo model of the design at one level, to read, extend, export or solve."""
         return DesignProgram(self, self._quantity._alphas(None, [alpha])[0], rng)
 
+    def _with(self, problem: Problem, method: str, cov: float | None) -> "Design":
+        """The same design, of another statement of its problem and by another method."""
+        own = self._specification
+        variables: dict[str, Any] = {name: Interval(*ends) for name, ends in own.ranges.items()}
+        variables |= {name: list(sizes) for name, sizes in own.choices.items()}
+        return Design(
+            problem, own.cost_text, variables, self._asked()["constraints"], method, cov=cov
+        )
+
+    def _asked(self) -> dict[str, Any]:
+        specification = self._specification
+        return {
+            "minimize": specification.cost_text,
+            "constraints": [constraint.text for constraint in specification.constraints],
+            "ranges": specification.ranges,
+            "choices": specification.choices,
+            "present": specification.present,
+        }
+
     def _plan(self, run: Run, master: Master) -> Plan:
         return plan(run, self._specification, master, self.method, self.cov)
 
     def _solve(
-        self, run: Run, master: Master, alphas: list[float], progress: bool | Report | None
+        self,
+        run: Run,
+        alphas: list[float],
+        progress: bool | Report | None,
+        master: Master | None = None,
     ) -> DesignResult:
+        master = master or Master(self._specification, run)
         varies, cuts = self._quantity._is_fuzzy(), list[DesignCut]()
         with run, run.evaluator.single_threaded(), reporter(progress, run.budget) as report:
             run.log.listener = announcer(progress)
@@ -157,13 +181,6 @@ class Design:
         specification, log, evaluator = self._specification, run.log, run.evaluator
         checks = checker.results.values()
         own = (*run.transform.fit_warnings, *evaluator.notes, *evaluator.warnings, *log.warnings)
-        asked = {
-            "minimize": specification.cost_text,
-            "constraints": [constraint.text for constraint in specification.constraints],
-            "ranges": specification.ranges,
-            "choices": specification.choices,
-            "present": specification.present,
-        }
         present_cost = specification.cost_of(specification.present)
         return DesignResult(
             method,
@@ -171,7 +188,7 @@ class Design:
             run.seed,
             run.budget.calls,
             tuple(cuts),
-            asked,
+            self._asked(),
             Statement(self.problem),
             present_cost=present_cost if math.isfinite(present_cost) else None,
             checked_by=", ".join(dict.fromkeys(check.method for check in checks)),
@@ -215,7 +232,7 @@ class DesignProgram:
         widened = self._design._specification.widened
         run = Run(widened, solver, rng=self._rng if rng is None else rng, **limits)
         with self._master.compiler.checked():
-            return self._design._solve(run, self._master, [self.alpha], None)
+            return self._design._solve(run, [self.alpha], None, self._master)
 
     def describe(self) -> str:
         """What the model states, and the model itself."""

@@ -81,7 +81,9 @@ def _keys(trials: Sequence[Trial]) -> list[str]:
     keys = []
     for trial in trials:
         case, method = trial.case, trial.method
-        question = [digests[id(case.problem)], case.quantity, case.independence, trial.alphas]
+        question: list[Any] = [digests[id(case.problem)], case.quantity, case.independence]
+        question.append(trial.alphas)
+        question += [[case.design._asked(), case.design.target]] if case.design else []
         how = [method.name, method.cov, method.samples, method.options, digests[id(trial.solver)]]
         limits = [trial.seed, trial.max_calls, trial.time_limit, trial.black_box]
         keys.append(Fingerprint().digest([__version__, question, how, limits]).hex()[:32])

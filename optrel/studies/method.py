@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
 from typing import Any
 
-from optrel.errors import InputError, choose
+from optrel.errors import InputError, UnsupportedError, choose
 from optrel.files.analysis import formulation_for
 from optrel.formulations.base import Formulation
+from optrel.formulations.design import Design
 from optrel.inputs.numbers import listed, names_of
 from optrel.problem import Problem
 from optrel.solvers.base import Solver
@@ -46,7 +47,11 @@ class Method:
             solvers=None if self.solvers is None else labelled(self.solvers),
         )
 
-    def _formulation(self, case: Case, problem: Problem | None = None) -> Formulation:
+    def _formulation(self, case: Case, problem: Problem | None = None) -> Formulation | Design:
+        if case.design:
+            if self.samples is not None or self.options:
+                raise UnsupportedError("a design takes neither samples nor options")
+            return case.design._with(problem or case.problem, self.name, self.cov)
         return formulation_for(
             problem or case.problem,
             case.quantity,

@@ -6,13 +6,15 @@ from typing import Any
 
 from optrel.errors import InputError, UnsupportedError, suggest
 from optrel.files.keys import within
+from optrel.formulations.design import Design
 from optrel.inputs.numbers import is_number, names_of, positive, whole
 from optrel.problem import Problem
-from optrel.studies.case import Case
+from optrel.studies.case import DESIGN, Case
 from optrel.studies.collection import collection
 from optrel.studies.method import Method, labelled, several
 
 MOST_RUNS = 200_000
+_SAMPLED = {"pf": 0.05, DESIGN: 0.005}
 
 
 def cases_of(problems: Any, quantities: Any) -> list[Case]:
@@ -22,7 +24,7 @@ def cases_of(problems: Any, quantities: Any) -> list[Case]:
         asked = names_of("quantities", several("quantities", quantities, str))
     cases: dict[str, Case] = {}
     built_in: set[str] = set()
-    for entry in several("problems", problems, str, Problem, Case):
+    for entry in several("problems", problems, str, Problem, Design, Case):
         for case in _expanded(entry, asked):
             if case.label in cases and not (isinstance(entry, str) and case.label in built_in):
                 raise InputError(f"two cases are called '{case.label}'; give each its own name")
@@ -38,6 +40,8 @@ def cases_of(problems: Any, quantities: Any) -> list[Case]:
 def _expanded(entry: Any, asked: Sequence[str]) -> list[Case]:
     if isinstance(entry, Case):
         return [entry]
+    if isinstance(entry, Design):
+        return [Case(entry)]  # type: ignore[arg-type]
     if isinstance(entry, Problem):
         return each_quantity(lambda quantity: Case(entry, quantity), asked)
     if not isinstance(entry, str):
@@ -65,6 +69,8 @@ def each_quantity(make: Callable[[str], Case], asked: Sequence[str]) -> list[Cas
 
 def _is_of(case: Case, quantity: str) -> bool:
     """Whether this is the case's quantity, in any of its spellings."""
+    if case.design:
+        return quantity == case.quantity
     try:
         return Case(case.problem, quantity).quantity == case.quantity
     except InputError:
@@ -124,8 +130,8 @@ def seeds_of(seeds: Any) -> Sequence[int]:
 
 
 def tolerance_for(cases: Sequence[Case], given: Any) -> dict[str, float]:
-    """The tolerance of each quantity. That of pf leaves room for sampling."""
-    chosen = {case.quantity: 0.05 if case.quantity == "pf" else 1e-3 for case in cases}
+    """The tolerance of each quantity. That of pf or a design leaves room for sampling."""
+    chosen = {case.quantity: _SAMPLED.get(case.quantity, 1e-3) for case in cases}
     if not isinstance(given, Mapping):
         return chosen if given is None else dict.fromkeys(chosen, positive("tolerance", given))
     for quantity, value in given.items():

@@ -21,6 +21,7 @@ class Mark:
     stands_in: bool
     scale: float
     tolerance: float
+    is_cost: bool = False
 
     def error_of(self, value: float | None) -> float | None:
         if value is None or self.reference is None:
@@ -37,11 +38,12 @@ class Mark:
 
     @property
     def is_unsafe(self) -> bool:
-        """Whether the bound is too narrow by more than the tolerance."""
+        """Whether the bound is too narrow, or the design too cheap, by more than the tolerance."""
         value, reference = self.trace.value, self.reference
         if value is None or reference is None or self.is_right:
             return False
-        return value > reference if self.trace.side == "lower" else value < reference
+        is_lower = self.trace.side == "lower" and not self.is_cost
+        return value > reference if is_lower else value < reference
 
     @property
     def calls_to_tolerance(self) -> int | None:
@@ -108,7 +110,8 @@ def score(runs: Sequence[tuple[Trial, Record]], tolerance: Mapping[str, float]) 
             true = reference(case, trace.alpha, trace.side, kind)
             stands_in = case._reference_at(trace.alpha) is None
             scale = _scale(case.quantity, true, widest)
-            marks.append(Mark(trace, true, stands_in, scale, tolerance[case.quantity]))
+            allowed = tolerance[case.quantity]
+            marks.append(Mark(trace, true, stands_in, scale, allowed, bool(case.design)))
         scored.append(Scored(trial, record, marks))
     return scored
 

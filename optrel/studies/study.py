@@ -12,6 +12,7 @@ from typing import Any
 
 from optrel.errors import InputError
 from optrel.files.keys import within
+from optrel.formulations.design import Design
 from optrel.formulations.progress import Report
 from optrel.inputs.numbers import whole
 from optrel.paths import path_of
@@ -35,7 +36,7 @@ _FILES = {
 class Study:
     """Each of `methods` with each of `solvers`, under each budget, on each of `problems`.
 
-    A problem is a Case, a Problem, or a name or a tag of the built-in `collection`. `quantities`
+    A problem is a Case, a Problem, a Design, or a name or a tag of the `collection`. `quantities`
     picks among the built-in cases, and says what to ask of a Problem. `solvers` is a list of names
     and back-ends, or a mapping from labels to them. `seeds` is a list, or a number n for 1 to n.
     Each run solves the levels `alpha`, or as many `levels`; by default only alpha 0.
@@ -135,6 +136,7 @@ class Study:
 def _alphas(case: Case, levels: int | None, alpha: Any) -> tuple[float, ...]:
     """Without a fuzzy number, one level is all of them."""
     formulation = Method()._formulation(case)
+    formulation = formulation._quantity if isinstance(formulation, Design) else formulation
     alphas = formulation._alphas(levels, alpha)
     return tuple(alphas if formulation._is_fuzzy() else alphas[:1])
 

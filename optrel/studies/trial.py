@@ -4,20 +4,24 @@ import copy
 import inspect
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from optrel.formulations.sweep import order
 from optrel.errors import InputError
 from optrel.execution.budget import Budget
 from optrel.execution.callee import described
+from optrel.formulations.design import Design
+from optrel.formulations.sweep import order
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.evaluator import Evaluator
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
-from optrel.results.bound import SIDES, Side
+from optrel.results.bound import SIDES, Bound, Side
+from optrel.results.design_cut import DesignCut
+from optrel.results.design_result import DesignResult
 from optrel.results.result import Result
 from optrel.solvers.base import Solver
 from optrel.studies.case import Case
@@ -89,10 +93,10 @@ class Trial:
             }
 
         try:
-            problem = hidden(self.case.problem) if self.black_box else self.case.problem
+            problem = self._problem()
             formulation = self.method._formulation(self.case, problem)
             run = Run(
-                problem,
+                formulation._specification.widened if isinstance(formulation, Design) else problem,
                 copy.deepcopy(self.solver),  # so that no run learns from another
                 rng=self.seed,
                 max_calls=self.max_calls,
@@ -104,7 +108,13 @@ class Trial:
             return Record("refused", str(error), **cost())
         except (Exception, SystemExit) as error:
             return Record("crashed", _cause(error), **cost())
-        bounds = [getattr(cut, side) for cut in result.cuts for side in SIDES]
+        bounds: Sequence[Bound | DesignCut]
+        if isinstance(result, DesignResult):
+            bounds, traces = result.cuts, watch.costs(result)
+        else:
+            assert not isinstance(formulation, Design)
+            bounds = [getattr(cut, side) for cut in result.cuts for side in SIDES]
+            traces = watch.traces(result, formulation._sides(None))
         if any(bound.message == "interrupted" for bound in bounds):
             raise KeyboardInterrupt
         worst = min(bounds, key=lambda bound: _WORST_FIRST.index(bound.status))
@@ -114,9 +124,18 @@ class Trial:
             **cost(),
             method=result.method,
             solver=result.solver,
-            traces=watch.traces(result, formulation._sides(None)),
+            traces=traces,
             versions=dict(result.versions),
         )
+
+    def _problem(self) -> Problem:
+        problem, design = self.case.problem, self.case.design
+        if not self.black_box:
+            return problem
+        if design is None:
+            return hidden(problem)
+        # A formula has its constants built in, and the box has to take the design as an input.
+        return hidden(design._specification.widened).set(**design._specification.present)
 
 
 class _Watch:
@@ -136,6 +155,16 @@ class _Watch:
     def progress(self, done: int, total: int) -> None:
         if done:
             self.ends.append(self.budget.calls)
+
+    def costs(self, result: DesignResult) -> list[Trace]:
+        """The least cost is a lower bound, which only a design that meets its target attains."""
+        traces = []
+        for cut, end in zip(result.cuts, self.ends, strict=True):
+            cost = cut.cost if cut.is_complete else None
+            calls, values = ([], []) if cost is None else ([end], [cost])
+            skipped = sum(own.calls for own in result.cuts if own.alpha < cut.alpha)
+            traces.append(Trace(cut.alpha, "lower", cost, cut.status, None, calls, values, skipped))
+        return traces
 
     def traces(self, result: Result, sides: list[Side]) -> list[Trace]:
         traces, skipped = [], 0

@@ -75,7 +75,9 @@ class Nested(Rounds):
             "With random sets or discrete variables the design is a nested search, which takes "
             f"{each} whole solves of the bound."
         )
-        self._interpolants = {name: Hermite("cautious_index", widths(*self._box)) for name in self._names}
+        self._interpolants = {
+            name: Hermite("cautious_index", widths(*self._box)) for name in self._names
+        }
         if is_smooth:
             self._start()
         aims = dict.fromkeys(self._names, self.target.index)

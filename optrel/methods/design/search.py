@@ -36,6 +36,7 @@ _RELEVANT = 1.0  # in the index: with more slack, a requirement's gap says littl
 _ACTIVE = 0.01  # in the index: with less slack, a requirement holds a continuous design back
 _ENOUGH = 1e-3  # in the index: so little to spare is not worth another round
 _LEAST_RADIUS = 1e-3
+_FIRST_STEP = 0.25  # past the index that was reached, where the target is out of reach
 _LONGEST_STEP = 2.0  # of a radius, as where no sample failed
 
 
@@ -178,11 +179,28 @@ class CorrectedExchange(Rounds):
             if is_last and self._meets(found):
                 return self._concluded(exchange, outcome, found)
             if is_last and is_short:
-                return self._unreachable(found)
+                return self._unreachable(self._closest(exchange, found))
             radii, last, was_short = self._corrected(exchange, found), found, is_short
             if self._meets(found) or not self._learns(exchange, found):
                 exchange.hold_to(radii)
         return self._so_far("stopped", f"the checks had not settled after {_ROUNDS} rounds")
+
+    def _closest(self, exchange: Exchange, best: DesignCut) -> DesignCut:
+        """A shortfall tells the index only nearby, so aim just past the best one so far."""
+
+        def reached(found: DesignCut) -> float:
+            return min(map(index_of, found.checks.values()))
+
+        step = _FIRST_STEP
+        while (radius := max(reached(best), 0) + step) < self.target.index:
+            self.master.move_to(dict(best.design or {}))
+            exchange.hold_to(dict.fromkeys(exchange.groups, radius))
+            self._model().optimise(exchange)
+            best = max(self._checked(exchange.groups, exchange.active()), best, key=reached)
+            if self.master.shortfalls:
+                break
+            step *= 2
+        return best
 
     def _is_same(self, found: DesignCut, last: DesignCut | None) -> bool:
         if last is None or not found.design or not last.design:

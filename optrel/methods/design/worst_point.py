@@ -20,6 +20,8 @@ from optrel.programs.compiler import Compiler
 from optrel.programs.run import Run
 
 _HEIGHT = 1e3  # times its start, within which the highest piece of a parallel system stays
+_FLATTEST = 10  # times less than the secant from the centre, which a slope counts for at least
+_WIDEST_MARGIN = 100  # in the index, as where no uncertain input moves a piece
 
 
 class WorstPoint:
@@ -131,11 +133,9 @@ class WorstPoint:
             slopes = np.array([piece.slopes(q[None], theta[None])[0] for piece in self.mode])
             heights = self._heights()
             secants = np.abs(self._heights(0.0) - heights) / np.float64(self.radius)
-            weights = np.ones(len(self.mode))
-            # A piece that no uncertain input moves has only its own size to go by.
-            for sizes in (np.abs(heights), np.fmax(self.geometry.dual(slopes), secants / 10)):
-                weights = np.where(np.isfinite(sizes) & (sizes > 0), 1 / sizes, weights)
-        return weights
+            floors = np.fmax(secants / _FLATTEST, np.abs(heights) / _WIDEST_MARGIN)
+            sizes = np.fmax(self.geometry.dual(slopes), floors)
+            return np.where(np.isfinite(sizes) & (sizes > 0), 1 / sizes, 1.0)
 
     def _measure(self) -> float:
         weights = self._weights()
