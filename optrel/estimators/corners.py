@@ -136,8 +136,8 @@ def _multipliers(surface: Piece, q: Array, normals: Array, active: Array) -> lis
     columns = np.vstack([normals[active] / steepness[active, None], outward]).T
     shares = np.append(np.zeros(active.sum()), np.ones(len(touching)))
     found, residual = nnls(np.vstack([columns, shares]), np.append(np.zeros(len(q)), 1.0))
-    blur = surface.noise / (steepness[active].min() * lengths.max())
-    if residual > max(1e-4, 3 * np.sqrt(surface.accuracy + blur)):
+    jitter = surface.noise / (steepness[active].min() * lengths.max())
+    if residual > max(1e-4, 3 * np.sqrt(surface.accuracy + jitter)):
         return []
     weights = np.zeros(len(normals))
     weights[active] = found[: active.sum()] / steepness[active]

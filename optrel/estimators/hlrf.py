@@ -62,8 +62,8 @@ def hlrf(
             radius, steepness = geometry.norm(here), geometry.dual(slope)
             usable = np.isfinite(height) & np.isfinite(steepness) & (steepness > 0)
             outward = -(slope * here).sum(axis=1) / steepness
-            blur = 3 * surface.noise / steepness + 1e-13
-            slack = (tolerance or surface.tolerance) * radius + blur
+            jitter = 3 * surface.noise / steepness + 1e-13
+            slack = (tolerance or surface.tolerance) * radius + jitter
             settled = (np.abs(height) / steepness <= slack) & (radius - outward <= 0.05 * slack)
             converged[live] = settled & usable
             going = usable & ~settled & (halvings_left[live] > 0)

@@ -119,7 +119,8 @@ class Sweep:
                         time_limit=time_limit and max(whole.seconds_left / left, _LEAST_SECONDS),
                     )
                     spent.append(run.budget)
-                    run.starts = _optima(results[-1]) if results else []
+                    widest = results[-1].cuts[0].bounds if results else {}
+                    run.starts = {side: bound.at for side, bound in widest.items()}
                     tick = progress is not False and partial(_report_part, report, place, count)
                     results.append(formulation._solve(run, alphas, tick, **sides))
                     if _was_interrupted(results[-1]):
@@ -141,11 +142,6 @@ class _Spent(list[Budget]):
 
 def _report_part(report: Report, place: int, count: int, done: int, total: int) -> None:
     report(place * total + done, count * total)
-
-
-def _optima(result: Result) -> list[Any]:
-    places = (bound.at for cut in result.cuts for bound in cut.bounds.values() if bound.at)
-    return list({tuple(at.items()): at for at in places}.values())
 
 
 def _was_interrupted(result: Result) -> bool:

@@ -119,8 +119,8 @@ class _Sweep:
 
     def _neighbour(self, place: Place) -> Any:
         """Where a neighbouring problem has this bound, if the run was told of one."""
-        starts = self.analysis.run.starts
-        return starts[0] if starts and place == self.places[0] else None
+        is_widest = place[0] == self.places[0][0]
+        return (self.analysis.run.starts.get(place[1]) or None) if is_widest else None
 
     def _may_go_on(self) -> bool:
         return (

@@ -11,7 +11,7 @@ from scipy import special
 
 from optrel.arrays import Array
 
-_SCORES = np.linspace(-10, 10, 501)  # between which the spline is good to about 1e-9
+_SCORES = np.linspace(-10, 10, 501)  # between which the spline is good to about 1e-8
 _MANY = 100  # values, from which a spline repays its making within a search
 
 

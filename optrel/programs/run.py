@@ -40,7 +40,7 @@ class Run(Context):
         budget, seed = budget_of(max_calls, time_limit), seed_of(rng)
         evaluator = Evaluator(resolved(problem), budget, workers=workers, cache=cache)
         self.seed = evaluator.seed(secrets.randbits(31)) if seed is None else seed
-        self.starts: list[Mapping[str, float]] = []  # optima of a neighbouring problem, by name
+        self.starts: dict[str, Mapping[str, float]] = {}  # by side: a neighbouring problem's optima
         generator = np.random.default_rng(self.seed)
         super().__init__(resolved(problem).transform, evaluator, generator, Log())
 

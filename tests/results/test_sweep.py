@@ -88,7 +88,7 @@ def test_a_search_gets_the_optima_of_its_neighbour():
 
     class Watched(ReliabilityIndex):
         def _analysis(self, run):
-            starts.append([at["load.mean"] for at in run.starts])
+            starts.append([at["load.mean"] for at in run.starts.values()])
             return super()._analysis(run)
 
     Sweep(BAR, "r", [5, 6], Watched).solve(alpha=0)

@@ -9,7 +9,7 @@ from optrel.errors import InputError, UnsupportedError
 from optrel.inputs.numbers import whole
 from optrel.inputs.random_sets import JointRandomSet
 from optrel.methods.base import Settings, refuse_discrete
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.parts import bodies, model_side
 from optrel.problem import Problem, resolved
 
@@ -31,7 +31,7 @@ class Options:
     max_focal_sets: int | None = None
 
     def __post_init__(self) -> None:
-        for name, most in (("effort", len(LADDER)), ("max_focal_sets", _MOST_CELLS)):
+        for name, most in (("effort", len(EFFORTS)), ("max_focal_sets", _MOST_CELLS)):
             if (given := getattr(self, name)) is not None:
                 if whole(name, given) > most:
                     raise InputError(f"{name} can be at most {most:,}, not {given:,}")

@@ -15,7 +15,7 @@ from optrel.methods.evidence.nested.branch_and_bound import verdicts
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.nested.layer import batches
 from optrel.methods.evidence.nested.margin import Margin
-from optrel.methods.evidence.nested.suprema import pinned
+from optrel.methods.evidence.nested.suprema import on_faces
 from optrel.methods.evidence.pieces import gaining_modes
 from optrel.methods.evidence.plan import Plan
 from optrel.methods.evidence.program import BATCHED, Choice
@@ -118,7 +118,7 @@ class ExtremesProgram(FocalProgram):
             return super().batched(nest)
         self.run.log.solvers["interval branch and bound"] = None
         margin, block = nest.margin, nest.top.blocks[0]
-        low, high = pinned(block.low, block.high, block.pins)
+        low, high = on_faces(block.low, block.high, block.faces)
         judged = verdicts(margin, low, high, self.sense)
         points = nest.top.centre().reshape(low.shape)
         points[judged.found] = judged.points[judged.found]

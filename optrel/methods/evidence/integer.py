@@ -12,7 +12,7 @@ from optrel.errors import BoundFailed
 from optrel.methods.evidence import statement
 from optrel.methods.evidence.nested.branch_and_bound import verdicts
 from optrel.methods.evidence.nested.choices import Goal
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.nested.focal_elements import Cells, Source, count_cells
 from optrel.methods.evidence.nested.layer import Indicator
@@ -54,7 +54,7 @@ class IntegerProgram(PointsProgram):
         if not (self.inner and len(nest.top.moving) > 1 and self.fits):
             return None
         # That search costs far less, so it need not drop to the lowest effort.
-        goal = replace(nest.goal, effort=max(nest.goal.effort, LADDER[1], key=LADDER.index))
+        goal = replace(nest.goal, effort=max(nest.goal.effort, EFFORTS[1], key=EFFORTS.index))
         found = _flat(nest, goal, ()).search(nest.margin.blank())
         return found.points[:, : len(self.labels)]
 

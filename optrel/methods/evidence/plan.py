@@ -14,7 +14,7 @@ from optrel.errors import BoundFailed
 from optrel.methods.base import Settings
 from optrel.methods.evidence.checks import MOST_BY_QUADRATURE, Options
 from optrel.methods.evidence.nested.choices import Goal
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.expectation import Nest, Rule
 from optrel.methods.evidence.nested.focal_elements import Cells, count_cells
 from optrel.methods.evidence.nested.margin import Margin
@@ -42,7 +42,7 @@ class Request:
     low: Array
     high: Array
     sense: float
-    rung: int = 1
+    grade: int = 1
     reach: float = REACHES[0]
 
 
@@ -95,16 +95,16 @@ class Plan:
 
     def goal(self, request: Request) -> Goal:
         margin = self.margin
-        pins = request.sense * margin.trends(request.reach)[: margin.size]
+        faces = request.sense * margin.trends(request.reach)[: margin.size]
         idle = (request.low == request.high) & (np.arange(margin.size) >= margin.first)
-        pins[idle | ~np.isin(np.arange(margin.size), margin.rows_in(margin.g))] = 1
-        return Goal(request.low, request.high, request.sense, pins, LADDER[request.rung])
+        faces[idle | ~np.isin(np.arange(margin.size), margin.rows_in(margin.g))] = 1
+        return Goal(request.low, request.high, request.sense, faces, EFFORTS[request.grade])
 
     def nest(
         self, request: Request, draws: Draws | None = None, cells: int = 0, rule: Rule | None = None
     ) -> Nest:
         """A nest with its own fixed sample, or with these `draws` and this many `cells`."""
-        draws = draws or Draws(LADDER[request.rung].samples, self.seed)
+        draws = draws or Draws(EFFORTS[request.grade].samples, self.seed)
         inner = 1 if self.separate else count_cells(self.parts[1].sources)
         cells = cells or max(_SEARCHED_CELLS // inner, _SEARCHED_CELLS // 5)
         drawn = partial(Cells.drawn, count=cells, seed=draws.seed)
@@ -114,12 +114,12 @@ class Plan:
 
     def searching(self, request: Request) -> Nest:
         """The nest on which the outer points are chosen."""
-        is_refined = self.rule.method == "quadrature" and request.rung < len(LADDER) - 1
+        is_refined = self.rule.method == "quadrature" and request.grade < len(EFFORTS) - 1
         return self.nest(request, rule=replace(self.rule, may_tabulate=is_refined))
 
     def conditional(self, request: Request) -> Nest:
         """The nest over Z alone, for states that hold X."""
-        draws = Draws(LADDER[request.rung].samples, self.seed)
+        draws = Draws(EFFORTS[request.grade].samples, self.seed)
         parts, goal = (self.z, self.none), self.goal(request)
         return Nest(self.margin, parts, self.separate, goal, self.rule, draws)
 
@@ -133,14 +133,14 @@ class Plan:
     def affordable(self, request: Request, cost: Callable[[Request], float]) -> Request:
         """The request at the user's effort, or at the highest that the allowance covers."""
         if effort := self.options.effort:
-            return replace(request, rung=effort - 1)
-        # The last rung that a search over a double integral takes leaves one to check it cheaply.
+            return replace(request, grade=effort - 1)
+        # The last grade that a search over a double integral takes leaves one to check it cheaply.
         is_double = sum(part.scores.size + part.free.size for part in self.parts) > 1
-        for rung in (2, 1) if is_double else (3, 2, 1):
-            allowed = self.allowance.ample if rung > 1 else self.allowance.most
-            if cost(trial := replace(request, rung=rung)) <= allowed:
+        for grade in (2, 1) if is_double else (3, 2, 1):
+            allowed = self.allowance.ample if grade > 1 else self.allowance.most
+            if cost(trial := replace(request, grade=grade)) <= allowed:
                 return trial
-        return replace(request, rung=0)
+        return replace(request, grade=0)
 
     def farther(self, request: Request, value: float) -> Request | None:
         """The request for a greater reach, if the value is tiny and g may turn out there."""
@@ -148,7 +148,7 @@ class Plan:
         if self.is_step or reach <= request.reach:
             return None
         wider = replace(request, reach=reach)
-        return None if (self.goal(wider).pins == self.goal(request).pins).all() else wider
+        return None if (self.goal(wider).faces == self.goal(request).faces).all() else wider
 
     def check_defined(self, value: float) -> None:
         """Fail where points at which g has no value could weigh beside the probability."""

@@ -99,12 +99,12 @@ class NestedProgram(Program):
             request = plan.farther(last, value)
             # A search on integrals that were too coarse may have looked in the wrong place.
             misled = bound.ci is None and abs(value - choice.value) > 0.01 * value
-            if misled and not request and last.rung < 3 and nest.top.moving:
-                finer = replace(last, rung=last.rung + 1)
+            if misled and not request and last.grade < 3 and nest.top.moving:
+                finer = replace(last, grade=last.grade + 1)
                 request = finer if cost(finer) <= 2 * plan.allowance.most else None
             self.incumbent = None if request else bound
             if request:
-                request = plan.affordable(request, cost) if request.rung == last.rung else request
+                request = plan.affordable(request, cost) if request.grade == last.grade else request
         plan.check_defined(value)
         self.load(bound.at)
         worst = worst_case(plan, last, nest, choice.vector)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.expectation import ESTIMATORS, Nest
 from optrel.methods.evidence.nested.sampling import Draws
 from optrel.methods.evidence.plan import Plan, Request
@@ -32,20 +32,20 @@ def _estimator(plan: Plan) -> str | None:
 
 
 def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Bound:
-    """Climb the ladder of efforts until two values agree."""
+    """Raise the effort until two values agree."""
     change, allowance, budget = math.inf, plan.allowance, plan.run.budget
     excess = 1.0  # how far the last estimate of the cost fell short
-    for rung in range(request.rung + 1, len(LADDER)):
-        nest = plan.nest(replace(request, rung=rung))
+    for grade in range(request.grade + 1, len(EFFORTS)):
+        nest = plan.nest(replace(request, grade=grade))
         allowed = 3 * allowance.most if change > ACCURACY else allowance.ample
-        is_settled = change <= ACCURACY / 10 and rung == len(LADDER) - 1
+        is_settled = change <= ACCURACY / 10 and grade == len(EFFORTS) - 1
         if is_settled or excess * nest.top.cost_of_value > allowed:
             break
         before, calls, value = value, budget.spent, value_of(nest)
         excess = max(1.0, (budget.spent - calls) / nest.top.cost_of_value)
         change = abs(value - before) / (max(value, before) or 1.0)
-    if request.rung == len(LADDER) - 1:
-        before = value_of(plan.nest(replace(request, rung=request.rung - 1)))
+    if request.grade == len(EFFORTS) - 1:
+        before = value_of(plan.nest(replace(request, grade=request.grade - 1)))
         change = abs(value - before) / (max(value, before) or 1.0)
     if change <= ACCURACY:
         return Bound(value, "converged")

@@ -15,7 +15,7 @@ from optrel.inputs.numbers import is_number, vector
 from optrel.methods.base import Settings
 from optrel.methods.evidence.envelopes import CONDITIONAL, Envelopes
 from optrel.methods.evidence.nested import boxes
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.parts import model_side
 from optrel.methods.evidence.nested.suprema import FARTHEST, Best
 from optrel.methods.evidence.plan import Allowance, Plan, Request
@@ -136,7 +136,7 @@ def _steps(view: View, plan: Plan, quantity: str, places: Array | None) -> Envel
         states = np.repeat(view.states(plan, 1), len(cells), axis=1)
         low, high = cells.boxes(goal.low, goal.high, rows)
         states[rows], states[rows + margin.size] = low.T, high.T
-        extremes.append(Best(margin, rows, margin, -sense, goal.pins, goal.effort)(states))
+        extremes.append(Best(margin, rows, margin, -sense, goal.faces, goal.effort)(states))
     plan.check_defined(1.0)
     if places is None:
         places = np.unique(extremes)
@@ -164,7 +164,7 @@ def limit_states(view: View) -> Envelopes:
 
     ends, effort = (
         (np.tile(low, (count, 1)), np.tile(high, (count, 1))),
-        LADDER[1 + run.evaluator.is_algebraic],
+        EFFORTS[1 + run.evaluator.is_algebraic],
     )
     lower = boxes.minimise(g, *ends, effort).values
     upper = -boxes.minimise(lambda rows, points: -g(rows, points), *ends, effort).values

@@ -37,7 +37,7 @@ def worst_case(plan: Plan, request: Request, nest: Nest, vector: Array) -> dict[
     inputs = plan.run.evaluator.inputs
     basic = [i for i, name in enumerate(inputs) if name not in plan.run.problem.model_variables]
     x, distinct = np.unique(margin.inputs_at(states)[:, basic], axis=0, return_index=True)
-    given = plan.conditional(replace(request, rung=min(request.rung, 2))).top
+    given = plan.conditional(replace(request, grade=min(request.grade, 2))).top
     try:
         found = given.search(states[:, distinct])
     except Stopped:

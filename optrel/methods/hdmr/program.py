@@ -20,7 +20,7 @@ from optrel.programs.estimand import Screening
 from optrel.programs.search import Search
 from optrel.results.bound import Bound, Side
 
-_RIVALS = 6
+_OTHER_POINTS = 6
 _WIDEST, _INNER = Screening(32, 40, 2), Screening(8, 16, 1)
 _MANY = 8  # free quantities, above which only the widest cut is screened
 
@@ -146,13 +146,13 @@ class HdmrProgram(Search):
             best = self._further(best, self._settled(best.theta, local=True))
         if not self.is_auto:
             return best
-        thetas = self.space.sample(self.alpha, _RIVALS, self.run.rng)
+        thetas = self.space.sample(self.alpha, _OTHER_POINTS, self.run.rng)
         thetas = admissible(self.compiler, np.clip(thetas, *self.compiler.box()))
         gains = [self._gain(best, theta) for theta in thetas]
         if gains and max(gains) > self.options.aim:
-            rival = thetas[int(np.argmax(gains))]
-            self.fit = self.fitter.turned(rival, scan=bool(best.fit.whole)) or best.fit
-            best = self._further(best, self._settled(rival, local=True))
+            other = thetas[int(np.argmax(gains))]
+            self.fit = self.fitter.turned(other, scan=bool(best.fit.whole)) or best.fit
+            best = self._further(best, self._settled(other, local=True))
         return best
 
     def _misses_a_mode(self, best: Round) -> bool:

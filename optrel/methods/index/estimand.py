@@ -102,9 +102,9 @@ class _Objective(Objective):
         self._design_points, evaluator = design_points, design_points.run.evaluator
         self.cost = "cheap" if evaluator.is_algebraic else "expensive"
         self.scale = max(1.0, start.radius / 10) if start.radius < np.inf else 1.0
-        blur = 3 * evaluator.noise * start.weight
+        jitter = 3 * evaluator.noise * start.weight
         is_plain = evaluator.is_algebraic and not design_points.beside(start)
-        self.tolerance = 1e-11 if is_plain else max(1e-6, blur / self.scale)
+        self.tolerance = 1e-11 if is_plain else max(1e-6, jitter / self.scale)
         self.points = {start.theta.tobytes(): start}
 
     def at(self, theta: Array) -> DesignPoint:

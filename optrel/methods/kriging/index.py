@@ -106,9 +106,9 @@ class _Predictor(Predictor):
             self._nearest(theta, shift, precisely=precisely or not shift) for shift in (0, -1, 1)
         )
         # What may be nearer is worth a call only if it lies somewhere else.
-        rival = before if value > 0 else after
-        apart = self.geometry.norm(rival - q) > 0.3 * self.geometry.norm(q)
-        x = self.quantity.inputs(np.vstack([q, 1.05 * rival]), theta)
+        other = before if value > 0 else after
+        apart = self.geometry.norm(other - q) > 0.3 * self.geometry.norm(q)
+        x = self.quantity.inputs(np.vstack([q, 1.05 * other]), theta)
         candidates = Candidates(x, np.array([float(math.isfinite(value)), 1.0 if apart else 1e-3]))
         predicted = partial(Prediction, value, low, high)
         if refusal := self._refusal(theta, value):

@@ -79,16 +79,16 @@ class SurrogateSearch(Search):
         predictions = [predictor.predict(theta, precisely=final)]
         found = self._assessment(theta, predictions, searched)
         if self.run.solver is None and not is_one_point and (final or found.excess < _NEARLY):
-            rival = self.rival(alpha, screens=final or self.is_widest)
-            if distance(rival, theta, (low, high)) > _ELSEWHERE:
-                predictions.append(predictor.predict(rival, precisely=final))
+            band_optimum = self.band_optimum(alpha, screens=final or self.is_widest)
+            if distance(band_optimum, theta, (low, high)) > _ELSEWHERE:
+                predictions.append(predictor.predict(band_optimum, precisely=final))
                 found = self._assessment(theta, predictions, searched)
         self.compiler.set_theta(theta)
         if final:
             self.offer(found.bound)
         return found
 
-    def rival(self, alpha: float, *, screens: bool = True) -> Array:
+    def band_optimum(self, alpha: float, *, screens: bool = True) -> Array:
         """The θ at which the band allows the widest bound."""
         self.move_to(alpha)
         return self._guided(-int(self.sense), screens=screens).estimate.theta

@@ -16,7 +16,7 @@ from optrel.programs.admissible import admissible
 Place = tuple[float, SurrogateSearch]
 
 _DISTRUST = 4  # times the band, to see where else g comes near to mattering
-_NEAR = 5  # calls at the bounds and their rivals
+_NEAR = 5  # calls at the bounds and their bands' optima
 _STEPS, _FEWEST_STEPS, _MOST_STEPS = 8, 4, 32  # along one range
 _ALONG_ALL = 40  # calls on all the ranges together, at first
 
@@ -50,7 +50,7 @@ class Validation:
             predictor, thetas = search.predictors[alpha], [own.theta]
             with surrogate.widened(_DISTRUST):
                 if alpha == widest and np.less(*search.space.box(alpha)).any():
-                    thetas.append(search.rival(alpha))
+                    thetas.append(search.band_optimum(alpha))
                 doubtful += [predictor.predict(t, precisely=False).candidates for t in thetas]
             around += [predictor.test_points(theta, own.prediction) for theta in thetas]
         near = surrogate.proposals(Candidates.joined([c.scaled(1) for c in doubtful]), _NEAR)

@@ -121,7 +121,7 @@ class SlopeProgram(Search):
 
     def explore(self) -> Optimum:
         best = super().explore()
-        if not (self.is_auto and self.source.has_rivals):
+        if not (self.is_auto and self.source.has_several):
             return best
         if not self.source.is_cheap:
             self.run.log.warn(

@@ -75,8 +75,8 @@ class SlopeSampler:
         cost = 1 if reweighs(self.run.transform, self.column, psi) else 4
         sampler = self.estimator.importance(psi, PILOT_SHARE * goal.calls, cov=goal.cov)
         cells = 2e7 / max(len(self.run.transform.random), 4)
-        patience = int(cells) if evaluator.is_vectorized else 50_000
-        most = max(2, int(min(goal.samples or patience, (1 - PILOT_SHARE) * goal.calls / cost)))
+        most_samples = int(cells) if evaluator.is_vectorized else 50_000
+        most = max(2, int(min(goal.samples or most_samples, (1 - PILOT_SHARE) * goal.calls / cost)))
         counts, values, errors, hits = list[int](), list[float](), list[float](), 0
         wanted, limit = goal.samples or 2 * sampler.least, f"{most:,} samples"
         try:

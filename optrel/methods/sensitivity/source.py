@@ -27,7 +27,7 @@ class Slopes:
 class Source(ABC):
     """β as a function of ψ. Several quantities may share one source, and so its calls."""
 
-    has_rivals = False  # whether β was seen to pass from one design point to another
+    has_several = False  # whether β was seen to pass from one design point to another
 
     def __init__(self, run: Context, transform: Shifted) -> None:
         self.run, self.transform = run, transform
@@ -64,7 +64,7 @@ class Following(Source):
         self._points: dict[bytes, tuple[DesignPoint, Array]] = {}
         self._confirmed: set[bytes] = set()
         self._most: dict[int, list[DesignPoint]] = {1: [], -1: []}  # tracks seen at one time
-        self._blur = 0.0  # the error of β that the model's noise causes
+        self._jitter = 0.0  # the error of β that the model's noise causes
 
     @property
     def is_cheap(self) -> bool:
@@ -72,7 +72,7 @@ class Following(Source):
 
     @property
     def error(self) -> float:
-        return 1e-7 if self.run.evaluator.is_algebraic else max(1e-6, self._blur ** (2 / 3))
+        return 1e-7 if self.run.evaluator.is_algebraic else max(1e-6, self._jitter ** (2 / 3))
 
     def point(self, psi: Array) -> DesignPoint:
         return self._known(psi)[0]
@@ -82,15 +82,15 @@ class Following(Source):
         rest = np.arange(len(psis))
         if len(psis) >= 4 and self.is_cheap and self._points:
             self._recall()
-            survey, g = (
+            batch, g = (
                 indices_at(self.design_points, psis),
                 self.design_points.limit_state.whole(1),
             )
             with np.errstate(all="ignore"):
-                slopes = g.slopes(survey.q, psis)
+                slopes = g.slopes(batch.q, psis)
                 steepness = np.linalg.norm(slopes, axis=1, keepdims=True)
-                index, gradient = survey.index, g.theta_slopes(survey.q, psis) / steepness
-                misfit = np.linalg.norm(survey.q + index[:, None] * slopes / steepness, axis=1)
+                index, gradient = batch.index, g.theta_slopes(batch.q, psis) / steepness
+                misfit = np.linalg.norm(batch.q + index[:, None] * slopes / steepness, axis=1)
             # At a corner of the limit state, the slopes of g alone do not give those of β.
             rest = np.flatnonzero(~(misfit <= 1e-4 * np.abs(index)) & np.isfinite(index))
             gradient[np.isinf(index)] = 0
@@ -104,9 +104,9 @@ class Following(Source):
             return True
         followed = self.point(psi)
         found = self.design_points.all(psi.copy(), followed)
-        stands = not found[0].radius < followed.radius * (1 - 1e-5) - 3 * self._blur
+        stands = not found[0].radius < followed.radius * (1 - 1e-5) - 3 * self._jitter
         if not stands:
-            self.has_rivals = True
+            self.has_several = True
             self._points = {key: self._points[key] for key in self._confirmed}
             self._note(found[0])
         self.design_points.require_defined(self.point(psi))
@@ -151,8 +151,8 @@ class Following(Source):
                 "no optimal point of the limit state was confirmed, so beta has no known slope; "
                 "g may jump or have a pole"
             )
-        self.has_rivals |= any(
+        self.has_several |= any(
             p.radius < 2 * point.radius for p in self.design_points.beside(point)
         )
-        self._blur = self.run.evaluator.noise * point.weight
+        self._jitter = self.run.evaluator.noise * point.weight
         self._points[point.theta.tobytes()] = point, gradient

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from optrel.methods.evidence.nested import boxes
-from optrel.methods.evidence.nested.effort import LADDER
+from optrel.methods.evidence.nested.effort import EFFORTS
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 7])
@@ -14,7 +14,7 @@ def test_each_box_gets_the_point_nearest_to_a_target(size):
     def distance(rows, points):
         return 1 + ((points - targets[rows, None]) ** 2).sum(axis=2)
 
-    found = boxes.minimise(distance, low, high, LADDER[3])
+    found = boxes.minimise(distance, low, high, EFFORTS[3])
     assert found.points == pytest.approx(np.clip(targets, low, high), abs=0.02)
     assert ((low <= found.points) & (found.points <= high)).all()
 
@@ -24,7 +24,7 @@ def test_the_deeper_valley_wins_although_the_grid_favours_the_other():
         x = points[..., 0]
         return np.minimum(0.1 + x**2, 8 * abs(x - 0.71) - 0.05)
 
-    found = boxes.minimise(function, np.zeros((1, 1)), np.ones((1, 1)), LADDER[2])
+    found = boxes.minimise(function, np.zeros((1, 1)), np.ones((1, 1)), EFFORTS[2])
     assert found.values[0] == pytest.approx(-0.05, abs=1e-4)
 
 
@@ -34,7 +34,7 @@ def test_a_search_follows_a_ridge_that_lies_across_the_axes():
         return 1 + 3 * abs(x - 0.7 * y - 0.13) + (y - 0.42) ** 2
 
     shape = boxes.Shape(is_kinked=True)
-    found = boxes.minimise(ridge, np.zeros((1, 2)), np.ones((1, 2)), LADDER[2], shape=shape)
+    found = boxes.minimise(ridge, np.zeros((1, 2)), np.ones((1, 2)), EFFORTS[2], shape=shape)
     assert found.values[0] == pytest.approx(1, abs=2e-3)
 
 
@@ -43,4 +43,4 @@ def test_the_imaginary_part_leads_across_a_plateau():
         gap = abs(points[..., 0] - 0.4321) - 1e-3
         return (gap > 0) + 1j * np.maximum(gap, 0)
 
-    assert boxes.minimise(window, np.zeros((1, 1)), np.ones((1, 1)), LADDER[1]).values[0] == 0
+    assert boxes.minimise(window, np.zeros((1, 1)), np.ones((1, 1)), EFFORTS[1]).values[0] == 0

@@ -53,7 +53,7 @@ class Axis:
 
 def screening(margin: Margin, scores: Array, theta: Array, goal: Goal) -> Axis | None:
     """The axis of the only variable in `scores`, if `theta` reaches g through it alone."""
-    if len(scores) != 1 or goal.pins[theta].all():
+    if len(scores) != 1 or goal.faces[theta].all():
         return None
     axis = Axis(margin, scores[0], goal)
     return axis if axis.screens(theta) else None

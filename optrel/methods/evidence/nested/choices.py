@@ -25,7 +25,7 @@ class Goal:
     low: Array
     high: Array
     sense: float  # the bound minimises sense · probability
-    pins: Array  # for each row, the face that is known to be best, or 0
+    faces: Array  # for each row, the face that is known to be best, or 0
     effort: Effort
 
 
@@ -37,8 +37,8 @@ class Block:
         self.own, self.of_cell = cells.seen_by(group.sources)
         self.low, self.high = self.own.boxes(goal.low, goal.high, group.rows)
         self.slots = first + np.arange(self.low.size).reshape(self.low.shape)
-        self.pins = goal.pins[group.rows]
-        self.size = int((self.pins == 0).sum())
+        self.faces = goal.faces[group.rows]
+        self.size = int((self.faces == 0).sum())
         self.order = np.argsort(self.of_cell, kind="stable")  # the cells, choice by choice
         self.counts = np.bincount(self.of_cell, minlength=len(self.own))
         self.firsts = np.cumsum(self.counts) - self.counts

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Effort:
-    """One rung of a ladder. Nesting multiplies costs, so a deep nest takes a lower rung."""
+    """One grade of effort. Nesting multiplies costs, so a deep nest takes a lower grade."""
 
     grid: tuple[int, int, int]  # points on each axis of a box of one, two and three dimensions
     starts: int  # local searches in each box
@@ -17,7 +17,7 @@ class Effort:
     tolerance: float  # relative
 
 
-LADDER = (
+EFFORTS = (
     Effort((5, 3, 2), 1, 125, 24, 1, 1.5, 32, 2e-3),
     Effort((7, 4, 3), 2, 350, 32, 3, 0.75, 64, 3e-4),
     Effort((13, 7, 4), 3, 750, 48, 6, 0.4, 192, 5e-5),

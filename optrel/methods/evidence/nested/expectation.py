@@ -68,12 +68,12 @@ class Nest:
         self.methods: list[str] = []  # of the integrals, from the inside out
         x, z = self.x, self.z = tuple(part.clipped(goal.low, goal.high) for part in parts)
         free = np.r_[x.free, z.free]
-        if goal.pins[np.r_[z.free, z.theta]].all():  # no extreme stands between the two integrals
+        if goal.faces[np.r_[z.free, z.theta]].all():  # no extreme stands between the two integrals
             x, z = replace(x, scores=_NONE), replace(z, scores=np.r_[x.scores, z.scores])
         self._integrals = sum(rows.size > 0 for rows in (x.scores, z.scores, free))
         # Unless Z's choices are coupled, its sum can leave the integral over X, whose integrand
         # then keeps a margin with roots to find.
-        is_searched = not goal.pins[z.theta].all()
+        is_searched = not goal.faces[z.theta].all()
         coupled = not separate and is_searched and (len(z.groups()) > 1 or z.scores.size > 0)
 
         def choose(inner: Layer) -> Layer:
@@ -94,7 +94,7 @@ class Nest:
         inner = self._integral(x.scores, inner)
         sources = (*x.sources, *z.sources)
         if free.size:
-            inner = Quantiles(margin, free, self._best(np.r_[x.free, x.theta], inner), goal.pins)
+            inner = Quantiles(margin, free, self._best(np.r_[x.free, x.theta], inner), goal.faces)
             inner = self._integral(
                 np.array([margin.row["u", margin.names[i]] for i in free]), inner
             )
@@ -122,7 +122,7 @@ class Nest:
         if not rows.size:
             return inner
         sign_only = not self._integrals  # an integral needs the margin's value, to find its roots
-        return Best(self.margin, rows, inner, sign, goal.pins, goal.effort, sign_only)
+        return Best(self.margin, rows, inner, sign, goal.faces, goal.effort, sign_only)
 
     def _integral(self, rows: Array, inner: Layer) -> Layer:
         if not rows.size:

@@ -17,7 +17,7 @@ from optrel.methods.evidence.nested.choices import Block, Goal, Group
 from optrel.methods.evidence.nested.focal_elements import Cells
 from optrel.methods.evidence.nested.layer import Layer, batches
 from optrel.methods.evidence.nested.margin import Margin
-from optrel.methods.evidence.nested.suprema import pinned
+from optrel.methods.evidence.nested.suprema import on_faces
 
 
 class Selection(Layer):
@@ -66,7 +66,7 @@ class Selection(Layer):
     def centre(self) -> Array:
         """The middle of every box, or the face that is known to be best."""
         middles = [
-            block.inside(np.mean(pinned(block.low, block.high, block.pins), axis=0)).ravel()
+            block.inside(np.mean(on_faces(block.low, block.high, block.faces), axis=0)).ravel()
             for block in self.blocks
         ]
         return np.concatenate([[], *middles])
@@ -151,7 +151,7 @@ class Selection(Layer):
                 return sense * self._shares(states, vectors, block, r[which], c[which], inside)
 
             at = rows[:, None], block.slots[choices]
-            low, high = pinned(block.low[choices], block.high[choices], block.pins)
+            low, high = on_faces(block.low[choices], block.high[choices], block.faces)
             start = None if fresh else vectors[at]
             found = boxes.minimise(
                 function, low, high, effort, start=start, scan=scan, shape=self.shape

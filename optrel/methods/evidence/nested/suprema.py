@@ -7,18 +7,18 @@ import numpy as np
 from optrel.algebra import derivatives
 from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes
-from optrel.methods.evidence.nested.effort import LADDER, Effort
+from optrel.methods.evidence.nested.effort import EFFORTS, Effort
 from optrel.methods.evidence.nested.layer import Layer
 from optrel.methods.evidence.nested.margin import Formula, Margin, trends_of
 
 FARTHEST = 37.0  # standard deviations, past which a probability underflows
 # A quantile is smooth in its few parameters, and has few optima.
-_GENTLE = replace(LADDER[0], starts=2, tolerance=1e-7)
+_GENTLE = replace(EFFORTS[0], starts=2, tolerance=1e-7)
 
 
-def pinned(low: Array, high: Array, pins: Array) -> tuple[Array, Array]:
+def on_faces(low: Array, high: Array, faces: Array) -> tuple[Array, Array]:
     """Boxes shrunk to the face that is known to be best: the top for 1, the bottom for −1."""
-    return np.where(pins > 0, high, low), np.where(pins < 0, low, high)
+    return np.where(faces > 0, high, low), np.where(faces < 0, low, high)
 
 
 class Best(Layer):
@@ -30,16 +30,16 @@ class Best(Layer):
         rows: Array,
         inner: Layer,
         sign: float,
-        pins: Array,
+        faces: Array,
         effort: Effort,
         sign_only: bool = False,
     ) -> None:
         self.margin, self.rows, self.inner, self.sign = margin, rows, inner, sign
-        self.pins, self.effort, self.space = pins[rows], effort, margin.space(rows)
+        self.faces, self.effort, self.space = faces[rows], effort, margin.space(rows)
         self.is_margin, self.is_step = inner.is_margin, inner.is_step
         is_kinked = inner.is_margin and not margin.evaluator.is_smooth
         self.shape = boxes.Shape(is_kinked, inner.is_step, sign_only)
-        self.width = boxes.evaluations(int((self.pins == 0).sum()), effort)
+        self.width = boxes.evaluations(int((self.faces == 0).sum()), effort)
         self.cost = self.width * inner.cost
 
     def values(self, states: Array) -> Array:
@@ -49,14 +49,16 @@ class Best(Layer):
             inside = points if self.space.is_box else self.space.inside(points, self.margin.alpha)
             return self.sign * self.inner.along(states[:, which], self.rows, inside)
 
-        found = boxes.minimise(function, *pinned(*ends, self.pins), self.effort, shape=self.shape)
+        found = boxes.minimise(
+            function, *on_faces(*ends, self.faces), self.effort, shape=self.shape
+        )
         return self.sign * found.values
 
 
 class Quantiles(Layer):
     """Gives each free p-box the range of its quantile at the state's u, over its parameters."""
 
-    def __init__(self, margin: Margin, rows: Array, inner: Layer, pins: Array) -> None:
+    def __init__(self, margin: Margin, rows: Array, inner: Layer, faces: Array) -> None:
         self.margin, self.inner = margin, inner
         self.is_margin, self.is_step, self.cost = inner.is_margin, inner.is_step, inner.cost
         self.ends: dict[int, list[Best]] = {}
@@ -68,7 +70,7 @@ class Quantiles(Layer):
             trends = trends_of(graph, slopes, margin.ranges(FARTHEST), margin.keys)
             trends *= margin.space(own).is_box
             quantile = Formula(graph, margin.keys)
-            signs = [-pins[row]] if pins[row] else [1.0, -1.0]  # one end may be all that counts
+            signs = [-faces[row]] if faces[row] else [1.0, -1.0]  # one end may be all that counts
             self.ends[row] = [Best(margin, own, quantile, s, -s * trends, _GENTLE) for s in signs]
             self.cost += sum(end.cost for end in self.ends[row]) * margin.cost_of_algebra / 2
 

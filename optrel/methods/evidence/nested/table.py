@@ -14,7 +14,7 @@ from optrel.methods.evidence.nested import boxes
 from optrel.methods.evidence.nested.choices import Block
 from optrel.methods.evidence.nested.effort import Effort
 from optrel.methods.evidence.nested.layer import BATCH
-from optrel.methods.evidence.nested.suprema import pinned
+from optrel.methods.evidence.nested.suprema import on_faces
 
 
 def _candidates(blocks: Sequence[Block], effort: Effort) -> list[Array] | None:
@@ -38,9 +38,9 @@ def size(blocks: Sequence[Block], effort: Effort) -> int:
 
 def _points(block: Block, unit: Array) -> Array:
     """Points of each of the block's boxes, from `unit` of shape (boxes or 1, k, free rows)."""
-    low, high = pinned(block.low, block.high, block.pins)
+    low, high = on_faces(block.low, block.high, block.faces)
     full = np.zeros((*unit.shape[:2], len(block.rows)))
-    full[..., block.pins == 0] = unit
+    full[..., block.faces == 0] = unit
     return block.inside(boxes.place(low[:, None], high[:, None], full))
 
 
