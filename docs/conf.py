@@ -17,6 +17,7 @@ exclude_patterns = [".*", "build"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tests run the notebooks
+nb_merge_streams = True
 
 default_role = "literal"
 autodoc_typehints = "none"
