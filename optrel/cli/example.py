@@ -30,7 +30,8 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     path = Path(arguments.output or f"{name}.toml")
     _create(path, texts[name].encode())
-    tell(f"wrote '{path}'. Solve it with: optrel solve {path}")
+    command = "design" if "design" in tomllib.loads(texts[name]) else "solve"
+    tell(f"wrote '{path}'. Solve it with: optrel {command} {path}")
     return 0
 
 
