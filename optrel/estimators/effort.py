@@ -106,10 +106,14 @@ SCALAR = replace(
     screening_steps=1,
 )
 _FORMULA_ON_A_BUDGET = replace(FORMULA, scans_densely=False, local_points=4)
+# HL-RF cannot settle on the steps of a discrete variable, so it is given up early.
+_FORMULA_IN_STEPS = replace(FORMULA, halvings=4, corner_steps=6, restarts=12, screening_steps=3)
 
 
 def effort_for(evaluator: Evaluator) -> Effort:
     """The one place where the kind of model, and the calls that are left, decide the effort."""
     if not evaluator.is_algebraic:
         return VECTORIZED if evaluator.is_vectorized else SCALAR
-    return FORMULA if evaluator.budget.calls_left > _AMPLE_CALLS else _FORMULA_ON_A_BUDGET
+    if evaluator.budget.calls_left <= _AMPLE_CALLS:
+        return _FORMULA_ON_A_BUDGET
+    return _FORMULA_IN_STEPS if evaluator.has_discrete_inputs else FORMULA

@@ -8,6 +8,7 @@ from optrel.estimators.hlrf import hlrf
 from optrel.estimators.transformed import Piece, TransformedLimitState
 
 _MOST_PIECES = 24  # past this many, a system is searched as a whole
+_TRUSTED = 0.8  # of an iterate's radius, below which its tangent plane is not believed
 _TOLERANCE = 0.01
 
 
@@ -19,7 +20,8 @@ def rough_radii(
     `starts` are design points of other θ, which may lead to a nearer one than the origin does.
     """
     modes = _distances(limit_state, thetas, starts, steps)
-    return np.fmin.reduce([pieces.max(axis=0) for pieces in modes])
+    radii = np.fmin.reduce([pieces.max(axis=0) for pieces in modes])
+    return np.where(np.isfinite(radii), radii, np.nan)
 
 
 def rough_index(
@@ -48,7 +50,14 @@ def _distances(
         q, rows = np.repeat(points, len(thetas), axis=0), np.tile(thetas, (len(points), 1))
         ended = hlrf(piece, q, rows, steps=steps, tolerance=_TOLERANCE)
         distances = ended.distances(piece.geometry).reshape(len(points), -1)
-        return np.fmin.reduce(np.where(np.isfinite(distances), distances, np.nan))
+        if steps == 1:
+            return np.fmin.reduce(np.where(np.isfinite(distances), distances, np.nan))
+        # Where a search has not settled, its tangent plane may lie on either side of the origin.
+        side = np.where(piece.values(np.repeat(origin, len(thetas), axis=0), thetas) > 0, 1, -1)
+        radii = piece.geometry.norm(ended.q).reshape(distances.shape)
+        with np.errstate(all="ignore"):
+            rest = (ended.h / piece.geometry.dual(ended.slopes)).reshape(distances.shape)
+        return side * np.fmin.reduce(np.maximum(radii + side * rest, _TRUSTED * radii))
 
     if modes in ([], [(whole,)]) or sum(map(len, modes)) > _MOST_PIECES:
         # A single step from the origin says less than one from a design point.

@@ -11,6 +11,7 @@ from optrel.estimators.event import Event, Sample, occurs
 from optrel.inputs.transform import Transform
 
 _CHANGE = 0.15  # the share of the event's probability that a difference step should move
+_MOST_POINTS = 6000  # that are reweighted
 
 
 @dataclass(frozen=True)
@@ -119,3 +120,43 @@ def _differences(run: Context, sample: Sample, column: int) -> Array:
         return sample.weights * (hits(sample, step) - hits(sample, -step)) / (2 * step)
     near, far = hits(sample, way * step), hits(sample, 2 * way * step)
     return sample.weights * (4 * near - far - 3 * sample.hits) / (2 * way * step)
+
+
+class Reweighted:
+    """log p as these `columns` of θ move, by the likelihood ratio of a sample's failure points."""
+
+    def __init__(self, transform: Transform, sample: Sample, columns: list[int]) -> None:
+        self.columns, self._transform, self._theta = columns, transform, sample.theta
+        hits = np.flatnonzero(sample.hits)[: _MOST_POINTS if columns else 1]
+        self._x, self._shares = sample.x[hits], sample.weights[hits] / sample.weights[hits].sum()
+        self._moves = np.isin(np.arange(len(sample.theta)), columns)
+        self._base = transform.log_density(self._x, sample.theta) if columns else 0.0
+
+    def without(self, theta: Array) -> Array:
+        """θ with these columns back at the sample's."""
+        return np.where(self._moves, self._theta, theta)
+
+    def log_ratios(self, thetas: Array) -> Array:
+        return np.array([self._at(theta)[0] for theta in thetas])
+
+    def slope(self, theta: Array) -> Array:
+        if not self.columns:
+            return np.zeros(0)
+        own = np.where(self._moves, theta, self._theta)
+        return scores(self._transform, self._x, own, self.columns) @ self._at(theta)[1]
+
+    def error(self, theta: Array) -> float:
+        return float(np.linalg.norm(self._at(theta)[1] - self._shares))
+
+    def _at(self, theta: Array) -> tuple[float, Array]:
+        """The log ratio, and each point's share of the probability there."""
+        if np.array_equal(own := np.where(self._moves, theta, self._theta), self._theta):
+            return 0.0, self._shares
+        with np.errstate(all="ignore"):
+            logs = np.nan_to_num(
+                self._transform.log_density(self._x, own) - self._base, nan=-np.inf
+            )
+        weights = self._shares * np.exp(logs - logs.max())
+        return float(logs.max() + np.log(weights.sum() + 1e-300)), weights / (
+            weights.sum() + 1e-300
+        )

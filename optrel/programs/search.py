@@ -30,6 +30,7 @@ from optrel.solvers.task import Task
 _STEPS = 25  # of one trust-region search
 _AUDITS = 6
 _SCREENINGS = 3
+_POLL = 0.03  # of a range
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
 
 
@@ -154,7 +155,10 @@ class Search(Program):
                 return Optimum(self.estimate(theta), outcome.status, outcome.message)
             promised = self.aim * (estimate.value - outcome.value)
             if promised <= audit.least_gain(estimate, theta):
-                return Optimum(estimate)
+                if (polled := self._polled(estimate)) is estimate:
+                    return Optimum(estimate)
+                estimate = polled
+                continue
             if best is not None:
                 behind = self.aim * (estimate.value - best.value)
                 left, way = (distance(end, best.theta, box) for end in (theta, estimate.theta))
@@ -231,6 +235,19 @@ class Search(Program):
         if outcome.x is None:
             raise BoundFailed(outcome.message)
         return compiler.load(task, outcome.x), outcome
+
+    def _polled(self, estimate: AnyEstimate) -> AnyEstimate:
+        """A compass search's step, along the axes on which the slope is lost in noise."""
+        axes = self.estimand.open_axes(estimate, _POLL) if self.is_auto and self.is_widest else []
+        if not axes:
+            return estimate
+        low, high = self.compiler.box()
+        steps = _POLL * np.diag(high - low)[axes]
+        thetas = np.clip(estimate.theta + np.vstack([steps, -steps]), low, high)
+        trials = [self.estimate(theta) for theta in admissible(self.compiler, thetas)]
+        best = min([estimate, *trials], key=lambda trial: self.aim * trial.value)
+        gain = self.aim * (estimate.value - best.value)
+        return best if gain > estimate.tolerance + estimate.error else estimate
 
     def _screened(self, near: AnyEstimate, plan: Screening) -> Screened:
         box = self.compiler.box()

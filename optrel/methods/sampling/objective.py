@@ -16,7 +16,7 @@ from optrel.arrays import Array
 from optrel.estimators.context import Context
 from optrel.estimators.directional import FixedRays
 from optrel.estimators.event import Sample, resample
-from optrel.estimators.score_function import reweighs, scores
+from optrel.estimators.score_function import Reweighted, reweighs
 from optrel.estimators.surface import Surface
 from optrel.solvers.objective import Objective
 
@@ -42,8 +42,8 @@ def index_rate(index: float) -> float:
 class SampledIndex(Objective):
     """`mass` is the probability of the sample's event, and `surface` is at most zero inside it.
 
-    Near an optimum inside the cut, the few rays leave the slope's sign open. There the slope is
-    corrected by the score function of the whole sample, and by `spare` times as many rays.
+    Near an optimum inside the cut, the few rays leave the slope's sign open. Along such a
+    coordinate the whole sample is reweighted, or else `spare` times as many rays give the slope.
     """
 
     def __init__(
@@ -61,13 +61,22 @@ class SampledIndex(Objective):
 
     def gradient(self, theta: Array) -> Array:
         rate = index_rate(float(index_of(self._log_masses(theta[None])[0])))
-        return self._sign * rate * (self._rays.slope(theta)[0] + self._correction[0])
+        reweighted = self._reweighted
+        slope = self._rays.slope(reweighted.without(theta))[0] + self._correction[0]
+        slope[reweighted.columns] = reweighted.slope(theta)
+        return self._sign * rate * slope
 
     def change_error(self, theta: Array) -> float:
         """The standard error of the change of the index between the sample's θ and this one."""
-        first_order = np.linalg.norm(self._correction[1] * (theta - self._theta))
-        error = math.hypot(first_order, self._rays.curvature_error(theta))
-        return index_rate(float(index_of(self._log_mass))) * error
+        rest = self._reweighted.without(theta)
+        first_order = np.linalg.norm(self._correction[1] * (rest - self._theta))
+        errors = first_order, self._rays.curvature_error(rest), self._reweighted.error(theta)
+        return index_rate(float(index_of(self._log_mass))) * math.hypot(*errors)
+
+    def open_axes(self, step: float) -> list[int]:
+        spans = step * np.ptp(self._run.space.box(0.0), axis=0) * self._correction[1]
+        columns = np.setdiff1d(self._open_columns, self._reweighted.columns)
+        return columns[spans[columns] > 2 * self._run.effort.cov].tolist()
 
     def through(self, sample: Sample | None, probability: float, spare: int) -> "SampledIndex":
         """The same rays, and so the same calls, with a larger sample at their θ."""
@@ -75,42 +84,44 @@ class SampledIndex(Objective):
         other._log_mass = math.log(max(mass, 1e-300))
         if sample is not None and sample.sign == self._sign:
             other._sample, other._spare = sample, spare
-            vars(other).pop("_correction", None)
+            for name in ("_correction", "_reweighted"):
+                vars(other).pop(name, None)
         return other
 
     def _log_masses(self, thetas: Array) -> Array:
         if len(thetas) == 1 and np.array_equal(thetas[0], self._theta):
             return np.array([self._log_mass])
-        corrections = (thetas - self._theta) @ self._correction[0]
-        return self._log_mass + self._rays.log_ratios(thetas) + corrections
+        rest = self._reweighted.without(thetas)
+        by_rays = self._rays.log_ratios(rest) + (rest - self._theta) @ self._correction[0]
+        return self._log_mass + by_rays + self._reweighted.log_ratios(thetas)
+
+    @cached_property
+    def _open_columns(self) -> Array:
+        slope, errors = self._rays.slope(self._theta)
+        matters = errors * np.ptp(self._run.space.box(0.0), axis=0) > 2 * self._run.effort.cov
+        return np.flatnonzero(matters & (np.abs(slope) < _DECIDED * errors))
+
+    @cached_property
+    def _reweighted(self) -> Reweighted:
+        transform = self._run.transform
+        columns = [k for k in self._open_columns.tolist() if reweighs(transform, k, self._theta)]
+        return Reweighted(transform, self._sample, columns)
 
     @cached_property
     def _correction(self) -> tuple[Array, Array]:
         """What is to be added to the rays' slope of log p, and the standard error that is left."""
-        run, sample, (own, errors) = self._run, self._sample, self._rays.slope(self._theta)
-        slope, errors, (low, high) = own.copy(), errors.copy(), run.space.box(0.0)
-
-        def open_columns() -> Array:
-            matters = errors * (high - low) > 2 * run.effort.cov
-            return np.flatnonzero(matters & (np.abs(slope) < _DECIDED * errors))
-
-        def combine(columns: Array, other: Array, other_errors: Array) -> None:
-            share = errors[columns] ** 2 / (errors[columns] ** 2 + other_errors**2)
-            slope[columns] += share * (other - slope[columns])
-            errors[columns] *= np.sqrt(1 - share)
-
-        scored = np.array(
-            [k for k in open_columns() if reweighs(run.transform, k, self._theta)], int
+        own, errors = (part.copy() for part in self._rays.slope(self._theta))
+        change, columns = (
+            np.zeros(len(own)),
+            np.setdiff1d(self._open_columns, self._reweighted.columns),
         )
-        if scored.size:
-            weights = sample.weights[sample.hits] / sample.weights[sample.hits].sum()
-            terms = scores(run.transform, sample.x[sample.hits], self._theta, scored.tolist())
-            means = terms @ weights
-            combine(scored, means, np.sqrt((terms - means[:, None]) ** 2 @ weights**2))
-        if self._spare and (columns := np.setdiff1d(open_columns(), scored)).size:
-            more = _Rays(run, self._surface, sample, self._spare * self._count).slope(self._theta)
-            combine(columns, more[0][columns], more[1][columns])
-        return slope - own, errors
+        if self._spare and columns.size:
+            more = _Rays(self._run, self._surface, self._sample, self._spare * self._count)
+            other, other_errors = (part[columns] for part in more.slope(self._theta))
+            share = errors[columns] ** 2 / (errors[columns] ** 2 + other_errors**2)
+            change[columns] = share * (other - own[columns])
+            errors[columns] *= np.sqrt(1 - share)
+        return change, errors
 
 
 class _Rays:

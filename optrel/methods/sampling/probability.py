@@ -175,6 +175,10 @@ class SampledProbability(Estimand[sampled.Estimate]):
             if mass > NEGLIGIBLE * value and (sense < 0 or found.value - mass < value):
                 self.estimator.require_defined(found)
 
+    def open_axes(self, estimate: Probability, step: float) -> list[int]:
+        objective = estimate.objective
+        return objective.open_axes(step) if isinstance(objective, SampledIndex) else []
+
     def screening(self, is_widest: bool) -> Screening | None:
         if self.run.effort.looks_everywhere:
             return Screening(240, 160, 4, 1) if is_widest else Screening(60, 80, 2)
@@ -186,8 +190,10 @@ class SampledProbability(Estimand[sampled.Estimate]):
         effort, limit_state = self.run.effort, self.estimator.regions.design_points.limit_state
         starts = self._centres[: _STARTS if effort.looks_everywhere else 2]
         indices = rough_index(limit_state, thetas, starts, effort.screening_steps)
-        # Where FORM sees nothing, as at a jump, any point is as good a start as another.
-        return indices if np.isfinite(indices).any() else np.zeros(len(thetas))
+        if np.isfinite(indices).any():
+            return indices
+        # FORM sees nothing, as at a jump. The rays do, where calls are cheap.
+        return near.objective.values(thetas) if effort.looks_everywhere else np.zeros(len(thetas))
 
     @property
     def _needs_margins(self) -> bool:
