@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from optrel.algebra.graph import Node, substitute
+from optrel.algebra.graph import ZERO, Node, substitute
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
 from optrel.estimators.geometry import Geometry
@@ -24,7 +24,7 @@ from optrel.programs.run import Run
 SYSTEM = "system"
 _STEPS = 60
 _FRUITLESS_STEPS = 8  # at which no design was safe, after which the closest is known well enough
-_ACTIVE = 0.01  # in the index; as a share of the probability, for the modes of a system
+ACTIVE = 0.01  # in the index; as a share of the probability, for the modes of a system
 
 
 def requirements(evaluator: Evaluator, each_mode: bool) -> dict[str, dict[str, Node]]:
@@ -71,6 +71,7 @@ class Exchange:
         self._shared = {name for name, group in self.groups.items() if shares and len(group) > 1}
         self._listed: dict[WorstPoint, list[Direction]] = {point: [] for point in self.points}
         self.radii: dict[str, float] = {}
+        self.gaps = dict.fromkeys(self.groups, ZERO)  # added to each index, in the design variables
 
     @property
     def points(self) -> list[WorstPoint]:
@@ -119,6 +120,8 @@ class Exchange:
                 point.find(design, self._radius(requirement, point), local=local)
                 self.master.model.weight[point.name] = point.weight
                 listed = self._listed[point]
+                at = {("theta", name): value for name, value in design.items()}
+                point.margin += substitute(self.gaps[requirement], at).value
                 allowed = self.master.shortfalls.get(point.name, 0.0) + self.tolerance
                 is_unsafe = point.margin < -allowed
                 # A combination of pieces holds only near its own design, so it is renewed.
@@ -143,15 +146,20 @@ class Exchange:
         rate = -math.log(share_of_target(step, radius)) / step
         return -math.log(max(sum(self._shares(requirement)), 1e-300)) / rate
 
+    def is_joint(self, requirement: str) -> bool:
+        """Whether several modes or pieces hold the design back together."""
+        pieces = sum(len(point.mode) for point in self.groups[requirement])
+        return pieces > 1 and self.slack(requirement) < ACTIVE
+
     def active(self) -> list[str]:
         """The modes that hold the design back, the least safe first."""
         found = []
         for requirement, group in self.groups.items():
             if requirement not in self._shared:
-                found += [point for point in group if point.margin < _ACTIVE]
-            elif self.slack(requirement) < _ACTIVE:
+                found += [point for point in group if point.margin < ACTIVE]
+            elif self.slack(requirement) < ACTIVE:
                 shares = zip(group, self._shares(requirement), strict=True)
-                found += [point for point, share in shares if share > _ACTIVE]
+                found += [point for point, share in shares if share > ACTIVE]
         found.sort(key=lambda point: point.radius + point.margin)
         return list(dict.fromkeys(point.name.partition(", part ")[0] for point in found))
 
@@ -176,7 +184,7 @@ class Exchange:
 
     def _state(self, requirement: str, point: WorstPoint, place: int) -> None:
         margin = self._margin(requirement, self._listed[point][place])
-        self.master.require(point.name, place + 1, margin)
+        self.master.require(point.name, place + 1, margin, self.gaps[requirement])
 
     def _is_stale(self, requirement: str, point: WorstPoint) -> bool:
         """Whether the listed point holds the design back, while the mode has room to spare."""
@@ -185,7 +193,8 @@ class Exchange:
         at = dict(zip(self.geometry.theta_keys, point.theta.tolist(), strict=True))
         listed = self._margin(requirement, self._listed[point][0])
         margin = substitute(listed, {**at, RADIUS.value: point.radius}).value
-        return bool(point.weight * margin < point.margin - self.tolerance)
+        margin = point.weight * margin + substitute(self.gaps[requirement], at).value
+        return bool(margin < point.margin - self.tolerance)
 
 
 def _smooth_modes(members: Mapping[str, Node]) -> Iterator[tuple[str, tuple[Node, ...]]]:

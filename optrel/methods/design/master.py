@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo import core
 
-from optrel.algebra.graph import Node, symbol
+from optrel.algebra.graph import ZERO, Node, symbol
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.errors import BoundFailed
 from optrel.methods.design import stock
@@ -109,13 +109,13 @@ class Master:
             sum(share_of_target(r - index, index, core.exp) for r in radii) <= 1
         )
 
-    def require(self, mode: str, place: int, margin: Node) -> None:
-        """List a point of a mode, or replace one. `margin` is g there, in the design variables."""
+    def require(self, mode: str, place: int, margin: Node, gap: Node = ZERO) -> None:
+        """List or replace a point. `margin` is g there, and `gap` is added to its index."""
         model, leaves = self.model, dict[Any, Any](self._leaves)
         if mode in model.radius:
             leaves[RADIUS.value] = model.radius[mode]
-        (body,) = to_pyomo([margin], leaves, model)
-        model.safe[mode, place] = model.weight[mode] * body + model.shortfall[mode] >= 0
+        body, added = to_pyomo([margin, gap], leaves, model)
+        model.safe[mode, place] = model.weight[mode] * body + added + model.shortfall[mode] >= 0
 
     def minimise(self, *, local: bool) -> Outcome:
         """The cheapest design or, if none is safe, the one with the least `shortfall`."""

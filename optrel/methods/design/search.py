@@ -17,7 +17,8 @@ from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.geometry import Geometry
 from optrel.limit_states.target import Target
 from optrel.methods.design.approximation import Exact
-from optrel.methods.design.exchange import SYSTEM, Exchange
+from optrel.methods.design.exchange import ACTIVE, SYSTEM, Exchange
+from optrel.methods.design.gap import change_of_gap
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes, Specification
 from optrel.programs.outcome import GAP, Outcome
@@ -29,11 +30,12 @@ from optrel.results.digits import beta_of
 Check = Callable[[Sizes, str, float], Bound]  # of a design, a requirement and a level
 
 _ROUNDS = 12
+_SLOPE_PASSES = 3  # each takes about half of what is left to gain
 _Z95 = 1.96
 _REPEAT = 0.05  # the chance that noise alone makes some check of a round miss
 _COARSE = 1e-4  # in the index: what a population reaches, and all that a sample can tell
 _RELEVANT = 1.0  # in the index: with more slack, a requirement's gap says little of its limit
-_ACTIVE = 0.01  # in the index: with less slack, a requirement holds a continuous design back
+_MOST_DIFFERENCED = 10  # design variables, each of which takes a further check
 _ENOUGH = 1e-3  # in the index: so little to spare is not worth another round
 _LEAST_RADIUS = 1e-3
 _FIRST_STEP = 0.25  # past the index that was reached, where the target is out of reach
@@ -94,7 +96,7 @@ class Rounds(ABC):
     def _so_far(self, status: Status, cause: str) -> DesignCut:
         if self._safe:
             message = f"{cause}; this design meets the target, but a cheaper one may too"
-            best = min(self._safe, key=lambda cut: cut.cost or 0.0)
+            best = min(self._safe, key=_cost)
             return replace(best, status="stopped", message=message)
         if status == "failed":
             return DesignCut(self._alpha, None, None, status, message=cause)
@@ -114,6 +116,10 @@ class Rounds(ABC):
             + ". Widen the ranges, relax the constraints or lower the target"
         )
         return replace(found, status="failed", message=message)
+
+
+def _cost(cut: DesignCut) -> float:
+    return cut.cost or 0.0
 
 
 def back_off(bound: Bound, count: int) -> float:
@@ -165,7 +171,17 @@ class CorrectedExchange(Rounds):
         return exchange
 
     def _search(self) -> DesignCut:
-        exchange, last, was_short = self.begin(self._alpha), None, False
+        exchange = self.begin(self._alpha)
+        best = found = self._settled(exchange)
+        for _ in range(_SLOPE_PASSES):
+            if not (found.is_complete and self._finds_slopes(exchange, found)):
+                break
+            if (found := self._settled(exchange)).is_complete:
+                best = min(best, found, key=_cost)
+        return best
+
+    def _settled(self, exchange: Exchange) -> DesignCut:
+        last, was_short = None, False
         for _ in range(_ROUNDS):
             outcome = self._model().optimise(exchange)
             is_short, active = bool(self.master.shortfalls), exchange.active()
@@ -184,6 +200,26 @@ class CorrectedExchange(Rounds):
             if self._meets(found) or not self._learns(exchange, found):
                 exchange.hold_to(radii)
         return self._so_far("stopped", f"the checks had not settled after {_ROUNDS} rounds")
+
+    def _finds_slopes(self, exchange: Exchange, found: DesignCut) -> bool:
+        """Give each system of a formula the slope of its gap. False if none has one."""
+        master, solver = self.master, self.run.solver
+        is_cheap = self._model().run is self.run and not self._is_first_order
+        is_free = not (master.choices or (solver and solver.capabilities.needs_algebra))
+        if not (is_cheap and is_free and 1 < len(master.ranges) <= _MOST_DIFFERENCED):
+            return False
+        changes = {}
+        for name in filter(exchange.is_joint, exchange.groups):
+            bound = found.checks[name]
+
+            def index(design: Sizes, name: str = name) -> float:
+                return index_of(self._bound(self.check, design, name))
+
+            if change := change_of_gap(exchange, name, index, index_of(bound), back_off(bound, 1)):
+                changes[name] = exchange.gaps[name] + change
+        exchange.gaps |= changes
+        exchange.hold_to(exchange.radii)
+        return bool(changes)
 
     def _closest(self, exchange: Exchange, best: DesignCut) -> DesignCut:
         """A shortfall tells the index only nearby, so aim just past the best one so far."""
@@ -217,7 +253,7 @@ class CorrectedExchange(Rounds):
 
     def _is_tight(self, exchange: Exchange, found: DesignCut) -> bool:
         """Whether no radius is needlessly large where it may hold the design back."""
-        near = _RELEVANT if self.master.choices else _ACTIVE
+        near = _RELEVANT if self.master.choices else ACTIVE
         return not any(
             self._excess(exchange, bound) - slack > self._back_off(exchange, bound) / 2 + _ENOUGH
             for name, bound in found.checks.items()

@@ -12,7 +12,7 @@ from pyomo import core
 from optrel.algebra.graph import symbol, symbols
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.estimators.corners import nearest_in_mode
+from optrel.estimators.corners import _multipliers
 from optrel.estimators.transformed import Mode
 from optrel.methods.design.specification import Sizes
 from optrel.methods.index.model import Direction, along
@@ -20,6 +20,7 @@ from optrel.programs.compiler import Compiler
 from optrel.programs.run import Run
 
 _HEIGHT = 1e3  # times its start, within which the highest piece of a parallel system stays
+_TIED = 1e-5  # in the index: pieces this near the highest meet in the corner
 _FLATTEST = 10  # times less than the secant from the centre, which a slope counts for at least
 _WIDEST_MARGIN = 100  # in the index, as where no uncertain input moves a piece
 
@@ -77,7 +78,8 @@ class WorstPoint:
         for name, value in design.items():
             model.theta[name].bounds = value, value
         self._start()
-        weights, highest = self._weights(), self._measure()
+        weights = self._weights()
+        highest = float((weights * self._heights()).max())
         model.radius.set_value(radius)
         model.weight.store_values(dict(enumerate(weights.tolist())))
         reach = _HEIGHT * (1 + abs(highest)) if math.isfinite(highest) else _HEIGHT
@@ -90,20 +92,23 @@ class WorstPoint:
         if outcome.x is not None:
             self.theta = self._compiler.load(task, outcome.x)
             self.d = np.array([variable.value for variable in model.d.values()])
-        self.margin = self._measure()
+        self._combine()
         self.starts.append((self.d, self.theta))
 
     def direction(self) -> Direction:
+        return Direction(self.d, self.mode, tuple(self._shares.tolist()), self.theta)
+
+    def _combine(self) -> None:
         """Where several pieces have to fail together, their tangent combination stands for them."""
-        shares = np.ones(1)
+        (q, theta), weights, heights = self._point(), self._weights(), self._heights()
+        scaled = weights * heights
+        shares = weights * (np.arange(len(weights)) == np.argmax(scaled))
         if len(self.mode) > 1:
-            weights, corner = self._weights(), nearest_in_mode(self.mode, *self._point())
-            heights = weights * self._heights()
-            shares = weights * (heights == heights.max())
-            if corner and corner[1]:
-                shares = np.array([support.weight for support in corner[1]])
-            shares = shares / self.weight
-        return Direction(self.d, self.mode, tuple(shares.tolist()), self.theta)
+            normals = np.array([piece.slopes(q[None], theta[None])[0] for piece in self.mode])
+            found = _multipliers(self.mode[0], q, normals, scaled > scaled.max() - _TIED)
+            shares = np.array(found) if found else shares
+        self.weight = float(shares.sum())
+        self._shares, self.margin = shares / self.weight, float(shares @ heights)
 
     def _point(self) -> tuple[Array, Array]:
         return self.radius * self.d, self.theta
@@ -136,8 +141,3 @@ class WorstPoint:
             floors = np.fmax(secants / _FLATTEST, np.abs(heights) / _WIDEST_MARGIN)
             sizes = np.fmax(self.geometry.dual(slopes), floors)
             return np.where(np.isfinite(sizes) & (sizes > 0), 1 / sizes, 1.0)
-
-    def _measure(self) -> float:
-        weights = self._weights()
-        self.weight = float(weights[0])
-        return float((weights * self._heights()).max())

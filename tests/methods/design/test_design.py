@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import optrel
 from optrel import BlackBox, Design, Fuzzy, Gumbel, Interval, Normal, Problem, RandomSet, Target
@@ -100,6 +100,18 @@ def test_a_parallel_system_by_form_keeps_its_corner_at_the_radius():
         rng=1
     )
     assert best.design == pytest.approx({"d1": 6 / 5**0.5, "d2": 3 / 5**0.5}, rel=5e-3)
+
+
+def test_a_parallel_system_is_balanced_by_its_true_probability():
+    variables = {"d1": 1, "d2": 1, "x": Normal(0, 1), "y": Normal(0, 1)}
+    problem = Problem({"a": "d1 - x", "b": "d2 - y"}, variables, system="parallel")
+    best = Design(problem, "exp(d1) + 3*exp(d2)", PLANE, target=Target(beta=3)).solve(rng=1)
+
+    def cost(d1):
+        return math.exp(d1) + 3 * math.exp(-ndtri(ndtr(-3) / ndtr(-d1)))
+
+    least = minimize_scalar(cost, bounds=(1, 2.9))
+    assert least.fun < best.cost < 1.015 * least.fun  # of which the back-off takes 1%
 
 
 @pytest.mark.parametrize("solver", ["auto", "slsqp"])
