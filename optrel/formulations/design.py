@@ -212,9 +212,10 @@ class DesignProgram:
         self._design, self.alpha, self._rng = design, alpha, 0 if rng is None else rng
         with Run(design._specification.widened, rng=self._rng) as run:
             self._master = Master(design._specification, run)
-            search, _, method = design._plan(run, self._master)
-            self._is_algebra = run.evaluator.is_algebraic and method not in ("adaptive", "nested")
-            if self._is_algebra and isinstance(search, CorrectedExchange):
+            is_formula = run.evaluator.is_algebraic and design.method != "adaptive"
+            search = design._plan(run, self._master).search if is_formula else None
+            self._is_algebra = isinstance(search, CorrectedExchange)
+            if isinstance(search, CorrectedExchange):
                 with contextlib.suppress(BoundFailed):
                     search.begin(alpha).solve(everywhere=True)
         self.model = self._master.model

@@ -91,7 +91,9 @@ class Master:
         return sizes
 
     def move_to(self, design: Sizes) -> None:
-        self.model.design.set_values(design, skip_validation=True)
+        for name, variable in self.model.design.items():
+            if not variable.fixed:
+                variable.set_value(design[name], skip_validation=True)
 
     def clear(self, run: Run) -> None:
         """Drop all points, and go on with this run."""

@@ -12,6 +12,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from optrel.algebra.graph import ZERO, node
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.geometry import Geometry
@@ -125,8 +126,11 @@ def _cost(cut: DesignCut) -> float:
 def back_off(bound: Bound, count: int) -> float:
     """By how much an index must pass its target, for the whole intervals of `count` checks to."""
     index = index_of(bound)
-    if not (bound.ci and math.isfinite(index)):
+    if not math.isfinite(index):
         return 0.0
+    if not bound.ci:  # a global solver's limit has to meet the target too
+        limit = bound.limit if bound.beta is None or bound.limit is None else beta_of(bound.limit)
+        return 0.0 if limit is None else min(1.5 * abs(index - limit), _LONGEST_STEP)
     spread = index - (bound.ci[0] if bound.beta is None else beta_of(bound.ci[1]))
     # This estimate has an error, and so has the next.
     noise = math.sqrt(2) * NormalDist().inv_cdf(1 - _REPEAT / max(count, 1)) / _Z95
@@ -165,9 +169,10 @@ class CorrectedExchange(Rounds):
             shares=not (self._is_first_order or self.target.eta),
             tolerance=model.tolerance if is_sharp else _COARSE,
         )
-        aim = self.target.index + 2 * exchange.tolerance
-        self._least = aim if self._is_first_order else _LEAST_RADIUS
-        exchange.hold_to(dict.fromkeys(exchange.groups, aim))
+        self._least = self.target.index if self._is_first_order else _LEAST_RADIUS
+        # Clear of the tolerance, also for a mode that no radius moves.
+        exchange.gaps = dict.fromkeys(exchange.groups, node(-2 * exchange.tolerance))
+        exchange.hold_to(dict.fromkeys(exchange.groups, self.target.index))
         return exchange
 
     def _search(self) -> DesignCut:
@@ -304,7 +309,8 @@ class CorrectedExchange(Rounds):
         may_prove = solver is not None and solver.capabilities.proves and self._is_first_order
         if not (may_prove and exchange.is_relaxation and found.cost is not None):
             return found
-        exchange.hold_to(dict.fromkeys(exchange.groups, self.target.index))  # with no back-off
+        exchange.gaps = dict.fromkeys(exchange.groups, ZERO)  # a limit has no back-off
+        exchange.hold_to(dict.fromkeys(exchange.groups, self.target.index))
         limit = self.master.minimise(local=False).limit
         if limit is None or not math.isfinite(limit):
             return found

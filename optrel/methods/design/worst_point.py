@@ -131,6 +131,12 @@ class WorstPoint:
         q, theta = self._point()
         return np.array([piece.values(share * q[None], theta[None])[0] for piece in self.mode])
 
+    def _spans(self) -> Array:
+        """By how much each piece changes over the ranges of the design and of θ."""
+        (q, theta), (low, high) = self._point(), self.geometry.space.box(0.0)
+        slopes = [piece.theta_slopes(q[None], theta[None])[0] for piece in self.mode]
+        return np.abs(slopes) @ (high - low)
+
     def _weights(self) -> Array:
         """Radius for each unit of each piece. The secant serves where the point is stationary."""
         q, theta = self._point()
@@ -138,6 +144,7 @@ class WorstPoint:
             slopes = np.array([piece.slopes(q[None], theta[None])[0] for piece in self.mode])
             heights = self._heights()
             secants = np.abs(self._heights(0.0) - heights) / np.float64(self.radius)
-            floors = np.fmax(secants / _FLATTEST, np.abs(heights) / _WIDEST_MARGIN)
+            sizes = np.fmax(np.abs(heights), 0 if slopes.any(axis=1).all() else self._spans())
+            floors = np.fmax(secants / _FLATTEST, sizes / _WIDEST_MARGIN)
             sizes = np.fmax(self.geometry.dual(slopes), floors)
             return np.where(np.isfinite(sizes) & (sizes > 0), 1 / sizes, 1.0)

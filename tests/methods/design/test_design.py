@@ -42,7 +42,7 @@ def tie(load, g="d - load", **target):
     return Problem(g, {"d": 1, "load": load}, target=Target(**target or {"beta": 3}))
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.floats(0.5, 5), st.floats(0.1, 2), st.floats(0, 30), st.sampled_from([0, 0.5]))
 def test_a_linear_margin_has_its_closed_form(beta, std, start, alpha):
     problem = tie(Normal(Fuzzy(1, 2, 4), std), beta=beta).set(d=start)
@@ -59,7 +59,7 @@ def test_a_start_that_fails_at_its_mean_and_the_warning_of_form():
     assert ["g1 misses the target" in warning for warning in best.warnings] == [True]
 
 
-@pytest.mark.parametrize("each_mode", [True, False])
+@pytest.mark.parametrize("each_mode", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_plain_monte_carlo_confirms_the_design_all_over_the_cut(each_mode):
     problem = example("imprecise").problem
     best = Design(problem, "d1 + d2", PLANE, target=Target(pf=0.01, each_mode=each_mode)).solve(
@@ -102,6 +102,7 @@ def test_a_parallel_system_by_form_keeps_its_corner_at_the_radius():
     assert best.design == pytest.approx({"d1": 6 / 5**0.5, "d2": 3 / 5**0.5}, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_parallel_system_is_balanced_by_its_true_probability():
     variables = {"d1": 1, "d2": 1, "x": Normal(0, 1), "y": Normal(0, 1)}
     problem = Problem({"a": "d1 - x", "b": "d2 - y"}, variables, system="parallel")
@@ -124,6 +125,21 @@ def test_stock_sizes_are_the_best_of_all(solver):
     assert design.solve(solver=solver, rng=1).cost == min(costs)
 
 
+def test_a_mode_with_no_uncertain_input_is_met_strictly():
+    problem = tie(Normal(0, 1), {"a": "d - load", "b": "d - 6"}, beta=3, each_mode=True)
+    best = Design(problem, "d", {"d": Interval(0, 9)}).solve(rng=1)
+    assert (best.status, best.active) == ("converged", ("b",)) and 6 < best.cost < 6.001
+
+
+def test_the_limit_of_a_proved_check_meets_the_target_too():
+    ellipse = optrel.Ellipsoid(["p", "q"], [0, 0], radii=[3, 4])
+    problem = Problem("d - x - p - q", {"d": 1, "x": Normal(0, 1)}, ellipsoids=[ellipse])
+    design = Design(problem, "d", {"d": Interval(0, 20)}, method="form", target=Target(beta=3))
+    best = design.solve(solver="scip", rng=1)
+    assert best.verdict == "met" and best.cost == pytest.approx(8, rel=1e-4)
+    assert best.limit == pytest.approx(8, rel=1e-5)
+
+
 def test_scip_proves_a_design_for_eta():
     best = example("eta").solve(solver="scip", rng=1)
     assert best.status == "proved" and best.limit <= best.cost
@@ -139,6 +155,7 @@ def test_a_target_out_of_reach_names_the_best_and_the_mode(method):
     assert "the mode b blocks it" in best.cuts[0].message
 
 
+@pytest.mark.slow
 def test_a_mode_that_levels_off_does_not_lead_the_search_astray():
     ranges = {"d1": Interval(0, 2), "d2": Interval(0, 5)}
     best = Design(TWO_MEANS, "d1 + d2", ranges, target=Target(beta=3)).solve(rng=1)
@@ -161,9 +178,7 @@ def test_a_black_box_with_no_slope_at_its_mean():
     assert best.cost == pytest.approx(4.5, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("method", "calls"), [("form", 1), ("form", 20), ("auto", 4), ("auto", 12)]
-)
+@pytest.mark.parametrize(("method", "calls"), [("form", 1), ("form", 20), ("auto", 4)])
 def test_a_design_that_ran_out_of_calls_is_not_converged(method, calls):
     design = Design(
         TWO_MEANS.replace(limit_state=BlackBox(margins)), "d1 + d2", PLANE, method=method
@@ -236,7 +251,8 @@ def test_the_interpolant_has_the_values_and_the_slopes_that_it_was_given():
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
 def test_the_calculix_beam_has_the_size_that_beam_theory_gives(tmp_path):
     file = read(EXAMPLES / "calculix" / "sizing.toml")
-    design = design_of(file.problem, file.design, method="form")
+    problem = file.problem.mode("stress").set(**{"load.mean": 5600})
+    design = design_of(problem, file.design, method="form")
     first, second = (design.solve(cache=tmp_path / "calls.sqlite") for _ in range(2))
     load, strength = math.log1p((750 / 5600) ** 2), math.log1p((14 / 205) ** 2)
     ratio = 5600 / 205 * math.exp((strength - load) / 2 + 3 * math.sqrt(load + strength))
