@@ -18,6 +18,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tests run the notebooks
 nb_merge_streams = True
+nb_mime_priority_overrides = [("html", "text/html", None)]  # the theme crams a result's tables
 
 default_role = "literal"
 autodoc_typehints = "none"

@@ -77,6 +77,12 @@ def test_the_code_of_a_page_runs(page, checkout, capsys):
         printed = capsys.readouterr().out.splitlines() or printed
 
 
+@pytest.mark.parametrize(("name", "command"), [("beam", "solve"), ("design", "design")])
+def test_a_starter_names_its_command(name, command, checkout, capsys):
+    assert main(["example", name]) == 0
+    assert f"optrel {command} {name}.toml" in capsys.readouterr().err
+
+
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {optrel.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
