@@ -8,7 +8,10 @@ _INTERVENING = "Valdebenito et al. (2020)"
 # By the name that a result gives its method: what it does, and the reference.
 METHODS = {
     "form": ("FORM: the limit state is replaced by its tangent plane at the design point.", _FORM),
-    "sorm": ("SORM: FORM, corrected for the curvatures at the design point.", "Breitung (1984)"),
+    "sorm": (
+        "SORM: FORM, corrected for the curvatures at the design point.",
+        "Breitung (1984); Tvedt (1990)",
+    ),
     "monte-carlo": (
         "Monte Carlo: the share of failures in a sample.",
         "Metropolis and Ulam (1949)",
