@@ -101,7 +101,7 @@ SCALAR = replace(
     lines=60,
     line_step=0.0,
     rays=10,
-    spare_rays=3,
+    spare_rays=5,
     lattice_calls=2e5,
     screening_steps=1,
 )

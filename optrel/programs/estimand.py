@@ -38,13 +38,15 @@ class Estimate(Generic[Basis]):
 class Screening:
     """How many θ to screen: scattered, and along all the axes together.
 
-    At most `starts` local searches follow, and at least `least_starts`, promising or not.
+    At most `starts` local searches follow, and at least `least_starts`, promising or not. A range
+    that enters g itself may hide a dip or a resonance, and gets `along_inputs` further points.
     """
 
     scattered: int
     along_axes: int
     starts: int
     least_starts: int = 0
+    along_inputs: int = 0
 
 
 class Estimand(ABC, Generic[Basis]):

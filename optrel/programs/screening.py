@@ -51,7 +51,7 @@ class Screened:
             for theta in (*tried, *chosen):
                 free &= np.abs((self.thetas - theta) / unit).max(axis=1) > gap
             # A point that beats the best is worth a search, however near it is.
-            free[0] |= rows[0] and not chosen and self.losses[0] < 0 and len(tried) < 2
+            free[0] |= rows[0] and not chosen and self.losses[0] < 0
             while len(chosen) < most and free.any():
                 chosen.append(theta := self.thetas[np.argmax(free)])
                 free &= np.abs((self.thetas - theta) / unit).max(axis=1) > _APART
@@ -74,6 +74,10 @@ def screened(
     points = scatter(low, high, plan.scattered // 2, rng)
     twins = np.where(rng.random(points.shape) < 0.5, theta, points)
     others = [np.reshape(known, (-1, len(theta))), _vertices(low, high, free, plan.scattered)]
+    inputs = np.isin(compiler.run.space.names, compiler.run.transform.imprecise_inputs)
+    for k in free[inputs[free]] if plan.along_inputs else ():
+        places = low[k] + (np.arange(plan.along_inputs) + 0.5) / plan.along_inputs * (high - low)[k]
+        others.append(np.where(np.arange(len(theta)) == k, places[:, None], theta))
     thetas = np.vstack([theta, *lines, points, twins, *others])
     is_box = not compiler.side_variables()
     thetas = thetas if is_box else np.vstack([theta, admissible(compiler, thetas[1:])])

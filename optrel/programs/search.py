@@ -31,6 +31,7 @@ _STEPS = 25  # of one trust-region search
 _AUDITS = 6
 _SCREENINGS = 3
 _POLL = 0.03  # of a range
+_LARGE = 4  # tolerances
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
 
 
@@ -145,7 +146,7 @@ class Search(Program):
         """From one start. It ends once it heads for the `best` optimum, or cannot reach it."""
         box, solver = self.compiler.box(), None if self.is_auto else self.run.solver
         radius = 1.0
-        for _ in range(_STEPS):
+        for step in range(_STEPS):
             if not math.isfinite(estimate.value):
                 return Optimum(estimate)
             if not self.estimand.has_calls_left():
@@ -154,7 +155,9 @@ class Search(Program):
             if not estimate.is_local:
                 return Optimum(self.estimate(theta), outcome.status, outcome.message)
             promised = self.aim * (estimate.value - outcome.value)
-            if promised <= audit.least_gain(estimate, theta):
+            # On the widest cut, a large promise is put to the test even if it may be noise.
+            tested = _LARGE * estimate.tolerance if self.is_widest and not step else math.inf
+            if promised <= min(audit.least_gain(estimate, theta), tested):
                 if (polled := self._polled(estimate)) is estimate:
                     return Optimum(estimate)
                 estimate = polled

@@ -33,7 +33,7 @@ from optrel.solvers.objective import Objective
 
 FLOOR = 1e-30  # smaller probabilities are not told from zero
 _ROOT = 5e-3  # the tolerance of a radius
-_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 96, 160, 256
+_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 80, 112, 256
 
 
 class Probability(Quantity):
@@ -196,7 +196,7 @@ class _Predictor(Predictor):
         state, rng = (self.surrogate.tried, self.surrogate.widening, theta.tobytes()), self.run.rng
         mixture, guess, size = self._mixtures[shift], self._guesses[shift], self.size
         for _ in range(3 if self._fitted_at.get(shift) != state else 0):
-            starts = rng.normal(size=(8, size)) * math.sqrt(1 + 8 / size)
+            starts = rng.normal(size=(5, size)) * math.sqrt(1 + 8 / size)
             starts = np.vstack([np.zeros(size), starts, self._roots[shift]])
             first = towards_design_points(self.surface(shift), starts, theta, self._reach(FLOOR))
             first = first or DirectionMixture.uniform(size)
@@ -207,7 +207,7 @@ class _Predictor(Predictor):
             if guess > 0:
                 mixture = first.fitted(drawn.vectors, masses).mixed(first, 0.25)
             if masses[found.rays].any():
-                rows = resample(np.sqrt(masses[found.rays]), 8, rng)
+                rows = resample(np.sqrt(masses[found.rays]), 5, rng)
                 rows = rows[np.argsort(found.radii[rows])]
                 self._roots[shift] = drawn.vectors[found.rays[rows]] * found.radii[rows, None]
             if 0.03 * before <= guess <= 30 * before or max(guess, before) <= FLOOR:

@@ -47,6 +47,7 @@ class SurrogateSearch(Search):
     ) -> None:
         super().__init__(quantity.run, quantity.space, side, OnSurrogate(quantity))
         self.quantity, self._settle, self._is_guiding = quantity, settle, True
+        self._rounds = 0
         self.predictors: dict[float, Predictor] = {}  # by level
         self._optima: dict[str, dict[float, tuple[Array, Box]]] = defaultdict(dict)
         self._is_monotone_for: dict[int, bool] = defaultdict(bool)  # by shift
@@ -67,19 +68,20 @@ class SurrogateSearch(Search):
     def assess(self, surrogate: Surrogate, alpha: float, *, final: bool) -> Assessment:
         """Find the bound anew. Only a `final` one is audited, and sampled in full."""
         self.move_to(alpha)
+        self._rounds += self.is_widest
         if alpha not in self.predictors:
             self.predictors[alpha] = self.quantity.predictor(surrogate, alpha)
         predictor, (low, high) = self.predictors[alpha], self.compiler.box()
         theta, searched, is_one_point = low, Bound(None, "converged"), not (low < high).any()
         if not is_one_point:
-            best = self._guided(0, screens=final or self.is_widest)
+            best = self._guided(0, final=final)
             if final:
                 searched = self._reported(best)
             theta = self.optima[alpha][0]
         predictions = [predictor.predict(theta, precisely=final)]
         found = self._assessment(theta, predictions, searched)
         if self.run.solver is None and not is_one_point and (final or found.excess < _NEARLY):
-            band_optimum = self.band_optimum(alpha, screens=final or self.is_widest)
+            band_optimum = self.band_optimum(alpha, final=final)
             if distance(band_optimum, theta, (low, high)) > _ELSEWHERE:
                 predictions.append(predictor.predict(band_optimum, precisely=final))
                 found = self._assessment(theta, predictions, searched)
@@ -88,14 +90,16 @@ class SurrogateSearch(Search):
             self.offer(found.bound)
         return found
 
-    def band_optimum(self, alpha: float, *, screens: bool = True) -> Array:
+    def band_optimum(self, alpha: float, *, final: bool = True) -> Array:
         """The θ at which the band allows the widest bound."""
         self.move_to(alpha)
-        return self._guided(-int(self.sense), screens=screens).estimate.theta
+        return self._guided(-int(self.sense), final=final).estimate.theta
 
-    def _guided(self, shift: int, *, screens: bool) -> Optimum:
+    def _guided(self, shift: int, *, final: bool) -> Optimum:
         plan: Screening | None = self.quantity.widest if self.is_widest else self.quantity.inner
-        plan = plan if screens or not self._is_monotone_for[shift] else None
+        if not final:  # it only guides the next calls, and the next round goes on from there
+            is_known = self._is_monotone_for[shift] or self._rounds % 2
+            plan = replace(plan, starts=1) if plan and (self.is_widest or not is_known) else None
         self.estimand.use(self.predictors[self.alpha], shift, plan)
         self.optima, self._found = self._optima["band" if shift else "mean"], []
         self.is_monotone, self._is_guiding = self._is_monotone_for[shift], True

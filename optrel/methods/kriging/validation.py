@@ -50,7 +50,7 @@ class Validation:
             predictor, thetas = search.predictors[alpha], [own.theta]
             with surrogate.widened(_DISTRUST):
                 if alpha == widest and np.less(*search.space.box(alpha)).any():
-                    thetas.append(search.band_optimum(alpha))
+                    thetas.append(search.band_optimum(alpha, final=False))
                 doubtful += [predictor.predict(t, precisely=False).candidates for t in thetas]
             around += [predictor.test_points(theta, own.prediction) for theta in thetas]
         near = surrogate.proposals(Candidates.joined([c.scaled(1) for c in doubtful]), _NEAR)

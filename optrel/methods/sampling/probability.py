@@ -76,7 +76,8 @@ class SampledProbability(Estimand[sampled.Estimate]):
         estimator, effort = self.estimator, self.run.effort
         calls = min(_SEARCH_SHARE * self._calls - self._spent, self.run.budget.calls_left)
         calls = max(calls, _LEAST_CALLS)
-        thorough = not (self._rough or self._final)
+        # HL-RF cannot follow the region behind a step from θ to θ.
+        thorough = not (self._rough or self._final) or bool(self.run.transform.discrete)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
         if effort.reuses_samples and sampler.pilot is not None:
             found = estimator.summary(sampler, sampler.pilot)
@@ -89,7 +90,8 @@ class SampledProbability(Estimand[sampled.Estimate]):
         if found.undefined:
             self.undefined.append(found)
         self._remember(sampler.centres)
-        self._rough[key] = self._estimate(theta, replace(found, shortfall=""), 0)
+        spare = effort.spare_rays * (effort.reuses_samples and estimator.regions.is_outermost)
+        self._rough[key] = self._estimate(theta, replace(found, shortfall=""), spare)
         return self._rough[key]
 
     def afresh(self, theta: Array) -> Probability:
@@ -184,7 +186,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
             return Screening(240, 160, 4, 1) if is_widest else Screening(60, 80, 2)
         if self._calls < 200 * len(self.run.transform.inputs):
             return None
-        return Screening(20, 24, 2) if is_widest else Screening(0, 16, 1)
+        return Screening(20, 24, 2, 0, 24) if is_widest else Screening(0, 16, 1, 0, 10)
 
     def screen(self, thetas: Array, near: Probability) -> Array:
         effort, limit_state = self.run.effort, self.estimator.regions.design_points.limit_state
