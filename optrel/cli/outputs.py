@@ -88,7 +88,10 @@ class Outputs:
         else:
             emit(findings.to_text(self.verbose) if isinstance(findings, Answer) else str(findings))
         if not complete:
-            tell("some bounds stopped early or failed")
+            from optrel.results.design_result import DesignResult
+
+            what = "the design" if isinstance(findings, DesignResult) else "some bounds"
+            tell(f"{what} stopped early or failed")
         return 0 if complete and all(written) else 1
 
 

@@ -40,7 +40,7 @@ def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
         slack = _slack(mode[0], q, geometry.dual(normals))
         if not (h <= slack).all():
             return None
-        weights = _multipliers(mode[0], q, normals, h >= -slack)
+        weights = lagrange_multipliers(mode[0], q, normals, h >= -slack)
     return q, [Support(piece, q, weight) for piece, weight in zip(mode, weights, strict=False)]
 
 
@@ -59,7 +59,7 @@ def nearest_at_kink(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
             if not (np.isfinite(h) and 0 < slack < np.inf):
                 return None
             if len(points) and abs(h) <= slack:
-                weights = _multipliers(surface, q, normals, offsets + normals @ q >= -slack)
+                weights = lagrange_multipliers(surface, q, normals, offsets + normals @ q >= -slack)
                 return q, [Support(surface, *pair) for pair in zip(points, weights, strict=False)]
             kept = np.flatnonzero(offsets + normals @ q <= h + slack)[-2 * geometry.size :]
             points, normals = np.vstack([points[kept], q]), np.vstack([normals[kept], normal])
@@ -124,7 +124,7 @@ def _least_norm(
     return point(result.x)
 
 
-def _multipliers(surface: Piece, q: Array, normals: Array, active: Array) -> list[float]:
+def lagrange_multipliers(surface: Piece, q: Array, normals: Array, active: Array) -> list[float]:
     """d radius / d height of each surface, if the Karush-Kuhn-Tucker conditions hold at q."""
     geometry = surface.geometry
     lengths, steepness = geometry.lengths(q), geometry.dual(normals)

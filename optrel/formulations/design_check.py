@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -29,25 +28,6 @@ Analyser = Callable[[Run, str], Analysis]  # of a run and a requirement
 _SAMPLE = Goal(cov=0.02, max_samples=100_000)
 _SAMPLED_WITHIN = 1.5  # of the target's index: FORM seldom errs by more
 _SHOWN = 3.0  # standard errors by which a sample has to miss the target
-
-
-class _Shared(Evaluator):
-    """A black box as another problem of the same inputs sees it, with the calls of the first."""
-
-    def __init__(self, whole: Evaluator, problem: Problem) -> None:
-        kinds = vars(Evaluator)
-        own = {
-            k: v for k, v in vars(whole).items() if not isinstance(kinds.get(k), cached_property)
-        }
-        vars(self).update(own)
-        self._problem, self._system, self._graphs = resolved(problem), None, None
-        self._whole = whole
-
-    def seconds_a_call(self) -> float:
-        return self._whole.seconds_a_call()
-
-    def close(self) -> None:
-        """The workers and the cache belong to the design's run."""
 
 
 class _Solve(Formulation):
@@ -109,7 +89,7 @@ class Checker:
         run.problem, run.transform, run.log = problem, resolved(problem).transform, Log()
         run.solver = run.solver if self._proves else None
         if self._shares_calls:
-            run.evaluator = _Shared(whole, problem)
+            run.evaluator = whole.view(resolved(problem))
         else:
             run.evaluator = Evaluator(resolved(problem), run.budget)
         return run

@@ -20,7 +20,7 @@ from optrel.methods.design.search import CorrectedExchange, Rounds
 from optrel.methods.design.specification import Specification
 from optrel.methods.index.analysis import IndexAnalysis
 from optrel.methods.kriging.analysis import MOST_INPUTS
-from optrel.methods.selection import Automatic
+from optrel.methods.selection import too_costly
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
 
@@ -103,7 +103,6 @@ def _is_too_dear(run: Run, problem: Problem) -> bool:
         return False
     is_each = problem.target is not None and problem.target.each_mode
     calls = _SAMPLED_CALLS * (len(evaluator.modes) or 1 if is_each else 1)
-    direct = FailureProbability(run.problem, "importance")._analysis(run)
-    if why := Automatic(direct, lambda _: calls, lambda _: direct)._obstacle():
+    if why := too_costly(run, calls):
         run.log.announce(f"auto chose adaptive: {why}.")
     return bool(why)

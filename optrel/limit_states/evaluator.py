@@ -1,6 +1,7 @@
 """One face for every kind of limit state, for the length of one run."""
 
 import math
+import copy
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any
@@ -49,6 +50,7 @@ class Evaluator:
         self.warnings: list[str] = []
         self.workers = 1  # how many calls can be made at once
         self._problem = problem
+        self._owner: Evaluator | None = None  # of the calls, if this is a view
         taken = set(problem.arguments)
         self.used = [i for i, name in enumerate(self.inputs) if name in taken]
         self._names = [self.inputs[i] for i in self.used]
@@ -163,7 +165,7 @@ class Evaluator:
 
         The number of workers has no effect on it, and a cache gives a later run the same figure.
         """
-        return 0.0 if self.is_algebraic else self._seconds
+        return 0.0 if self.is_algebraic else (self._owner or self)._seconds
 
     def single_threaded(self) -> AbstractContextManager[None]:
         """A block in which our own algebra has one BLAS thread. The model keeps the user's."""
@@ -178,8 +180,19 @@ class Evaluator:
         facts = {} if self._problem.formula else self._model.details()
         return facts | ({"noise": self.noise} if self.noise else {})
 
+    def view(self, problem: Resolved) -> "Evaluator":
+        """A black box as another problem of the same inputs sees it, with this one's calls."""
+        other = copy.copy(self)
+        for name, kind in vars(Evaluator).items():
+            if isinstance(kind, cached_property):
+                vars(other).pop(name, None)
+        other._problem, other._system, other._graphs, other._owner = problem, None, None, self
+        return other
+
     def close(self) -> None:
         """End the workers and release the cache. A later call takes them up again."""
+        if self._owner:  # they are the owner's
+            return
         if self._problem.formula is None:
             self._model.close()
         if self._cache:

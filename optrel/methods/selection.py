@@ -30,7 +30,11 @@ class Automatic(Analysis):
         super().prepare(alphas)
         run, solver = self.run, self.run.solver
         is_search = solver is None or not solver.capabilities.needs_algebra
-        if is_search and not run.evaluator.is_algebraic and (why := self._obstacle()):
+        if (
+            is_search
+            and not run.evaluator.is_algebraic
+            and (why := too_costly(run, self._needs(self)))
+        ):
             try:
                 self._chosen = self._surrogate(run)
                 run.log.reasons.clear()
@@ -67,21 +71,21 @@ class Automatic(Analysis):
     def finish(self, cuts: list[Cut]) -> list[Cut]:
         return self._chosen.finish(cuts)
 
-    def _obstacle(self) -> str:
-        """Why the direct method is too dear, if it is. Only here may the clock decide anything."""
-        run, calls = self.run, self._needs(self)
-        if calls > run.budget.calls_left:
-            return (
-                f"calling the model directly takes about {calls:,} calls for these levels, and "
-                f"max_calls is {run.budget.max_calls:,}"
-            )
-        seconds = run.evaluator.seconds_a_call()
-        if calls * seconds < _PATIENCE:
-            return ""
+
+def too_costly(run: Run, calls: int) -> str:
+    """Why so many calls are too costly, if it is. Only here may the clock decide anything."""
+    if calls > run.budget.calls_left:
         return (
-            f"a call of the model takes {seconds:.2g} s, so the {calls:,} or so that a direct "
-            f"method needs would take {_duration(calls * seconds)} on one worker"
+            f"calling the model directly takes about {calls:,} calls for these levels, and "
+            f"max_calls is {run.budget.max_calls:,}"
         )
+    seconds = run.evaluator.seconds_a_call()
+    if calls * seconds < _PATIENCE:
+        return ""
+    return (
+        f"a call of the model takes {seconds:.2g} s, so the {calls:,} or so that a direct "
+        f"method needs would take {_duration(calls * seconds)} on one worker"
+    )
 
 
 def gradients_for_each_bound(count: int) -> Callable[[Analysis], int]:

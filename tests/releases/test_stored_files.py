@@ -1,4 +1,4 @@
-"""What release 0.1.0 wrote still opens whole. The files in `0.1.0/` are never written again."""
+"""What each release wrote still opens whole. The files in its folder are never written again."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 import optrel
+from optrel.results.stored import answer_of
 from optrel import BlackBox, Interval, Problem, Response, Result
 from optrel.studies import Study
 from optrel.studies.journal import Journal
@@ -60,6 +61,12 @@ def test_every_stored_result_opens_whole():
     assert len(records) > 8
     for record in records:
         assert holds(Result.from_dict(record).to_dict(), record)
+
+
+@pytest.mark.parametrize("name", ["design", "sweep", "one_side"])
+def test_the_formats_that_came_with_the_second_release_open_whole(name):
+    record = json.loads((STORED.with_name("0.2.0") / f"{name}.json").read_text("utf-8"))
+    assert holds(answer_of(record).to_dict(), record)
 
 
 def test_a_stored_result_gives_the_stored_table(tmp_path):

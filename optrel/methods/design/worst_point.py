@@ -12,7 +12,7 @@ from pyomo import core
 from optrel.algebra.graph import symbol, symbols
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.estimators.corners import _multipliers
+from optrel.estimators.corners import lagrange_multipliers
 from optrel.estimators.transformed import Mode
 from optrel.methods.design.specification import Sizes
 from optrel.methods.index.model import Direction, along
@@ -105,7 +105,7 @@ class WorstPoint:
         shares = weights * (np.arange(len(weights)) == np.argmax(scaled))
         if len(self.mode) > 1:
             normals = np.array([piece.slopes(q[None], theta[None])[0] for piece in self.mode])
-            found = _multipliers(self.mode[0], q, normals, scaled > scaled.max() - _TIED)
+            found = lagrange_multipliers(self.mode[0], q, normals, scaled > scaled.max() - _TIED)
             shares = np.array(found) if found else shares
         self.weight = float(shares.sum())
         self._shares, self.margin = shares / self.weight, float(shares @ heights)
