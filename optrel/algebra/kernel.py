@@ -65,7 +65,7 @@ class Kernel:
         self.size = len(outputs)
         slots = None if keys is None else {key: i for i, key in enumerate(keys)}
         source, externals, self._lines = _source(outputs, slots)
-        self._closed = not externals
+        self.is_closed = not externals  # whether it is a closed form
         self.is_pure = all(function.pure for function in externals.values())
         scope: dict[str, Any] = {}
         exec(compile(source, "<kernel>", "exec"), scope)
@@ -76,7 +76,7 @@ class Kernel:
     def point(self, values: Sequence[float]) -> list[float]:
         """The outputs at one point, given as Python floats."""
         try:
-            if self._closed:
+            if self.is_closed:
                 return self._scalar(values)
             with np.errstate(all="ignore"):  # an external function returns NumPy numbers
                 return [float(output) for output in self._scalar(values)]

@@ -1,9 +1,13 @@
 """Rough first-order results at many θ at once, to rank them by."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from optrel.arrays import Array
+from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points import HORIZON
 from optrel.estimators.hlrf import hlrf
 from optrel.estimators.transformed import Piece, TransformedLimitState
 
@@ -25,10 +29,17 @@ def rough_radii(
 
 
 def rough_index(
-    limit_state: TransformedLimitState, thetas: Array, starts: Array, steps: int
+    limit_state: TransformedLimitState,
+    thetas: Array,
+    starts: Array,
+    steps: int,
+    known: Sequence[DesignPoint] = (),
 ) -> Array:
-    """Likewise Φ⁻¹(p_F), in which modes and their pieces count as independent events."""
-    modes = _distances(limit_state, thetas, starts, steps)
+    """Likewise Φ⁻¹(p_F), in which modes and their pieces count as independent events.
+
+    Each mode starts from its own design points among those `known`.
+    """
+    modes = _distances(limit_state, thetas, starts, steps, known)
     with np.errstate(all="ignore"):
         each = np.array([log_ndtr(-pieces).sum(axis=0) for pieces in modes])
         each[np.isnan(each)] = -np.inf
@@ -40,7 +51,11 @@ def rough_index(
 
 
 def _distances(
-    limit_state: TransformedLimitState, thetas: Array, starts: Array, steps: int
+    limit_state: TransformedLimitState,
+    thetas: Array,
+    starts: Array,
+    steps: int,
+    known: Sequence[DesignPoint] = (),
 ) -> list[Array]:
     """For each mode, the signed distance to each of its pieces, of shape (pieces, thetas)."""
     whole, modes = limit_state.whole(1), limit_state.modes(1)
@@ -59,8 +74,14 @@ def _distances(
             rest = (ended.h / piece.geometry.dual(ended.slopes)).reshape(distances.shape)
         return side * np.fmin.reduce(np.maximum(radii + side * rest, _TRUSTED * radii))
 
+    def points(own: Sequence[Array] | Array) -> Array:
+        """A single step from the origin says less than one from a design point."""
+        return np.vstack([*own, origin] if steps > 1 or not len(own) else [*own])
+
     if modes in ([], [(whole,)]) or sum(map(len, modes)) > _MOST_PIECES:
-        # A single step from the origin says less than one from a design point.
-        points = np.vstack([starts, origin]) if steps > 1 or not len(starts) else starts
-        return [nearest(whole, points)[None]]
-    return [np.array([nearest(piece, origin) for piece in mode]) for mode in modes]
+        return [nearest(whole, points(starts))[None]]
+    owns = [[p.q for p in known if p.mode is mode and p.radius < HORIZON][:2] for mode in modes]
+    return [
+        np.array([nearest(piece, points(own)) for piece in mode])
+        for mode, own in zip(modes, owns, strict=True)
+    ]

@@ -100,10 +100,11 @@ class _Opposite(Piece):
 
 
 def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
-    rows = np.concatenate([q, theta], axis=1)
-    if len(rows) == 1 or (0 < len(rows) <= _FEW and kernel.is_pure):
-        return np.array([kernel.point(row) for row in rows.tolist()])
-    return kernel.batch(np.ascontiguousarray(rows.T)).T
+    if len(q) == 1 or (0 < len(q) <= _FEW and kernel.is_closed):
+        return np.array([kernel.point(row) for row in np.hstack([q, theta]).tolist()])
+    if q.size and kernel.is_pure and (theta == theta[0]).all():
+        return kernel.batch(np.ascontiguousarray(q.T), theta[0]).T  # θ's terms only once
+    return kernel.batch(np.ascontiguousarray(np.hstack([q, theta]).T)).T
 
 
 def _balanced(graph: Node, size: Callable[[Node], float]) -> Node:

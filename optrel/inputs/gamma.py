@@ -17,6 +17,9 @@ _MANY = 100  # values, from which a spline repays its making within a search
 
 def gamma_quantile(z: Any, shape: Any) -> Array:
     """F⁻¹(Φ(z)) at a scale of 1."""
+    if np.ndim(z) == np.ndim(shape) == 0:
+        inverse = special.gammaincinv if z < 0 else special.gammainccinv
+        return inverse(shape, special.ndtr(-abs(z)))
     z, shape = np.broadcast_arrays(z, shape)
     if z.size < _MANY or not (shape == shape.flat[0]).all():
         return _inverted(z, shape)

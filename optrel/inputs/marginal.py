@@ -181,14 +181,11 @@ class Marginal(ABC):
         mass = scores.log_mass(a, b)
         return scores.score_of_tails(tails[1] - mass, tails[-1] - mass)
 
-    def _truncated_quantile(self, z: Any, *values: Any) -> Array:
+    def _truncation(self, *values: Any) -> tuple[Any, Any, Any, list[tuple[int, float, Any, Any]]]:
+        """The scores of the ends, log of the mass between them, and the continuous ends."""
         p = dict(zip(self._parameters, values, strict=True))
         a, b = self._end_scores(p)
-        x = self._evaluated("_parent_graph", scores.before_truncation(z, a, b), values)
-        for way, end, density, near in self._continuous_ends(a, b, p):
-            tail = special.log_ndtr(way * z) + scores.log_mass(a, b)
-            x = np.where(tail < near, end + way * np.exp(tail - density), x)
-        return np.clip(x, self._lower, self._upper)
+        return a, b, scores.log_mass(a, b), self._continuous_ends(a, b, p)
 
     def _evaluated(self, graph: str, z: Any, values: Sequence[Any]) -> Array:
         """The numbers of the method named `graph`."""
@@ -207,8 +204,22 @@ class _Truncated(Quantile):
     """x of a truncated variable, from its score and its parameters."""
 
     def __init__(self, marginal: Marginal) -> None:
-        super().__init__("truncated_quantile", marginal._truncated_quantile)
+        super().__init__("truncated_quantile", self._quantile)
         self._marginal = marginal
+        self._known: tuple[tuple[Any, ...] | None, Any] = None, None  # a search stays at one θ
+
+    def _quantile(self, z: Any, *values: Any) -> Array:
+        marginal, (last, truncation) = self._marginal, self._known
+        if any(isinstance(value, np.ndarray) for value in values):
+            truncation = marginal._truncation(*values)
+        elif values != last:
+            self._known = _, truncation = values, marginal._truncation(*values)
+        a, b, mass, ends = truncation
+        x = marginal._evaluated("_parent_graph", scores.before_truncation(z, a, b, mass), values)
+        for way, end, density, near in ends:
+            tail = special.log_ndtr(way * z) + mass
+            x = np.where(tail < near, end + way * np.exp(tail - density), x)
+        return np.minimum(np.maximum(x, marginal._lower), marginal._upper)
 
     def step(self, index: int, args: tuple[Any, ...]) -> Any:
         p = dict(zip(self._marginal._parameters, args[1:], strict=True))

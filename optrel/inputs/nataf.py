@@ -12,7 +12,7 @@ import numpy as np
 from optrel.algebra.external import External
 from optrel.algebra.graph import Node, apply, call, scaled, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
-from optrel.arrays import Array
+from optrel.arrays import Array, distinct_columns
 from optrel.inputs.distributions import Lognormal, Normal
 from optrel.inputs.family import Distribution
 
@@ -59,11 +59,11 @@ class _Nataf(External):
 def _by_series(kernel: Kernel, values: tuple[Any, ...]) -> Array:
     """Solve Mehler's series ρ = Σ aₖ bₖ ρ₀ᵏ, in the marginals' Hermite coefficients."""
     shape = np.broadcast_shapes(*map(np.shape, values))
+    if not shape:
+        return _roots(kernel, len(values), np.array(values, float).tobytes()).reshape(())
     # A batch holds many points of few θ.
-    table = np.array([np.broadcast_to(v, shape).ravel() for v in values], float)
-    table, places = np.unique(table, axis=1, return_inverse=True) if shape else (table, [0])
-    roots = _roots(kernel, len(values), table.tobytes())
-    return roots[np.ravel(places)].reshape(shape)
+    table, places = distinct_columns(np.reshape(np.broadcast_arrays(*values), (len(values), -1)))
+    return _roots(kernel, len(values), table.astype(float).tobytes())[places].reshape(shape)
 
 
 @lru_cache(maxsize=64)  # a search for the design point asks at one θ again and again

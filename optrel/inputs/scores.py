@@ -28,9 +28,8 @@ def log_mass(a: Any, b: Any) -> Any:
     return np.where(a >= b, -np.inf, near + np.log(-np.expm1(far - near)))
 
 
-def before_truncation(z: Any, a: Any, b: Any) -> Any:
-    """The score w in [a, b] of the point whose score is z after truncation to [a, b]."""
-    mass = log_mass(a, b)
+def before_truncation(z: Any, a: Any, b: Any, mass: Any) -> Any:
+    """The score in [a, b] whose score is z after truncation. `mass` is `log_mass(a, b)`."""
     return score_of_tails(
         np.logaddexp(log_ndtr(a), log_ndtr(z) + mass),
         np.logaddexp(log_ndtr(-b), log_ndtr(-z) + mass),

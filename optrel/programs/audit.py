@@ -114,7 +114,10 @@ def beaten(run: Run, bound: Bound, by: float | None) -> Bound:
     """
     if by is None or bound.value is None:
         return replace(bound, status="stopped", message="the search over theta did not settle")
-    found = f"it found {bound.value:.4g}, and another point of the cut gives {by:.4g}"
+    digits = next((n for n in range(4, 12) if f"{bound.value:.{n}g}" != f"{by:.{n}g}"), 12)
+    found = (
+        f"it found {bound.value:.{digits}g}, and another point of the cut gives {by:.{digits}g}"
+    )
     if run.solver is None or run.solver.capabilities.gradients or run.solver.capabilities.proves:
         advice = "" if run.solver is None else "; try the solver auto"
         return replace(bound, status="stopped", message=f"the search stalled: {found}{advice}")

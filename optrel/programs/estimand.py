@@ -53,6 +53,7 @@ class Estimand(ABC, Generic[Basis]):
     """A quantity as a function of θ. One serves both sides and all levels."""
 
     of: str  # the quantity, in words
+    misjudged = 0  # how often `afresh` has shown `at` to be wrong, which then takes more care
 
     @abstractmethod
     def at(self, theta: Array) -> Estimate[Basis]:

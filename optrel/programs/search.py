@@ -75,7 +75,13 @@ class Search(Program):
         low, high = self.compiler.box()
         if not (low < high).any():
             return self.concluded(self.at_one_point(low))
-        return self.audited(self.explore())
+        misjudged = self.estimand.misjudged
+        bound = self.audited(self.explore())
+        if self.is_auto and self.estimand.misjudged > misjudged and self.estimand.has_calls_left():
+            # Its starts were ranked by wrong estimates. The optimum so far stays a known point.
+            self.is_monotone, self.has_several = False, True
+            bound = self.audited(self.explore())
+        return bound
 
     def admit_solver(self) -> None:
         """Refuse a back-end that cannot search, or constraints that cannot hold, at no call."""

@@ -46,8 +46,10 @@ def test_ctrl_c_prints_the_bounds_so_far_even_on_an_ascii_terminal(solve):
     model = """
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
+calls = []
 def g(x):
-    if x == 1:
+    calls.append(x)
+    if len(calls) == 35:  # by when the cautious bound is done, and the other one is not
         signal.raise_signal(signal.SIGINT)
     return x
 """

@@ -20,6 +20,8 @@ USERS = 3
 def threads():
     """Gives the counts of BLAS threads, which the user has set."""
     libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    # IPOPT's wheel, if an earlier test has loaded it, brings a BLAS that has no threads at all.
+    libraries = [each for each in libraries if each.info().get("threading_layer") != "disabled"]
     if [library.info().get("threading_layer") for library in libraries[:1]] != ["pthreads"]:
         pytest.skip("it needs a BLAS with one setting for the whole process")
     with threadpool_limits(USERS, "blas"):

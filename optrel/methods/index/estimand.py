@@ -48,8 +48,8 @@ class Index(Estimand[DesignPoint]):
     def estimate_of(self, point: DesignPoint) -> Estimate[DesignPoint]:
         objective = _Objective(self.design_points, point)
         radius = point.radius if point.radius < math.inf else 0.0
-        share = 1e-6 if self.run.evaluator.is_algebraic else 2e-4
-        tolerance = share * (radius + 1) + 3 * self.run.evaluator.noise * point.weight
+        tolerance = 1e-5 * radius + 1e-6 if self.run.evaluator.is_algebraic else 2e-4 * (radius + 1)
+        tolerance += 3 * self.run.evaluator.noise * point.weight
         return Estimate(point.theta, point.index, objective, tolerance, point)
 
     def bound(self, estimate: Estimate[DesignPoint], sense: float) -> Bound:

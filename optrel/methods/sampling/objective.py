@@ -104,7 +104,13 @@ class SampledIndex(Objective):
     @cached_property
     def _reweighted(self) -> Reweighted:
         transform = self._run.transform
-        columns = [k for k in self._open_columns.tolist() if reweighs(transform, k, self._theta)]
+        # Few rays meet the step of a discrete variable that moves with θ, and the rest show nothing.
+        columns = [
+            k
+            for k, name in enumerate(transform.space.names)
+            if (k in self._open_columns or set(transform.shaped_by(name)) & set(transform.discrete))
+            and reweighs(transform, k, self._theta)
+        ]
         return Reweighted(transform, self._sample, columns)
 
     @cached_property
@@ -168,7 +174,7 @@ class _Rays:
         if new := [theta for theta in thetas if theta.tobytes() not in self._known]:
             base = np.maximum(self._rays.at(self._theta).masses, 1e-300)
             ratios = self._rays.masses(np.array(new)) / base
-            usual = np.quantile(ratios, 0.9, axis=1, keepdims=True)
+            usual = np.quantile(ratios, 0.9, axis=1, keepdims=True, method="lower")
             ratios = np.where(usual > 0, np.minimum(ratios, usual * math.sqrt(len(base))), ratios)
             self._known.update(zip((theta.tobytes() for theta in new), ratios, strict=True))
         return np.array([self._known[theta.tobytes()] for theta in thetas])

@@ -30,6 +30,7 @@ _LEAST_CALLS = 60  # for one estimate
 _COARSEST = 0.05  # tolerance in the index, where p_F is so near 1 that any change is small
 _KEPT = 20_000  # points of a sample
 _MATTERS = 0.05  # of the nearest design point's probability, from which another is counted
+_MISSED = 1.3  # times a search's estimate, from which that one has missed a region
 _STARTS = 3  # design points from which FORM starts at each screened θ
 
 Probability = Estimate[sampled.Estimate]
@@ -56,6 +57,8 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._final: dict[bytes, Probability] = {}  # so that noise never tells two bounds apart
         self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
         self._centres = np.zeros((0, len(self.run.transform.random)))
+        self._is_wary = False  # whether a search's estimate has proved to have missed a region
+        self.misjudged = 0
         self.begin(math.inf, is_outermost=True, is_cautious=True)
 
     def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
@@ -78,6 +81,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         calls = max(calls, _LEAST_CALLS)
         # HL-RF cannot follow the region behind a step from θ to θ.
         thorough = not (self._rough or self._final) or bool(self.run.transform.discrete)
+        thorough |= self._is_wary
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
         if effort.reuses_samples and sampler.pilot is not None:
             found = estimator.summary(sampler, sampler.pilot)
@@ -116,6 +120,9 @@ class SampledProbability(Estimand[sampled.Estimate]):
             agrees = abs(final.value - rough.value) < 3 * math.hypot(final.error, rough.error)
             if not agrees:  # it met a region that the other estimates may have missed too
                 self._rough.clear()
+            if not agrees and found.mass > _MISSED * rough.basis.mass:
+                self._is_wary = estimator.regions.has_missed = True
+                self.misjudged += 1
             if found.sample is None or agrees:
                 objective = rough.objective.through(found.sample, found.value, spare)
                 final = replace(final, objective=objective, change_error=objective.change_error)
@@ -189,9 +196,10 @@ class SampledProbability(Estimand[sampled.Estimate]):
         return Screening(20, 24, 2, 0, 24) if is_widest else Screening(0, 16, 1, 0, 10)
 
     def screen(self, thetas: Array, near: Probability) -> Array:
-        effort, limit_state = self.run.effort, self.estimator.regions.design_points.limit_state
+        effort, design_points = self.run.effort, self.estimator.regions.design_points
         starts = self._centres[: _STARTS if effort.looks_everywhere else 2]
-        indices = rough_index(limit_state, thetas, starts, effort.screening_steps)
+        known, steps = design_points.local_points[1], effort.screening_steps
+        indices = rough_index(design_points.limit_state, thetas, starts, steps, known)
         if np.isfinite(indices).any():
             return indices
         # FORM sees nothing, as at a jump. The rays do, where calls are cheap.
