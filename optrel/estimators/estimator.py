@@ -78,6 +78,10 @@ class Estimator:
         self._latest = dict([*self._latest.items(), (theta.tobytes(), sampler)][-_REMEMBERED:])
         return sampler
 
+    def forget_samplers(self) -> None:
+        """Drop the fitted ones, which lack a region that has been found since."""
+        self._latest = {}
+
     def fitted_at(self, theta: Array) -> ImportanceSampler | None:
         return self._latest.get(theta.tobytes())
 

@@ -79,6 +79,8 @@ def _distances(
         return np.vstack([*own, origin] if steps > 1 or not len(own) else [*own])
 
     if modes in ([], [(whole,)]) or sum(map(len, modes)) > _MOST_PIECES:
+        if steps == 1:  # each start then stands for a region of its own
+            return [nearest(whole, point[None])[None] for point in points(starts)]
         return [nearest(whole, points(starts))[None]]
     owns = [[p.q for p in known if p.mode is mode and p.radius < HORIZON][:2] for mode in modes]
     return [

@@ -35,7 +35,7 @@ class Recycler:
         self._event, self._density, self._old = event, density, old
         x = old.sample.x
         u, log_odds = self._compared(x)
-        kept = np.log(event.run.rng.random(len(x))) < -log_odds
+        kept = (np.log(event.run.rng.random(len(x))) < -log_odds) & np.isfinite(u).all(axis=1)
         self._spare = [u[kept], x[kept], old.sample.g[kept]]
         self.overlap = float(kept.mean())
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.conditional import conditional_points
 from optrel.estimators.context import Context
 from optrel.estimators.design_point import DesignPoint
 from optrel.estimators.design_points import HORIZON, DesignPoints
@@ -61,6 +62,8 @@ class Regions:
         is_crowded = len(known) >= min(_FEW, self.run.effort.local_points)
         self._others[event.sign] = theta, np.vstack([known, others]) if is_crowded else others
         centres = self._recalled(event, _by_radius(np.vstack([known, others])))
+        if self.run.transform.discrete:
+            centres = self._conditioned(event, centres)
         for _ in range(6 if thorough and self.searches_hard else 0):
             before = centres
             centres = self.extended(event, centres, self._scattered(event, centres, calls))
@@ -105,6 +108,16 @@ class Regions:
     def forget_beyond(self, event: Event, radius: float) -> None:
         others = self._moved(event)
         self._others[event.sign] = event.theta, others[np.linalg.norm(others, axis=1) <= radius]
+
+    def _conditioned(self, event: Event, centres: Array) -> Array:
+        """The centres, and those behind the steps of the discrete variables."""
+        limit_state = self.design_points.limit_state
+        modes = limit_state.modes(event.sign)
+        is_series = all(len(mode) == 1 for mode in modes)
+        surfaces = [mode[0] for mode in modes] if is_series else [limit_state.balanced(event.sign)]
+        reach = math.sqrt(centres[0] @ centres[0] + _MATTERS) if len(centres) else HORIZON
+        found = conditional_points(event, [*surfaces], reach)
+        return _by_radius(np.vstack([centres, _distinct(found, centres)]))
 
     def _remember(self, event: Event, centres: Array) -> None:
         """Keep x of regions that lie side by side, since a move of θ may merge their searches."""

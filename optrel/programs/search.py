@@ -28,6 +28,7 @@ from optrel.solvers.selection import require_fit
 from optrel.solvers.task import Task
 
 _STEPS = 25  # of one trust-region search
+_SEARCHES = 3  # of one bound, while their estimates prove wrong
 _AUDITS = 6
 _SCREENINGS = 3
 _POLL = 0.03  # of a range
@@ -75,13 +76,15 @@ class Search(Program):
         low, high = self.compiler.box()
         if not (low < high).any():
             return self.concluded(self.at_one_point(low))
-        misjudged = self.estimand.misjudged
-        bound = self.audited(self.explore())
-        if self.is_auto and self.estimand.misjudged > misjudged and self.estimand.has_calls_left():
+        for _ in range(_SEARCHES):
+            misjudged, bound = self.estimand.misjudged, self.audited(self.explore())
+            is_trusted = self.estimand.misjudged == misjudged
+            if is_trusted or not self.is_auto or not self.estimand.has_calls_left():
+                return bound
             # Its starts were ranked by wrong estimates. The optimum so far stays a known point.
             self.is_monotone, self.has_several = False, True
-            bound = self.audited(self.explore())
-        return bound
+        message = "each search met failure regions that it had missed before; try another seed"
+        return replace(bound, status="stopped", message=message)
 
     def admit_solver(self) -> None:
         """Refuse a back-end that cannot search, or constraints that cannot hold, at no call."""

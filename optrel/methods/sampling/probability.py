@@ -57,6 +57,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._final: dict[bytes, Probability] = {}  # so that noise never tells two bounds apart
         self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
         self._centres = np.zeros((0, len(self.run.transform.random)))
+        self._centres_at: dict[bytes, Array] = {}  # those that matter
         self._is_wary = False  # whether a search's estimate has proved to have missed a region
         self.misjudged = 0
         self.begin(math.inf, is_outermost=True, is_cautious=True)
@@ -64,6 +65,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
         self._calls, self._spent_before = calls, self.run.budget.spent
         self.estimator.regions.begin(is_outermost=is_outermost, is_cautious=is_cautious)
+        self._earlier = list(self._final)  # the θ of other bounds' estimates
         self.undefined: list[sampled.Estimate] = []  # estimates that met points without a value
         self.is_final = False  # whether the estimator is drawing a sample to report
 
@@ -79,9 +81,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         estimator, effort = self.estimator, self.run.effort
         calls = min(_SEARCH_SHARE * self._calls - self._spent, self.run.budget.calls_left)
         calls = max(calls, _LEAST_CALLS)
-        # HL-RF cannot follow the region behind a step from θ to θ.
-        thorough = not (self._rough or self._final) or bool(self.run.transform.discrete)
-        thorough |= self._is_wary
+        thorough = self._is_wary or not (self._rough or self._final)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
         if effort.reuses_samples and sampler.pilot is not None:
             found = estimator.summary(sampler, sampler.pilot)
@@ -93,7 +93,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
             return self.afresh(theta)
         if found.undefined:
             self.undefined.append(found)
-        self._remember(sampler.centres)
+        self._remember(theta, sampler.centres)
         spare = effort.spare_rays * (effort.reuses_samples and estimator.regions.is_outermost)
         self._rough[key] = self._estimate(theta, replace(found, shortfall=""), spare)
         return self._rough[key]
@@ -109,6 +109,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self.is_final = False
         if sampler := estimator.fitted_at(theta):
             self._samplers[key] = sampler
+            self._remember(theta, sampler.centres)
         if estimator.name in ("line", "subset") and not found.has_no_failure:
             compare(estimator, theta, found.value, found.error, estimator.name)
         if found.shortfall and not found.has_no_failure:
@@ -123,6 +124,8 @@ class SampledProbability(Estimand[sampled.Estimate]):
             if not agrees and found.mass > _MISSED * rough.basis.mass:
                 self._is_wary = estimator.regions.has_missed = True
                 self.misjudged += 1
+                self._final = {k: self._final[k] for k in self._earlier}
+                estimator.forget_samplers()
             if found.sample is None or agrees:
                 objective = rough.objective.through(found.sample, found.value, spare)
                 final = replace(final, objective=objective, change_error=objective.change_error)
@@ -197,7 +200,9 @@ class SampledProbability(Estimand[sampled.Estimate]):
 
     def screen(self, thetas: Array, near: Probability) -> Array:
         effort, design_points = self.run.effort, self.estimator.regions.design_points
-        starts = self._centres[: _STARTS if effort.looks_everywhere else 2]
+        own = self._centres_at.get(near.theta.tobytes(), self._centres[:0])
+        most = _STARTS if effort.looks_everywhere else max(len(own), 2)
+        starts = _with_other_directions(own, self._centres)[:most]
         known, steps = design_points.local_points[1], effort.screening_steps
         indices = rough_index(design_points.limit_state, thetas, starts, steps, known)
         if np.isfinite(indices).any():
@@ -214,13 +219,13 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def _spent(self) -> float:
         return self.run.budget.spent - self._spent_before
 
-    def _remember(self, centres: Array) -> None:
+    def _remember(self, theta: Array, centres: Array) -> None:
         """Keep the latest design points, and the earlier ones that lie in other directions."""
-        kept: list[Array] = []
-        for point in (*centres[:_STARTS], *self._centres):
-            if all(point @ k <= 0.8 * np.linalg.norm(point) * np.linalg.norm(k) for k in kept):
-                kept.append(point)
-        self._centres = np.reshape(kept[: 2 * _STARTS], (-1, self._centres.shape[1]))
+        masses = ndtr(-np.linalg.norm(centres, axis=1))
+        own = _with_other_directions(centres[:0], centres[masses >= _MATTERS * masses[:1]])
+        self._centres_at[theta.tobytes()] = own[:_STARTS]
+        latest = _with_other_directions(centres[:0], centres[:_STARTS])
+        self._centres = _with_other_directions(latest, self._centres)[: 2 * _STARTS]
 
     def _estimate(self, theta: Array, found: sampled.Estimate, spare: int) -> Probability:
         sample = found.sample and found.sample.head(_KEPT)
@@ -238,6 +243,13 @@ class SampledProbability(Estimand[sampled.Estimate]):
         return Estimate(
             theta, found.sign * index, objective, tolerance, found, error, objective.change_error
         )
+
+
+def _with_other_directions(kept: Array, others: Array) -> Array:
+    for point in others:
+        if (kept @ point <= 0.8 * np.linalg.norm(point) * np.linalg.norm(kept, axis=1)).all():
+            kept = np.vstack([kept, point])
+    return kept
 
 
 class _Level(Objective):
