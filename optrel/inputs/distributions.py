@@ -7,12 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import special
 
-from optrel.inputs.gamma import gamma_quantile
 from optrel.algebra.external import External
 from optrel.algebra.graph import Node, apply, call
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.family import Distribution, Options, Parameter
+from optrel.inputs.gamma import gamma_quantile
 from optrel.inputs.marginal import Quantile, Values
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)

@@ -1,7 +1,7 @@
 """One face for every kind of limit state, for the length of one run."""
 
-import math
 import copy
+import math
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from typing import Any

@@ -22,6 +22,7 @@ from optrel.results.bound import Bound
 
 _SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.002])  # of the way to the faces
 _COSTLY_SHARES = np.array([0.3, 0.03])
+_AXES, _AXIS_SHARES = 6, np.array([1, 0.3])  # the steepest coordinates, each moved alone
 _SIGNIFICANT = 1.5  # standard errors, by which a gain must stand out
 _STEEPEST = 1e100  # stands for an infinite slope, as that of a square root at zero
 _WORTH = 4  # tolerances that a known point must be able to gain, to be estimated afresh
@@ -72,17 +73,14 @@ def better_point(
             noise = math.hypot(estimate.error, other.error)
             if -sense * rise(estimate, other) > estimate.tolerance + noise:
                 return other
-    if (
-        math.isfinite(estimate.value)
-        and (theta := _downhill(estimate, compiler, sense)) is not None
-    ):
+    if math.isfinite(estimate.value) and (theta := downhill(estimate, compiler, sense)) is not None:
         other = estimand.afresh(theta)  # a rough estimate could not overrule a precise one
         if -sense * rise(estimate, other) > estimate.tolerance:
             return other
     return None
 
 
-def _downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array | None:
+def downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array | None:
     """The best θ on the ways along which the slope promises a gain that matters, if one gains."""
     theta, objective, (low, high) = estimate.theta, estimate.objective, compiler.box()
     if (slope := objective.gradient(theta)) is None:
@@ -96,7 +94,11 @@ def _downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array 
     ways, shares = [pull / np.abs(pull).max() * (high - low)], _COSTLY_SHARES
     if objective.cost != "expensive":
         ways, shares = [*ways, to_faces], _SHARES
-    trials = np.clip(theta + np.vstack([np.outer(shares, way) for way in ways]), low, high)
+    steps = [np.outer(shares, way) for way in ways]
+    if estimate.is_local:  # one coordinate on a sharp peak would spoil every joint step
+        axes = np.argsort(sense * slope * to_faces)[:_AXES]
+        steps += [np.outer(_AXIS_SHARES, way) for way in np.diag(to_faces)[axes]]
+    trials = np.clip(theta + np.vstack(steps), low, high)
     trials = admissible(compiler, trials)
     trials = trials[-sense * (trials - theta) @ slope > estimate.tolerance]
     if not len(trials):
@@ -115,9 +117,7 @@ def beaten(run: Run, bound: Bound, by: float | None) -> Bound:
     if by is None or bound.value is None:
         return replace(bound, status="stopped", message="the search over theta did not settle")
     digits = next((n for n in range(4, 12) if f"{bound.value:.{n}g}" != f"{by:.{n}g}"), 12)
-    found = (
-        f"it found {bound.value:.{digits}g}, and another point of the cut gives {by:.{digits}g}"
-    )
+    found = f"it found {bound.value:.{digits}g}, and another point of the cut gives {by:.{digits}g}"
     if run.solver is None or run.solver.capabilities.gradients or run.solver.capabilities.proves:
         advice = "" if run.solver is None else "; try the solver auto"
         return replace(bound, status="stopped", message=f"the search stalled: {found}{advice}")

@@ -39,7 +39,8 @@ class Screening:
     """How many θ to screen: scattered, and along all the axes together.
 
     At most `starts` local searches follow, and at least `least_starts`, promising or not. A range
-    that enters g itself may hide a dip or a resonance, and gets `along_inputs` further points.
+    that enters g itself may hide a dip or a resonance, and gets `along_inputs` more points.
+    Where the starts disappoint, up to `further` other promising points get an estimate each.
     """
 
     scattered: int
@@ -47,6 +48,7 @@ class Screening:
     starts: int
     least_starts: int = 0
     along_inputs: int = 0
+    further: int = 0
 
 
 class Estimand(ABC, Generic[Basis]):

@@ -57,6 +57,16 @@ class Screened:
                 free &= np.abs((self.thetas - theta) / unit).max(axis=1) > _APART
         return chosen
 
+    def promises(self, gain: float, count: int, tried: list[Array], box: Box) -> list[Array]:
+        """Points that promise this much, far from those that were tried and from each other."""
+        thetas, chosen = self.thetas[self.losses < -gain], list[Array]()
+        for theta in thetas:
+            if len(chosen) < count and all(
+                distance(theta, other, box) > 2 * _APART for other in (*tried, *chosen)
+            ):
+                chosen.append(theta)
+        return chosen
+
 
 def screened(
     compiler: Compiler,

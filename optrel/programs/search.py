@@ -126,6 +126,8 @@ class Search(Program):
                         best, self.local_search(self.estimate(theta), best.estimate)
                     )
             if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
+                best = self._further(best, found, plan.further, tried)
+            if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
                 break
             self.is_monotone, plan = False, replace(plan, scattered=plan.scattered // 2)
         return best
@@ -271,6 +273,17 @@ class Search(Program):
 
         return screened(self.compiler, loss, near.theta, plan, near.tolerance, known)
 
+    def _further(self, best: Optimum, found: Screened, count: int, tried: list[Array]) -> Optimum:
+        """The starts did not keep the screening's promise, so estimates rank its other points."""
+        gain = _LARGE * best.estimate.tolerance + 2 * best.estimate.error
+        for theta in found.promises(gain, count, tried, self.compiler.box()):
+            if not self.estimand.has_calls_left():
+                break
+            tried.append(theta)
+            if self.aim * ((other := self.estimate(theta)).value - best.estimate.value) < -gain:
+                return self._better(best, self.local_search(other))
+        return best
+
     def _is_monotone(self, found: Screened, elsewhere: Array | None) -> bool:
         """Whether each axis leads one way, here as at the first point that was screened."""
         trends = found.trends if elsewhere is None else found.trends * elsewhere
@@ -290,7 +303,9 @@ class Search(Program):
             gain >= 0 and best.status == "stopped" != other.status
         ):
             self._found.append(best.estimate)
-            return other
+            # One that ended early, beside the best, is left to the audit like any other.
+            is_early = other.status == "stopped" and not other.message
+            return Optimum(other.estimate) if is_early else other
         return best
 
     def _known(self, own: AnyEstimate) -> list[AnyEstimate]:

@@ -15,8 +15,8 @@ from pathlib import Path
 import pytest
 
 import optrel
-from optrel.results.stored import answer_of
 from optrel import BlackBox, Interval, Problem, Response, Result
+from optrel.results.stored import answer_of
 from optrel.studies import Study
 from optrel.studies.journal import Journal
 

@@ -25,6 +25,7 @@ _OFFSETS = np.array([-np.inf, -2.5, -1.2, -0.4, 0, 0.8, 2.5])
 _FEW_OFFSETS = np.array([-np.inf, -1, 0, 1.5])
 _LIKELY = 0.9  # past this probability the index goes on in a straight line, and keeps its slope
 _DECIDED = 4  # standard errors, past which a slope is known well enough
+_CORRECTED = 0.3  # the most by which the correction of one slope changes log p
 _CELLS = 30_000  # the most coordinates of all the rays
 
 
@@ -62,7 +63,8 @@ class SampledIndex(Objective):
     def gradient(self, theta: Array) -> Array:
         rate = index_rate(float(index_of(self._log_masses(theta[None])[0])))
         reweighted = self._reweighted
-        slope = self._rays.slope(reweighted.without(theta))[0] + self._correction[0]
+        rest = reweighted.without(theta)
+        slope = self._rays.slope(rest)[0] + self._correction[0] * (1 - self._saturation(rest) ** 2)
         slope[reweighted.columns] = reweighted.slope(theta)
         return self._sign * rate * slope
 
@@ -92,8 +94,12 @@ class SampledIndex(Objective):
         if len(thetas) == 1 and np.array_equal(thetas[0], self._theta):
             return np.array([self._log_mass])
         rest = self._reweighted.without(thetas)
-        by_rays = self._rays.log_ratios(rest) + (rest - self._theta) @ self._correction[0]
+        by_rays = self._rays.log_ratios(rest) + _CORRECTED * self._saturation(rest).sum(axis=1)
         return self._log_mass + by_rays + self._reweighted.log_ratios(thetas)
+
+    def _saturation(self, thetas: Array) -> Array:
+        """The slope's correction holds only nearby, so its effect levels off, between ±1."""
+        return np.tanh((thetas - self._theta) * self._correction[0] / _CORRECTED)
 
     @cached_property
     def _open_columns(self) -> Array:

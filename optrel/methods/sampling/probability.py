@@ -193,10 +193,10 @@ class SampledProbability(Estimand[sampled.Estimate]):
 
     def screening(self, is_widest: bool) -> Screening | None:
         if self.run.effort.looks_everywhere:
-            return Screening(240, 160, 4, 1) if is_widest else Screening(60, 80, 2)
+            return Screening(240, 160, 4, 1, 0, 16) if is_widest else Screening(60, 80, 2, 0, 0, 4)
         if self._calls < 200 * len(self.run.transform.inputs):
             return None
-        return Screening(20, 24, 2, 0, 24) if is_widest else Screening(0, 16, 1, 0, 10)
+        return Screening(20, 24, 2, 0, 24, 5) if is_widest else Screening(0, 16, 1, 0, 10, 1)
 
     def screen(self, thetas: Array, near: Probability) -> Array:
         effort, design_points = self.run.effort, self.estimator.regions.design_points
