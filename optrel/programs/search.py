@@ -126,7 +126,7 @@ class Search(Program):
                         best, self.local_search(self.estimate(theta), best.estimate)
                     )
             if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
-                best = self._further(best, found, plan.further, tried)
+                best = self._ranked_again(best, found, plan.further, tried)
             if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
                 break
             self.is_monotone, plan = False, replace(plan, scattered=plan.scattered // 2)
@@ -273,7 +273,9 @@ class Search(Program):
 
         return screened(self.compiler, loss, near.theta, plan, near.tolerance, known)
 
-    def _further(self, best: Optimum, found: Screened, count: int, tried: list[Array]) -> Optimum:
+    def _ranked_again(
+        self, best: Optimum, found: Screened, count: int, tried: list[Array]
+    ) -> Optimum:
         """The starts did not keep the screening's promise, so estimates rank its other points."""
         gain = _LARGE * best.estimate.tolerance + 2 * best.estimate.error
         for theta in found.promises(gain, count, tried, self.compiler.box()):

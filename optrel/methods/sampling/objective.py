@@ -110,7 +110,7 @@ class SampledIndex(Objective):
     @cached_property
     def _reweighted(self) -> Reweighted:
         transform = self._run.transform
-        # Few rays meet the step of a discrete variable that moves with θ, and the rest show nothing.
+        # Few rays meet the step of a discrete variable, and the others show no slope at all.
         columns = [
             k
             for k, name in enumerate(transform.space.names)
