@@ -14,14 +14,13 @@ from optrel.arrays import Array
 from optrel.results.bound import Status
 from optrel.solvers.base import Solution, Solver
 from optrel.solvers.optimality import SMALL_STEP, Poll, is_stationary, poll
-from optrel.solvers.rescaling import Compressed
+from optrel.solvers.rescaling import Compressed, is_too_coarse
 from optrel.solvers.selection import Automatic
 from optrel.solvers.task import ACCURACY, Task
 
 GAP = ACCURACY  # a proof is complete when value and limit are this close, relative to the value
 _CONTRADICTION = 10  # a point that passes a limit by this many accuracies disproves it
 _ON_FACE = 1e-7  # of the box: an interior-point method ends about this far from a face
-_COARSE = 1e-3  # a search is too coarse for a bound that is a smaller share of its scale
 _RESTARTS = 20  # most gain several digits; beside a jump, each gains about one
 _AMPLE_CALLS = 20_000  # a thorough poll takes hundreds, which a tight max_calls cannot spare
 _NO_OPTIMUM = "it stopped at a point that is no optimum"
@@ -91,7 +90,7 @@ def _tested(task: Task, solver: Solver, found: Solution, x: Array) -> tuple[Solu
         return found, ""
     if isinstance(solver, Automatic) and not can.proves:
         return _searched_on(task, solver, x, found.converged), ""
-    step = _poll(task, x, _is_coarse(task, x, task.scale))
+    step = _poll(task, x, is_too_coarse(task, x, task.scale))
     if step.gain <= task.accuracy(task.quantity(x)):
         return found, ""
     if can.gradients or can.proves:
@@ -119,15 +118,11 @@ def _poll(task: Task, x: Array, is_suspect: bool, longest: float = SMALL_STEP) -
     return poll(task, x, thorough=is_suspect or is_free, longest=longest)
 
 
-def _is_coarse(task: Task, x: Array, scale: float) -> bool:
-    return task.accuracy(task.quantity(x)) / ACCURACY < _COARSE * scale
-
-
 def _searched_on(task: Task, solver: Automatic, x: Array, converged: bool) -> Solution:
     """Restart the search, rescaled at its best point, until that point passes the test."""
     scale = task.scale
     for restart in range(_RESTARTS):
-        is_coarse = _is_coarse(task, x, scale)
+        is_coarse = is_too_coarse(task, x, scale)
         is_suspect = is_coarse or restart > 0
         step = _poll(task, x, is_suspect, longest=1.0 if is_suspect else SMALL_STEP)
         if converged and not is_coarse and step.gain <= task.accuracy(task.quantity(x)):

@@ -14,7 +14,13 @@ from optrel.solvers.task import ACCURACY, Record, Task
 from optrel.solvers.terms import SearchTerm
 
 _FINEST = 1e-7  # the tolerance of a rescaled task is never coarser, unless its values are noisy
+_COARSE = 1e-3  # a search is too coarse for a bound that is a smaller share of its scale
 _NARROW = 0.01  # in a smaller share of the box, a black box's usual differences are too coarse
+
+
+def is_too_coarse(task: Task, x: Array, scale: float) -> bool:
+    """Whether a search on this scale cannot tell the value at x from better ones."""
+    return task.accuracy(task.quantity(x)) / ACCURACY < _COARSE * scale
 
 
 class Window(Frame):
@@ -56,7 +62,8 @@ class Rescaled(Task):
         self.goal = goal = task.goal.on(window)
         goal.factor, goal.shift = task.sign / size, quantity
         if isinstance(goal, SearchTerm) and task.cost == "expensive":
-            goal.uses_gradient = bool((upper - lower > _NARROW).all())
+            is_wide = bool((upper - lower > _NARROW).all())
+            goal.uses_gradient = is_wide and not is_too_coarse(task, x, task.scale)
         self.tolerance = max(min(task.tolerance, _FINEST), task.error() / size / 10)
         self.record, self._derived, self._task = Record(), None, task
 
