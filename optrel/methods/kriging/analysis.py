@@ -24,6 +24,7 @@ MOST_INPUTS = 50
 MOST_POINTS = 1000  # the work of a fit grows with their cube
 _GROWTH = 0.12  # of the points so far, in each batch
 _SAFE = 0.85  # the excess at which a quick assessment leaves room for the final one
+_RESERVE = 80  # of the last calls, which go to the surrogate's test first
 _UNTESTED = (
     "The work ended before the surrogate was tested far from its points: it may have missed a "
     "region that matters, and the bounds may be too narrow. Allow more calls or more time."
@@ -127,7 +128,9 @@ class Adaptive(Analysis):
             reserve = 3 * (time.monotonic() - began) * len(places) / len(watched)
             if is_late := self.run.budget.seconds_left < reserve:
                 break
-            if not wanting and not validation.is_passed:
+            # A bound that will not settle must not leave those that have untested.
+            is_last_chance = room <= _RESERVE < surrogate.tried / 2
+            if not validation.is_passed and (is_last_chance or not wanting):
                 validation.next({place: self._found[place] for place in watched}, room)
                 continue
             if not wanting:
