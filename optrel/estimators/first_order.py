@@ -83,6 +83,8 @@ def _distances(
             return [nearest(whole, point[None])[None] for point in points(starts)]
         return [nearest(whole, points(starts))[None]]
     owns = [[p.q for p in known if p.mode is mode and p.radius < HORIZON][:2] for mode in modes]
+    if steps > 1:  # a mode's two nearest points may lie on one side of a symmetric problem
+        owns = [[*own, *starts[1:]] for own in owns]
     return [
         np.array([nearest(piece, points(own)) for piece in mode])
         for mode, own in zip(modes, owns, strict=True)

@@ -15,7 +15,6 @@ from optrel.estimators.hlrf import hlrf
 _MOST = 400
 _FEW = 8
 _MATTERS = 12.0  # in β², beyond the nearest centre: about 0.2% of its probability
-_NEAR = 1.2  # standard deviations, within which a Gaussian at a centre covers another point
 _INSIDE = 1.02  # times a centre: a point that lies in its region
 
 
@@ -32,7 +31,6 @@ class Regions:
         # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
         self.is_outermost = self.is_cautious = True
         self.has_missed = self._found_none = False
-        self._met = {sign: np.zeros((0, len(run.transform.inputs))) for sign in (1, -1)}
         self._had_missed: tuple[bool, ...] = ()
 
     def begin(self, *, is_outermost: bool, is_cautious: bool) -> None:
@@ -61,7 +59,7 @@ class Regions:
         # Only a few design points are followed, and those that fall behind are dropped.
         is_crowded = len(known) >= min(_FEW, self.run.effort.local_points)
         self._others[event.sign] = theta, np.vstack([known, others]) if is_crowded else others
-        centres = self._recalled(event, _by_radius(np.vstack([known, others])))
+        centres = _by_radius(np.vstack([known, others]))
         if self.run.transform.discrete:
             centres = self._conditioned(event, centres)
         for _ in range(6 if thorough and self.searches_hard else 0):
@@ -70,7 +68,6 @@ class Regions:
             if not adds_to(centres, before):
                 break
             self.has_missed = True
-        self._remember(event, centres)
         return centres
 
     def extended(self, event: Event, centres: Array, inside: Array) -> Array:
@@ -118,28 +115,6 @@ class Regions:
         reach = math.sqrt(centres[0] @ centres[0] + _MATTERS) if len(centres) else HORIZON
         found = conditional_points(event, [*surfaces], reach)
         return _by_radius(np.vstack([centres, _distinct(found, centres)]))
-
-    def _remember(self, event: Event, centres: Array) -> None:
-        """Keep x of regions that lie side by side, since a move of θ may merge their searches."""
-        if len(centres) > 1 and not self.run.transform.discrete:
-            older = self._met[event.sign][_apart(self._met_at(event), centres)]
-            x = self.run.transform.to_x(centres[:_FEW], event.theta)
-            self._met[event.sign] = np.vstack([x, older])[: self.run.effort.local_points + 2]
-
-    def _met_at(self, event: Event) -> Array:
-        met = self._met[event.sign]
-        return self.run.transform.to_u(met, event.theta) if len(met) else met[:, : event.size]
-
-    def _recalled(self, event: Event, centres: Array) -> Array:
-        """The centres, and those to which HL-RF leads from the regions of other θ."""
-        starts = self._met_at(event)
-        if not len(starts := starts[_apart(starts, centres)]):
-            return centres
-        ends, converged = self._converged_from(event, starts)
-        ends = ends[converged & (np.linalg.norm(ends, axis=1) < HORIZON)]
-        if len(found := _distinct(ends, centres)):
-            self._others[event.sign] = event.theta, np.vstack([self._moved(event), found])
-        return _by_radius(np.vstack([centres, found]))
 
     def _moved(self, event: Event) -> Array:
         """The other centres at this θ. They keep their x, and so stay in the event."""
@@ -210,14 +185,6 @@ def adds_to(centres: Array, known: Array) -> bool:
     """Whether one of the centres, the nearest first, is new and near enough to matter."""
     squares = (centres * centres).sum(axis=1)
     return bool((~beyond(centres, known) & (squares < squares[:1] + _MATTERS)).any())
-
-
-def _apart(points: Array, centres: Array) -> Array:
-    """Which points have a ray from the origin that passes no centre closely."""
-    with np.errstate(all="ignore"):
-        along = points @ centres.T / np.linalg.norm(points, axis=1, keepdims=True)
-        is_near = (along > 0) & ((centres * centres).sum(axis=1) - along**2 < _NEAR**2)
-    return np.isfinite(points).all(axis=1) & ~is_near.any(axis=1)
 
 
 def _distinct(points: Array, known: Array) -> Array:

@@ -2,8 +2,8 @@
 
     python solvers/unseen/run.py --seeds 0:60 --as formula --output formula.jsonl
 
-Seeds 0 to 59 are for development. Seeds 1000 to 1299 are held out for the published rates: a fault
-that is mended by looking at one of them spoils it as a measure.
+Seeds 0 to 159 are for development. Seeds 1000 to 1299 are held out for the published rates: a
+fault that is mended by looking at one of them spoils it as a measure.
 """
 
 import argparse
