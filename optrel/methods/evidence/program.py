@@ -47,13 +47,13 @@ class Probabilities(Objective):
         self.tolerance = 1e-9 if self.is_flat else nest.goal.effort.tolerance / 10
         evaluator = nest.margin.evaluator
         self.cost = "moderate" if evaluator.is_vectorized else "expensive"
-        self._nudge = 0.1 * float(nest.top.cells.masses.min())
+        self._hint_weight = 0.1 * float(nest.top.cells.masses.min())
 
     def values(self, thetas: Array) -> Array:
         found = self.function(thetas)
         hint = found.imag / (1 + abs(found.imag))
         if self.is_flat:
-            return found.real + self._nudge * hint
+            return found.real + self._hint_weight * hint
         return np.where(found.real > 0, np.log(np.maximum(found.real, 1e-300)), hint - 700)
 
 

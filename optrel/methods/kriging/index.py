@@ -149,10 +149,10 @@ class _Predictor(Predictor):
 
     def _refusal(self, theta: Array, value: float) -> str:
         """Why there is no index, if g is undefined nearer than its point."""
-        if not len(holes := self.surrogate.holes):
+        if not len(undefined := self.surrogate.undefined):
             return ""
         x = self.quantity.inputs(np.eye(self.size + 1, self.size, -1), theta)
-        q = (holes - x[0]) @ np.linalg.pinv(x[1:] - x[0], rcond=1e-30)
+        q = (undefined - x[0]) @ np.linalg.pinv(x[1:] - x[0], rcond=1e-30)
         near = q[self.geometry.norm(q) < abs(value)]
         return self.surrogate.obstacle(self.quantity.inputs(near, theta), np.sign(value))
 

@@ -41,7 +41,7 @@ class Probability(Quantity):
     limits = (0.0, 1.0)
 
     def __init__(self, run: Run, options: Options, on_undefined: str) -> None:
-        self._random, self.holes_fail = len(run.transform.random), on_undefined == "fail"
+        self._random, self.undefined_fails = len(run.transform.random), on_undefined == "fail"
         # Rays need two dimensions, so a lone variable gets an idle one beside it.
         super().__init__(run, run.space, options, max(2, self._random))
 
@@ -104,7 +104,7 @@ class _Predictor(Predictor):
         self._fitted_at: dict[int, tuple[int, float, bytes]] = {}
 
     def surface(self, shift: int) -> Differenced:
-        """Zero or less where it fails. A shift of 1 counts all that may fail, holes included."""
+        """Zero or less where it fails. A shift of 1 counts all that may fail or be undefined."""
         surrogate, mode = self.surrogate, self._mode
 
         def margin(u: Array, theta: Array) -> Array:
@@ -115,7 +115,7 @@ class _Predictor(Predictor):
                     if mode is None
                     else surrogate.margins(x, -shift)[:, mode]
                 )
-                if len(surrogate.holes) and (self.quantity.holes_fail or shift > 0):
+                if len(surrogate.undefined) and (self.quantity.undefined_fails or shift > 0):
                     h = np.minimum(h, surrogate.definedness(x) - 0.3 * shift)
             return np.where(np.isfinite(h), h, -shift or 1.0)
 
@@ -238,9 +238,9 @@ class _Predictor(Predictor):
     def _refusal(self, theta: Array, value: float) -> str:
         """Why there is no probability, if g is undefined on the safe side and within reach."""
         surrogate, transform = self.surrogate, self.run.transform
-        if self.quantity.holes_fail or not len(surrogate.holes):
+        if self.quantity.undefined_fails or not len(surrogate.undefined):
             return ""
-        u = np.clip(transform.to_u(surrogate.holes, theta), -40, 40)
+        u = np.clip(transform.to_u(surrogate.undefined, theta), -40, 40)
         near = (u**2).sum(axis=1) < ndtri(np.clip(value, FLOOR, 0.1)) ** 2 + self.size - 1
         place = surrogate.obstacle(self.quantity.inputs(u[near], theta), 1)
         return place and f"{place}; on_undefined = 'fail' counts such points as failures"

@@ -59,9 +59,11 @@ class _Predictor(Predictor):
         return self.quantity.spread(self.alpha, 100)
 
     def _refusal(self) -> str:
-        holes, box = self.surrogate.holes, self.run.space.box(self.alpha)
+        undefined, box = self.surrogate.undefined, self.run.space.box(self.alpha)
         low, high = (self.quantity.inputs(np.zeros(0), end) for end in box)
-        return self.surrogate.obstacle(holes[((low <= holes) & (holes <= high)).all(axis=1)])
+        return self.surrogate.obstacle(
+            undefined[((low <= undefined) & (undefined <= high)).all(axis=1)]
+        )
 
 
 class _Margin(Objective):

@@ -21,14 +21,14 @@ from optrel.methods.kriging.process.covariance import squared_distances
 from optrel.methods.kriging.process.warps import Scaling
 
 _POOL = 300  # candidates among which a batch is chosen
-_NUDGE = 0.01  # of the way to the centre
+_RETRY_STEP = 0.01  # of the way to the centre
 
 
 class Surrogate:
     """Gaussian processes over the inputs that g uses. Points x have all the inputs.
 
     `typical` is a sample of the points that matter, and `least` the lowest that each input gets.
-    `about_zero` says that only the sign of g matters. `holes` are points without a value of g.
+    `about_zero` says that only the sign of g matters. At `undefined`, g has no value.
     A `shift` of 1 or −1 asks for the upper or lower end of the 95% band, in place of the mean.
     """
 
@@ -38,7 +38,7 @@ class Surrogate:
         self._scaling = Scaling.of(typical[:, self.used], least[self.used])
         self.models: list[MarginModel] = []  # one for each mode, or one for g
         self._system: Kernel | None = None
-        self.x = self.holes = self._tried = np.empty((0, typical.shape[1]))
+        self.x = self.undefined = self._tried = np.empty((0, typical.shape[1]))
         self.g = np.empty((0, 1))  # a column for each model
         self._offset = 0.0  # the value that g is counted from
         self.widening = 1.0
@@ -95,16 +95,16 @@ class Surrogate:
         return self._offset + self.models[0].process.prior.g(margin)
 
     def definedness(self, x: Array) -> Array:
-        """From 1 at a point where g has a value, to −1 at a hole."""
+        """From 1 at a point where g has a value, to −1 at one where it has none."""
         z = self._placed(x)
-        to_hole, to_value = (
+        to_undefined, to_value = (
             np.sqrt(squared_distances(z, self._placed(known)).min(axis=1))
-            for known in (self.holes, self.x)
+            for known in (self.undefined, self.x)
         )
-        return (to_hole - to_value) / (to_hole + to_value + 1e-300)
+        return (to_undefined - to_value) / (to_undefined + to_value + 1e-300)
 
     def obstacle(self, x: Array, sign: float = 0) -> str:
-        """A sentence on a hole that one of the rows lies in, where g would have had this sign."""
+        """A sentence on a row at which g is undefined, and would have had this sign."""
         if not len(x):
             return ""
         met = self.definedness(x) < -0.5
@@ -112,8 +112,10 @@ class Surrogate:
             met &= sign * self.margin(x, -sign) > 0
         if not met.any():
             return ""
-        gaps = squared_distances(self._placed(x[met][:1]), self._placed(self.holes))
-        return f"{self.run.evaluator.undefined_at(self.holes[np.argmin(gaps)])}, where it matters"
+        gaps = squared_distances(self._placed(x[met][:1]), self._placed(self.undefined))
+        return (
+            f"{self.run.evaluator.undefined_at(self.undefined[np.argmin(gaps)])}, where it matters"
+        )
 
     def coherence(self, candidates: Candidates) -> float:
         """1 where the errors at these points all go one way, and less as far as they cancel."""
@@ -126,7 +128,7 @@ class Surrogate:
 
     def proposals(self, candidates: Candidates, count: int) -> Array:
         """The new points, `count` at most, that would settle the most."""
-        x = self._out_of_holes(candidates.x) if len(self.holes) else candidates.x
+        x = self._towards_values(candidates.x) if len(self.undefined) else candidates.x
         gaps = squared_distances(self._placed(x), self._placed(self._tried)).min(axis=1)
         fresh = Candidates(x, candidates.weights * (gaps > 1e-12))
         pool = fresh.thinned(max(_POOL, 3 * count), self.run.rng)
@@ -144,7 +146,7 @@ class Surrogate:
     def _covariance(self, x: Array) -> Array:
         """That of the mode that governs each point.
 
-        At the rim of a hole, a call tells only of its surroundings.
+        At the edge of g's domain, a call tells only of its surroundings.
         """
         governing, matrix = np.zeros(len(x), int), np.zeros((len(x), len(x)))
         if len(self.models) > 1:
@@ -153,7 +155,7 @@ class Surrogate:
         for k in np.unique(governing):
             rows = np.flatnonzero(governing == k)
             matrix[np.ix_(rows, rows)] = self.models[k].process.covariance(x[rows][:, self.used])
-        if len(self.holes):
+        if len(self.undefined):
             rim, z = np.abs(self.definedness(x)) < 0.1, self._placed(x)
             gaps = squared_distances(z[rim], self._placed(self._tried)).min(axis=1) + 1e-12
             matrix[rim], matrix[:, rim] = 0, 0
@@ -161,8 +163,8 @@ class Surrogate:
             matrix[np.ix_(rim, rim)] = np.exp(-apart)
         return matrix
 
-    def _out_of_holes(self, x: Array) -> Array:
-        """Points that are nearest to a hole, moved towards the nearest value until they are not."""
+    def _towards_values(self, x: Array) -> Array:
+        """The points, each moved towards the nearest value until g is likely to be defined."""
         nearest = self.x[squared_distances(self._placed(x), self._placed(self.x)).argmin(axis=1)]
         for _ in range(8):
             x = np.where(self.definedness(x)[:, None] < -0.2, 0.75 * x + 0.25 * nearest, x)
@@ -190,16 +192,16 @@ class Surrogate:
     def _without_gaps(self, x: Array, g: Array) -> tuple[Array, Array]:
         """Tell a call that failed by chance from a region without values, by calls beside it."""
         rows = np.flatnonzero(np.isnan(g[:, 0]))
-        if len(self.holes) and len(self.x):
+        if len(self.undefined) and len(self.x):
             rows = rows[self.definedness(x[rows]) > 0.2]
         moved = x.copy()
         for _ in range(2):
             rows = rows[np.isnan(g[rows, 0])][: int(min(len(rows), self.run.budget.calls_left))]
-            moved[rows] += _NUDGE * (self._center - moved[rows])
+            moved[rows] += _RETRY_STEP * (self._center - moved[rows])
             if rows.size:
                 again = self._call(moved[rows])
                 g = np.array(np.broadcast_to(g, (len(g), again.shape[1])))
                 g[rows] = again
         missing = np.isnan(g[:, 0])
-        self.holes = np.vstack([self.holes, x[missing]])
+        self.undefined = np.vstack([self.undefined, x[missing]])
         return moved[~missing], g[~missing]

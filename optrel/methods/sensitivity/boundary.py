@@ -37,7 +37,7 @@ class Boundary(Objective):
         units: Array,
     ) -> None:
         self.run, self._lift, self._units = run, lift, units
-        self._nudge = 1e-3 * np.diag(units)[column]
+        self._step = 1e-3 * np.diag(units)[column]
         psi, count, size = sample.theta, len(sample.g), sample.u.shape[1]
         most = int(np.clip(30_000 / (size * len(psi)), 200, 1000))
         hits = np.flatnonzero(sample.hits & np.isfinite(sample.g))[: 2 * most]
@@ -71,8 +71,8 @@ class Boundary(Objective):
         roots, steepness = self._crossings(psis)
         u = self._feet + roots[..., None] * self._directions
         with np.errstate(all="ignore"):
-            ahead, behind = (self._g(u, psis + way * self._nudge) for way in (1, -1))
-            slopes = (ahead - behind) / (2 * self._nudge.sum() * steepness)
+            ahead, behind = (self._g(u, psis + way * self._step) for way in (1, -1))
+            slopes = (ahead - behind) / (2 * self._step.sum() * steepness)
             terms = -np.exp(self._logs - roots**2 / 2) * slopes
         return np.where(np.isfinite(terms), terms, 0.0)
 
