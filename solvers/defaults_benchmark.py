@@ -1,6 +1,6 @@
 """What eleven cuts of the true p_F cost with no options, beside the targets and OpenTURNS.
 
-Run it with: python solvers/defaults_benchmark.py [peer] [cheap] [slow] [together]
+Run it with: python solvers/defaults_benchmark.py [peer] [cheap] [slow] [together] [sweep]
 The part `peer` needs the extra `peers`. For the generated formulas, see unseen/run.py.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 from calls_benchmark import EXAMPLES, heading, hidden, row, timed
 from threadpoolctl import threadpool_limits
 
-from optrel import BlackBox, FailureProbability, load
+from optrel import BlackBox, FailureProbability, Sweep, load
 
 LEVELS = 11
 COV = 0.01  # optrel's default for a formula
@@ -102,13 +102,21 @@ def together(names, turns):
         row(name, f"{one:.1f}", f"{two:.1f}", f"{two / one:.2f}")
 
 
+def sweep(names, turns):
+    """CPU seconds for ten areas of steel in `concrete_beam`, at a sweep's default levels."""
+    study = Sweep(structure("concrete_beam"), "As", np.linspace(1100, 2000, 10))
+    seconds, _ = timed(lambda: study.solve(rng=1, progress=False), turns)
+    heading("Example", "Seconds (under 5 wanted)")
+    row("concrete_beam", f"{seconds:.1f}")
+
+
 def one_run(name):
     problem, start = hidden(structure(name)), time.perf_counter()
     solved(problem, "adaptive")
     print(time.perf_counter() - start)
 
 
-PARTS = {part.__name__: part for part in (peer, cheap, slow, together)}
+PARTS = {part.__name__: part for part in (peer, cheap, slow, together, sweep)}
 
 
 def main():
