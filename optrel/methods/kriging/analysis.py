@@ -25,6 +25,7 @@ MOST_POINTS = 1000  # the work of a fit grows with their cube
 _GROWTH = 0.12  # of the points so far, in each batch
 _SAFE = 0.85  # the excess at which a quick assessment leaves room for the final one
 _RESERVE = 80  # of the last calls, which go to the surrogate's test first
+_NAME_MODES = "; if g is the least of several margins, return them all as named modes"
 _UNTESTED = (
     "The work ended before the surrogate was tested far from its points: it may have missed a "
     "region that matters, and the bounds may be too narrow. Allow more calls or more time."
@@ -152,6 +153,7 @@ class Adaptive(Analysis):
         except Stopped as stop:
             return str(stop)
         more = "; max_calls allows more" * (surrogate.tried < MOST_POINTS)
+        more += _NAME_MODES * (len(surrogate.models) == 1 and self.quantity.is_about_sign)
         return f"the surrogate has not settled after {surrogate.tried} points{more}"
 
     def _room(self, surrogate: Surrogate) -> int:

@@ -51,6 +51,11 @@ class MarginModel:
         self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
         return is_expected
 
+    def is_far_below(self, x: Array, g: Array) -> Array:
+        """Which of these values fail, and lie far below the band."""
+        with np.errstate(all="ignore"):
+            return (g < 0) & (self.process.prior.y(g) < self.at(x, -2) - _SMALL_MISS)
+
     def fit(self, x: Array, g: Array) -> None:
         """One process, or smooth pieces that meet in a kink where they explain g better."""
         whole = Process(self._likelihood.fit(x, g), x, g)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -21,6 +22,7 @@ from optrel.estimators.event import resample
 from optrel.estimators.geometry import Balls
 from optrel.estimators.hlrf import hlrf
 from optrel.estimators.surface import Differenced
+from optrel.methods.kriging.hidden_modes import towards_hidden_modes
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.margin import Z95
 from optrel.methods.kriging.options import Options
@@ -33,6 +35,7 @@ from optrel.solvers.objective import Objective
 
 FLOOR = 1e-30  # smaller probabilities are not told from zero
 _ROOT = 5e-3  # the tolerance of a radius
+_BEYOND = np.array([0.5, 1.5])  # an index, within which a further mode can matter
 _SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 80, 112, 256
 
 
@@ -184,6 +187,16 @@ class _Predictor(Predictor):
         u = np.vstack([u, axes, -axes])
         safe = self.surface(0).values(u, theta) > 0
         return self.quantity.inputs(u[safe] if safe.any() else u, theta)
+
+    def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
+        points = [self.surrogate.x[:0]]
+        if len(self.surrogate.models) == 1:  # named modes hide nothing from each other
+            indices = -ndtri(np.clip([own.value for _, own in bounds], FLOOR, 0.1))
+            inputs = partial(self.quantity.inputs, theta=bounds[0][0])
+            for way in towards_hidden_modes(self.surrogate, inputs, self.size, max(indices), room):
+                for (theta, _), index in zip(bounds, indices, strict=True):
+                    points.append(self.quantity.inputs(np.outer(index + _BEYOND, way), theta))
+        return np.vstack(points)
 
     def _reach(self, mass: float) -> float:
         return reach(self.size, max(mass, 1e-3 * FLOOR))

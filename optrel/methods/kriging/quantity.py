@@ -97,6 +97,10 @@ class Predictor(ABC):
     def test_points(self, theta: Array, prediction: Prediction) -> Array:
         """Inputs of g, all around, at which a surprise would change the prediction."""
 
+    def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
+        """Inputs of g beside these bounds, if up to `room` calls far away cast doubt on them."""
+        return self.surrogate.x[:0]
+
 
 class OnSurrogate(Estimand[float]):
     """The mean of a predictor, or one end of its band, as the search over θ sees it."""

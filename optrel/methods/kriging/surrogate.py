@@ -48,12 +48,25 @@ class Surrogate:
         """At how many points g was asked for."""
         return len(self._tried)
 
+    def call(self, x: Array) -> Array:
+        """The margins that are modelled, a column each. A row is NaN where g has no value."""
+        evaluator = self.run.evaluator
+        g = evaluator.margins(x) if self._about_zero else evaluator(x)[:, None]
+        self._tried = np.vstack([self._tried, x])
+        if g.shape[1] > 1 and (system := evaluator.system) is not None:
+            kernel = Kernel([system], list(evaluator.modes))
+            if all(node.op in ("min", "max", "symbol") for node in ordered([system])):
+                self._system = kernel
+            else:  # the sign of such a formula does not follow from the signs of its modes
+                g = kernel.batch(g.T).T
+        return np.where(np.isfinite(g).all(axis=1, keepdims=True), g, np.nan)
+
     def learn(self, x: Array, *, strict: bool = False) -> bool:
         """Call g at the rows, all at once. True if it was where the band said.
 
         Unless `strict`, it is enough that it was on the expected side of zero, and well so.
         """
-        x, g = self._without_gaps(x, self._call(x))
+        x, g = self._without_gaps(x, self.call(x))
         if not len(g):
             if self.models:
                 return True
@@ -176,19 +189,6 @@ class Surrogate:
     def _combined(self, margins: Array) -> Array:
         return margins[:, 0] if self._system is None else self._system.batch(margins.T)[0]
 
-    def _call(self, x: Array) -> Array:
-        """The margins that are modelled, a column each. A row is NaN where g has no value."""
-        evaluator = self.run.evaluator
-        g = evaluator.margins(x) if self._about_zero else evaluator(x)[:, None]
-        self._tried = np.vstack([self._tried, x])
-        if g.shape[1] > 1 and (system := evaluator.system) is not None:
-            kernel = Kernel([system], list(evaluator.modes))
-            if all(node.op in ("min", "max", "symbol") for node in ordered([system])):
-                self._system = kernel
-            else:  # the sign of such a formula does not follow from the signs of its modes
-                g = kernel.batch(g.T).T
-        return np.where(np.isfinite(g).all(axis=1, keepdims=True), g, np.nan)
-
     def _without_gaps(self, x: Array, g: Array) -> tuple[Array, Array]:
         """Tell a call that failed by chance from a region without values, by calls beside it."""
         rows = np.flatnonzero(np.isnan(g[:, 0]))
@@ -199,7 +199,7 @@ class Surrogate:
             rows = rows[np.isnan(g[rows, 0])][: int(min(len(rows), self.run.budget.calls_left))]
             moved[rows] += _RETRY_STEP * (self._center - moved[rows])
             if rows.size:
-                again = self._call(moved[rows])
+                again = self.call(moved[rows])
                 g = np.array(np.broadcast_to(g, (len(g), again.shape[1])))
                 g[rows] = again
         missing = np.isnan(g[:, 0])

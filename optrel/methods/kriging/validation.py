@@ -27,6 +27,7 @@ class Validation:
     def __init__(self, surrogate: Surrogate) -> None:
         self.surrogate, self.is_passed = surrogate, False
         self._steps: dict[int, int] | None = None  # on each range whose test is still due
+        self._has_gone_far = False
 
     def next(self, found: Mapping[Place, Assessment], room: int) -> None:
         widest = min(alpha for alpha, _ in found)
@@ -40,7 +41,19 @@ class Validation:
                 if not is_expected and 2 * steps <= _MOST_STEPS and 2 * len(x) <= 3 * _ALONG_ALL
             }
         else:
-            self.is_passed = self.surrogate.learn(self._around(found)[:room])
+            x = self._around(found)[:room]
+            is_expected = self.surrogate.learn(x)
+            self.is_passed = is_expected and self._far_away(place, found, room - len(x))
+
+    def _far_away(self, place: Place, found: Mapping[Place, Assessment], room: int) -> bool:
+        """Whether calls far from all others lead to no surprise nearby. They are made once."""
+        if self._has_gone_far:
+            return True
+        self._has_gone_far, (alpha, search), before = True, place, self.surrogate.tried
+        bounds = [(own.theta, own.prediction) for at, own in found.items() if at[0] == alpha]
+        x = search.predictors[alpha].suspect_points(bounds, room)
+        left = room - (self.surrogate.tried - before)
+        return not len(x) or (left > 0 and self.surrogate.learn(x[:left]))
 
     def _around(self, found: Mapping[Place, Assessment]) -> Array:
         """Points at the bounds, where a much wider band would put them, and far from any call."""

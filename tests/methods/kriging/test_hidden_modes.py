@@ -1,0 +1,27 @@
+"""A mode with large numbers, inside a black box's own minimum, shows only where it has failed."""
+
+import pytest
+from scipy.stats import norm
+
+from optrel import BlackBox, FailureProbability, Normal, Problem
+
+
+def solved(g, names):
+    problem = Problem(BlackBox(g), {name: Normal(0, 1) for name in names})
+    return FailureProbability(problem, "adaptive").solve(rng=1, max_calls=80).cut(0).upper
+
+
+def test_one_that_governs_is_not_passed_over():
+    def g(a, b, c, d, e, f):
+        return min(7 - a, 1e6 * (6.8 - (b - c) / 2**0.5))
+
+    bound, truth = solved(g, "abcdef"), norm.sf(7) + norm.sf(6.8)
+    assert bound.status == "stopped" or bound.value / truth == pytest.approx(1, abs=0.15)
+
+
+def test_one_that_does_not_matter_leaves_the_surrogate_alone():
+    def g(a, b, c, d):  # the second mode fails where all four are 5.75, which is tested
+        return min(7 - a, 1e6 * (9 - (a + b + c + d) / 2))
+
+    bound = solved(g, "abcd")
+    assert (bound.status, bound.value / norm.sf(7)) == ("converged", pytest.approx(1, abs=0.05))
