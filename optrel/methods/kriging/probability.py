@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -192,8 +191,8 @@ class _Predictor(Predictor):
         points = [self.surrogate.x[:0]]
         if len(self.surrogate.models) == 1:  # named modes hide nothing from each other
             indices = -ndtri(np.clip([own.value for _, own in bounds], FLOOR, 0.1))
-            inputs = partial(self.quantity.inputs, theta=bounds[0][0])
-            for way in towards_hidden_modes(self.surrogate, inputs, self.size, max(indices), room):
+            at, furthest = bounds[0][0], max(indices)
+            for way in towards_hidden_modes(self.surrogate, self.quantity, at, furthest, room):
                 for (theta, _), index in zip(bounds, indices, strict=True):
                     points.append(self.quantity.inputs(np.outer(index + _BEYOND, way), theta))
         return np.vstack(points)
