@@ -187,6 +187,12 @@ class _Predictor(Predictor):
         safe = self.surface(0).values(u, theta) > 0
         return self.quantity.inputs(u[safe] if safe.any() else u, theta)
 
+    def failing_points(self, theta: Array, prediction: Prediction) -> Array:
+        # A maximum of margins in different units looks like zero once the largest has failed.
+        if (point := prediction.point) is None or len(self.surrogate.models) > 1:
+            return self.surrogate.x[:0]
+        return self.quantity.inputs(point[None] * (1 + 1 / max(math.hypot(*point), 1)), theta)
+
     def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
         points = [self.surrogate.x[:0]]
         if len(self.surrogate.models) == 1:  # named modes hide nothing from each other

@@ -97,8 +97,12 @@ class Predictor(ABC):
     def test_points(self, theta: Array, prediction: Prediction) -> Array:
         """Inputs of g, all around, at which a surprise would change the prediction."""
 
+    def failing_points(self, theta: Array, prediction: Prediction) -> Array:
+        """Inputs of g behind the design point, at which it has to fail clearly."""
+        return self.surrogate.x[:0]
+
     def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
-        """Inputs of g beside these bounds, if up to `room` calls far away cast doubt on them."""
+        """Inputs of g at which a hidden mode would show. Finding them takes up to `room` calls."""
         return self.surrogate.x[:0]
 
 

@@ -27,7 +27,7 @@ class Validation:
     def __init__(self, surrogate: Surrogate) -> None:
         self.surrogate, self.is_passed = surrogate, False
         self._steps: dict[int, int] | None = None  # on each range whose test is still due
-        self._has_gone_far = False
+        self._has_sought_modes = False
 
     def next(self, found: Mapping[Place, Assessment], room: int) -> None:
         widest = min(alpha for alpha, _ in found)
@@ -43,13 +43,13 @@ class Validation:
         else:
             x = self._around(found)[:room]
             is_expected = self.surrogate.learn(x)
-            self.is_passed = is_expected and self._far_away(place, found, room - len(x))
+            self.is_passed = is_expected and self._no_mode_hidden(place, found, room - len(x))
 
-    def _far_away(self, place: Place, found: Mapping[Place, Assessment], room: int) -> bool:
-        """Whether calls far from all others lead to no surprise nearby. They are made once."""
-        if self._has_gone_far:
+    def _no_mode_hidden(self, place: Place, found: Mapping[Place, Assessment], room: int) -> bool:
+        """Whether the calls that look for hidden modes bring no surprise. They are made once."""
+        if self._has_sought_modes:
             return True
-        self._has_gone_far, (alpha, search), before = True, place, self.surrogate.tried
+        self._has_sought_modes, (alpha, search), before = True, place, self.surrogate.tried
         bounds = [(own.theta, own.prediction) for at, own in found.items() if at[0] == alpha]
         x = search.predictors[alpha].suspect_points(bounds, room)
         left = room - (self.surrogate.tried - before)
@@ -58,7 +58,7 @@ class Validation:
     def _around(self, found: Mapping[Place, Assessment]) -> Array:
         """Points at the bounds, where a much wider band would put them, and far from any call."""
         surrogate, widest = self.surrogate, min(alpha for alpha, _ in found)
-        doubtful, around = [], []
+        doubtful, around, failing = [], [], []
         for (alpha, search), own in found.items():
             predictor, thetas = search.predictors[alpha], [own.theta]
             with surrogate.widened(_DISTRUST):
@@ -66,7 +66,10 @@ class Validation:
                     thetas.append(search.band_optimum(alpha, final=False))
                 doubtful += [predictor.predict(t, precisely=False).candidates for t in thetas]
             around += [predictor.test_points(theta, own.prediction) for theta in thetas]
+            if alpha == widest:
+                failing.append(predictor.failing_points(own.theta, own.prediction))
         near = surrogate.proposals(Candidates.joined([c.scaled(1) for c in doubtful]), _NEAR)
+        near = np.vstack([near, np.unique(np.vstack(failing), axis=0)])
         count = max(min(2 * len(surrogate.used) + 4, 30), search.quantity.options.batch - len(near))
         return np.vstack([near, surrogate.remote(np.vstack(around), count, near)])
 

@@ -1,4 +1,4 @@
-"""A mode with large numbers, inside a black box's own minimum, shows only where it has failed."""
+"""A black box's own minimum or maximum of margins in different units hides some of them."""
 
 import pytest
 from scipy.stats import norm
@@ -25,3 +25,9 @@ def test_one_that_does_not_matter_leaves_the_surrogate_alone():
 
     bound = solved(g, "abcd")
     assert (bound.status, bound.value / norm.sf(7)) == ("converged", pytest.approx(1, abs=0.05))
+
+
+def test_the_smaller_member_of_a_parallel_system_is_not_taken_for_zero():
+    bound = solved(lambda a, b, c: max(1e9 * (5 - a), 4 - b), "abc")
+    ratio = bound.value / (norm.sf(5) * norm.sf(4))
+    assert bound.status == "stopped" or ratio == pytest.approx(1, abs=0.15)
