@@ -9,6 +9,7 @@ from optrel.methods.response import DirectResponse
 from optrel.methods.selection import Automatic, gradients_for_each_bound
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
+from optrel.solvers.vertex import Vertex
 
 
 class Response(Formulation):
@@ -54,11 +55,9 @@ class Response(Formulation):
         if self.method == "adaptive":
             return self._adaptive(run)
         direct = DirectResponse(run, "direct")
-        return (
-            Automatic(direct, gradients_for_each_bound(4), self._adaptive)
-            if self.method == "auto"
-            else direct
-        )
+        if self.method == "direct" or isinstance(run.solver, Vertex):  # which names its own calls
+            return direct
+        return Automatic(direct, gradients_for_each_bound(4), self._adaptive)
 
     def _adaptive(self, run: Run) -> Analysis:
         return response_analysis(run, self._options)

@@ -75,3 +75,13 @@ def test_auto_takes_it_only_where_the_budget_is_small(kind, upper):
 def test_other_methods_refuse_its_options(kind, method):
     with pytest.raises(OptrelError, match="batch belongs to the method adaptive"):
         kind(MARGIN, method, batch=4)
+
+
+def test_the_vertex_method_calls_the_vertices_and_no_surrogate(logged):
+    box, calls = logged(lambda r, s: r - s)
+    problem = Problem(box, {"r": Interval(2, 9), "s": Interval(1, 5)})
+    result = Response(problem).solve(solver="vertex", max_calls=60, rng=1)
+    assert result.method == "direct"
+    assert (result.cut(0).lower.value, result.cut(0).upper.value) == (-3, 8)
+    assert set(map(tuple, calls)) >= {(2, 1), (2, 5), (9, 1), (9, 5)}
+    assert len(calls) <= 5  # the vertices and the start
