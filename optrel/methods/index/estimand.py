@@ -15,6 +15,7 @@ from optrel.solvers.objective import Objective
 
 _STEPS = 6  # of HL-RF at each screened θ
 _MANY = 100  # quantities, past which a cut is screened only thinly
+_COORDINATES = 16_000  # of a formula's screened points, so that a small problem shows narrow wells
 _AT_ONCE = 4  # rows, from which one batch is quicker than single searches
 
 
@@ -79,7 +80,9 @@ class Index(Estimand[DesignPoint]):
             return Screening(24, 5 * size, 2, 1) if is_widest else Screening(8, 3 * size, 1)
         if size > _MANY:
             return Screening(12, 0, 1)
-        return Screening(600, 200, 4, 2) if is_widest else Screening(300, 150, 3)
+        each = size + self.design_points.geometry.size
+        scattered = max(600, _COORDINATES // each) if self.run.evaluator.is_algebraic else 600
+        return Screening(scattered, 200, 4, 2) if is_widest else Screening(300, 150, 3)
 
     def screen(self, thetas: Array, near: Estimate[DesignPoint]) -> Array:
         design_points, point = self.design_points, near.basis
