@@ -89,7 +89,8 @@ class Table:
             if gaps:
                 self._note(f"line {gaps[0]}{' and others' * (len(gaps) > 1)} held no value")
         heading = self._headings[index] if self._headings else None
-        return Measurements(values, run_outs, self._name, heading, lines, tuple(self._notes))
+        high, counts = np.where(run_outs, np.inf, values), np.ones(len(values))
+        return Measurements(values, high, counts, self._name, heading, lines, tuple(self._notes))
 
     def points(self, columns: Sequence[str]) -> list[tuple[float, ...]]:
         """The rows of several columns. Without a header, they are the file's own in their order."""
@@ -204,7 +205,11 @@ class Table:
         return self._rows[: last + 1]
 
     def _values(self, rows: list[Row], index: int) -> tuple[np.ndarray, np.ndarray]:
-        cells, run_outs = zip(*(without_sign(row.cell(index)) for row in rows), strict=True)
+        cells, sides = zip(*(without_sign(row.cell(index)) for row in rows), strict=True)
+        cells = tuple(
+            r.cell(index) if s < 0 else c for r, c, s in zip(rows, cells, sides, strict=True)
+        )
+        run_outs = [side > 0 for side in sides]
         marks = {self._decimal} if self._decimal else decimal_marks(cells)
         marks = marks or decimal_marks(cell for row in rows for cell in row.cells)
         # Beside 418, the cell 1.849 is more likely a thousand than a number near two.

@@ -17,7 +17,7 @@ from optrel.inputs.envelopes import envelope
 from optrel.inputs.marginal import Marginal
 from optrel.inputs.marginal import Values as Values
 from optrel.inputs.measurements import Measurements, measurements
-from optrel.inputs.numbers import finite, is_number, positive, share, whole
+from optrel.inputs.numbers import finite, is_number, positive, repetitions, share
 from optrel.inputs.random_sets import Imprecise as Imprecise
 from optrel.inputs.region import Fitted, Region, regions_among
 from optrel.inputs.space import Space
@@ -36,7 +36,7 @@ class Options(TypedDict, total=False):
     pbox: str
     lower: float | None
     upper: float | None
-    maximum_of: int
+    maximum_of: float
     characteristic: float | None
 
 
@@ -50,8 +50,9 @@ class Distribution(Marginal):
     lower, upper : float
         Truncation: F becomes (F(x) − F(lower)) / (F(upper) − F(lower)). The ends stay put while
         the parameters move, and the parameters are those before truncation.
-    maximum_of : int
-        The largest of n independent repetitions, after any truncation: F becomes Fⁿ.
+    maximum_of : float
+        The largest of n independent repetitions, after any truncation: F becomes Fⁿ. n may be
+        any number above zero, such as a mean number of storms.
     characteristic : float
         The probability whose quantile a design code takes as the characteristic value.
     """
@@ -62,14 +63,14 @@ class Distribution(Marginal):
         pbox: str = "parametric",
         lower: float | None = None,
         upper: float | None = None,
-        maximum_of: int = 1,
+        maximum_of: float = 1,
         characteristic: float | None = None,
     ) -> None:
         checked = {key: self._checked(key, value) for key, value in parameters.items()}
         low, high = _end("lower", lower, -math.inf), _end("upper", upper, math.inf)
         if low >= high:
             raise InputError(f"lower must lie below upper, but they are {low:g} and {high:g}")
-        super().__init__(checked, low, high, whole("maximum_of", maximum_of))
+        super().__init__(checked, low, high, repetitions(maximum_of))
         self._pbox = choose("pbox", pbox, ("parametric", "free"))
         self._characteristic = (
             None if characteristic is None else share("characteristic", characteristic)
@@ -124,7 +125,15 @@ class Distribution(Marginal):
 
     @classmethod
     def from_data(
-        cls, values: Any, *, confidence: float = 0.95, censored: Any = None, **given: Any
+        cls,
+        values: Any,
+        *,
+        confidence: float = 0.95,
+        censored: Any = None,
+        failed: Any = None,
+        counts: Any = None,
+        column: Any = None,
+        **given: Any,
     ) -> Self:
         """The family with every set of parameters that the measurements do not reject.
 
@@ -133,12 +142,20 @@ class Distribution(Marginal):
 
         Parameters
         ----------
-        values : list, array or column of pandas
-            The measurements. Text such as ">2000" is a run-out.
+        values : list, array, column of pandas, or table
+            The measurements. Text such as ">2000" is a run-out, and "<0.5" lies below a detection
+            limit. A pair gives the limits between which a value lies; either may be None.
         confidence : float
             That of the widest cut.
         censored : list of bool, optional
             True where the value is only a lower limit.
+        failed : list of bool, optional
+            The opposite of `censored`: true where the value was observed.
+        counts : list of int, optional
+            How many specimens each entry stands for.
+        column : str or pair of str, optional
+            Where `values` is a table, its column of values, or its two columns of limits.
+            `censored`, `failed` and `counts` may then name columns too.
         **given
             Parameters to hold at a number, and keywords such as `lower`. The measurements are
             taken to be of the truncated variable, and of one repetition of a maximum.
@@ -150,7 +167,7 @@ class Distribution(Marginal):
         >>> mean.cut(1), [round(end, 2) for end in mean.cut(0)]
         ((30.0, 30.0), [27.85, 32.15])
         """
-        data = measurements(values, censored)
+        data = measurements(values, censored, failed=failed, counts=counts, column=column)
         if cls.positive:
             data.refuse(data.values <= 0, f"cannot be {cls.__name__.lower()}, which is above zero")
         data.check_scatter()
@@ -174,7 +191,7 @@ class Distribution(Marginal):
                 "a distribution from data cannot be a free p-box. To assume no family, take the "
                 'distribution "empirical", which is RandomSet.from_data in Python'
             )
-        if not self.is_regular and (self.is_truncated or data.censored.any()):
+        if not self.is_regular and (self.is_truncated or not data.is_exact.all()):
             raise UnsupportedError(f"a {self.family} fit takes no run-outs and no truncation")
         single = copy.copy(self)
         single._count = 1

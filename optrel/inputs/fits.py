@@ -53,10 +53,10 @@ def warnings(family: str, region: Region) -> list[str]:
 
 def few_values(data: Measurements, confidence: float) -> list[str]:
     """The warning, if one is due, that there are too few values for χ² to hold."""
-    if (count := int((~data.censored).sum())) >= FEW:
+    if (count := int((~data.is_run_out).sum())) >= FEW:
         return []
     return [
-        f"The fit rests on only {count} values{' and run-outs' if data.censored.any() else ''}. "
+        f"The fit rests on only {count} values{' and run-outs' if data.is_run_out.any() else ''}. "
         f"Below {FEW}, the bounds hold the truth less often than {100 * confidence:g}%."
     ]
 
@@ -83,7 +83,7 @@ def _scores(region: Region) -> Array:
     """The normal scores of the data. Ties and run-outs are spread evenly over their range."""
     data, likelihood = region.data, region.likelihood
     p = likelihood.parameters(region.estimate)
-    exact, limits = np.sort(data.values[~data.censored]), np.sort(data.values[data.censored])
+    exact, limits = np.sort(data.values[~data.is_run_out]), np.sort(data.values[data.is_run_out])
     resolution = np.diff(np.unique(exact)).min()
     with np.errstate(all="ignore"):
         z = likelihood.marginal.to_normal(exact + resolution * (_among_ties(exact) - 0.5), p)

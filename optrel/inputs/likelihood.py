@@ -44,7 +44,7 @@ class Likelihood:
         self.is_log = np.array([marginal.stays_positive(key) for key in keys])
         self._exact, self._run_outs = (
             _condensed(data.values[chosen], groups, marginal.positive)
-            for chosen in (~data.censored, data.censored)
+            for chosen in (~data.is_run_out, data.is_run_out)
         )
 
     def working(self, theta: Array) -> Array:
@@ -76,7 +76,7 @@ class Likelihood:
 
     def algebra(self, values: Sequence[Node]) -> Node | None:
         """log L up to a constant, where sufficient statistics make it a short formula."""
-        if self.data.censored.any() or not self.marginal.is_plain:
+        if self.data.is_run_out.any() or not self.marginal.is_plain:
             return None
         p = {key: node(value) for key, value in self.parameters(values).items()}
         mean = self.marginal.mean_log_density(self.data.values, p)

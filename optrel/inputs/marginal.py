@@ -46,7 +46,9 @@ class Marginal(ABC):
     is_discrete = False  # whether its values are whole numbers
     is_regular = True  # whether its likelihood has a smooth maximum
 
-    def __init__(self, parameters: dict[str, Any], lower: float, upper: float, count: int) -> None:
+    def __init__(
+        self, parameters: dict[str, Any], lower: float, upper: float, count: float
+    ) -> None:
         if self.positive and lower <= 0:  # it cuts nothing off, and the map stays algebra
             lower = -math.inf
         if self.is_discrete:
@@ -68,7 +70,7 @@ class Marginal(ABC):
 
     def from_normal(self, z: Node, p: Mapping[str, Node]) -> Node:
         """x = F⁻¹(Φ(z)), as a graph."""
-        if self._count > 1:
+        if self._count != 1:
             z = call(_single_score(self._count), [z])
         if self.is_truncated:
             x = call(_Truncated(self), [z, *(p[key] for key in self._parameters)])
@@ -100,7 +102,7 @@ class Marginal(ABC):
         if self.is_truncated:
             within = (self._lower <= x) & (x <= self._upper)
             density = np.where(within, density - scores.log_mass(*self._end_scores(p)), -np.inf)
-        if self._count > 1:
+        if self._count != 1:
             others = (self._count - 1) * special.log_ndtr(self._truncated_score(x, p))
             density = density + math.log(self._count) + others
         return density
@@ -153,7 +155,7 @@ class Marginal(ABC):
     def _score(self, x: Array, p: Values) -> Array:
         """Φ⁻¹(F(x))."""
         z = self._truncated_score(x, p)
-        return scores.of_maximum(z, self._count) if self._count > 1 else z
+        return scores.of_maximum(z, self._count) if self._count != 1 else z
 
     def _end_scores(self, p: Values) -> list[Any]:
         """The parent's scores of the ends. A discrete variable keeps the mass at its lower end."""
@@ -227,6 +229,6 @@ class _Truncated(Quantile):
 
 
 @cache
-def _single_score(count: int) -> Quantile:
+def _single_score(count: float) -> Quantile:
     """The score of one repetition, from that of the largest of `count`."""
     return Quantile("single_score", partial(scores.of_maximum, count=1 / count))

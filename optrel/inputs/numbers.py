@@ -55,6 +55,12 @@ def whole(what: str, value: Any, least: int = 1) -> int:
     return int(number)
 
 
+def repetitions(value: Any) -> float:
+    """`maximum_of`: any number above zero. A whole one is an integer, and is shown as such."""
+    number = positive("maximum_of", value)
+    return int(number) if number.is_integer() else number
+
+
 def switch(what: str, value: Any) -> bool:
     """The value of an option that is either on or off."""
     if not isinstance(value, bool | np.bool_):

@@ -71,8 +71,8 @@ def _plotting_positions(data: Measurements) -> tuple[Array, Array, Array]:
 
     A value stands at the middle of its step of Kaplan and Meier's (1958) estimate of F.
     """
-    order = np.lexsort((data.censored, data.values))
-    is_run_out, count = data.censored[order], len(order)
+    order = np.lexsort((data.is_run_out, data.values))
+    is_run_out, count = data.is_run_out[order], len(order)
     survival = np.cumprod(np.r_[1, 1 - ~is_run_out / np.arange(count, 0, -1)])
     scores = special.ndtri(np.maximum(1 - (survival[1:] + survival[:-1]) / 2, 0.5 / count))
     # A long record is thinned in its middle, where the marks would cover each other.

@@ -10,7 +10,7 @@ import numpy as np
 from optrel import limits
 from optrel.errors import InputError
 from optrel.inputs.measurements import Measurements, measurements
-from optrel.inputs.numbers import finite, listed, names_of, share, vector, whole
+from optrel.inputs.numbers import finite, listed, names_of, repetitions, share, vector
 from optrel.inputs.sets import Fuzzy, Interval
 
 Box = tuple[tuple[float, float], ...]
@@ -45,7 +45,14 @@ class RandomSet:
 
     @staticmethod
     def from_data(
-        values: Any, lower: float, upper: float, *, confidence: float = 0.95, maximum_of: int = 1
+        values: Any,
+        lower: float,
+        upper: float,
+        *,
+        confidence: float = 0.95,
+        maximum_of: float = 1,
+        counts: Any = None,
+        column: Any = None,
     ) -> "Empirical":
         """Every CDF within the exact Kolmogorov-Smirnov band of the measurements.
 
@@ -59,7 +66,9 @@ class RandomSet:
             The least and the greatest value that the variable can have.
         confidence : float
             The probability that the band holds the whole true CDF.
-        maximum_of : int
+        counts, column : optional
+            As for the families of distributions.
+        maximum_of : float
             For the largest of n independent repetitions.
 
         Examples
@@ -69,8 +78,8 @@ class RandomSet:
         0.624
         """
         ends = finite("lower", lower), finite("upper", upper)
-        count = whole("maximum_of", maximum_of)
-        return Empirical(measurements(values), *ends, share("confidence", confidence), count)
+        data = measurements(values, counts=counts, column=column)
+        return Empirical(data, *ends, share("confidence", confidence), repetitions(maximum_of))
 
     def cut(self, alpha: float) -> tuple[float, float]:
         """The hull of the focal sets, at every level."""
@@ -84,21 +93,22 @@ class Empirical(RandomSet):
     warnings: list[str]
 
     def __init__(
-        self, data: Measurements, lower: float, upper: float, confidence: float, repeats: int
+        self, data: Measurements, lower: float, upper: float, confidence: float, repeats: float
     ) -> None:
         from scipy import stats
 
         if lower >= upper:
             raise InputError(f"lower must lie below upper, but they are {lower:g} and {upper:g}")
-        data.refuse(data.censored, "is a run-out, which an empirical band cannot take")
+        why = "is a run-out, or has only limits, which an empirical band cannot take"
+        data.refuse(~data.is_exact, why)
         outside = (data.values < lower) | (data.values > upper)
         data.refuse(outside, f"lies outside lower and upper, [{lower:g}, {upper:g}]")
-        count = len(data.values)
+        count, (values, places) = data.count(), np.unique(data.values, return_inverse=True)
         width = float(stats.kstwo.ppf(confidence, count))
-        steps = np.arange(count + 1) / count
+        steps = np.r_[0, np.cumsum(np.bincount(places, data.counts))] / count
         edges = np.unique(np.clip(np.r_[0, steps - width, steps + width, 1], 0, 1))
         middles = (edges[1:] + edges[:-1]) / 2
-        ordered = np.r_[lower, np.sort(data.values), upper]
+        ordered = np.r_[lower, values, upper]
         ends = ordered[np.searchsorted(steps, [middles - width, middles + width])]
         # Equal values give equal intervals, which become one focal set.
         intervals, places = np.unique(ends.T, axis=0, return_inverse=True)

@@ -178,7 +178,7 @@ class Region:
         return s
 
     def __repr__(self) -> str:
-        content = np.r_[self.data.values, self.data.censored].tobytes()
+        content = np.r_[self.data.values, self.data.is_run_out].tobytes()
         count = f"{len(self.data.values) * self.repeats:g} values"
         return f"{count} {hashlib.sha256(content).hexdigest()[:12]}, confidence {self.confidence!r}"
 

@@ -77,13 +77,17 @@ class SciPyDistribution(Distribution):
         *,
         confidence: float = 0.95,
         censored: Any = None,
+        failed: Any = None,
+        counts: Any = None,
+        column: Any = None,
         **given: Any,
     ) -> Self:
         """As for the named families, with the continuous family or its name first.
 
         `loc` is fitted too, unless it is given. A family that begins at `loc` usually needs it.
         """
-        found, data = _found(family), measurements(values, censored)
+        found = _found(family)
+        data = measurements(values, censored, failed=failed, counts=counts, column=column)
         if hasattr(found, "pmf"):
             raise UnsupportedError(
                 f"data fit only continuous families, and {found.name} is discrete; "

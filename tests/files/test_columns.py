@@ -70,7 +70,7 @@ def test_run_outs_by_sign_and_by_column(tmp_path):
     text = "Life (cycles),Run-out\n418,\n>2000,0\n1500,TRUE\n≥ 900,1\n"
     data = read(tmp_path, text, "life", "runout")
     assert data.values.tolist() == [418, 2000, 1500, 900]
-    assert data.censored.tolist() == [False, True, True, True]
+    assert data.is_run_out.tolist() == [False, True, True, True]
     assert "name it as `censored`" in read(tmp_path, text, "life").notes[0]
 
 

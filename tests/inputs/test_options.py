@@ -218,7 +218,7 @@ def correlated(first, rho):
     [
         (lambda: Normal(0, 1, lower=2, upper=1), "lower must lie below upper"),
         (lambda: Normal(0, 1, lower=Interval(0, 1)), "lower must be a number"),
-        (lambda: Normal(0, 1, maximum_of=0.5), "maximum_of must be a whole number"),
+        (lambda: Normal(0, 1, maximum_of=0), "maximum_of must be above zero"),
         (lambda: Normal(0, 1, characteristic=5), "characteristic must lie strictly between"),
         (lambda: transform_of(Lognormal(1, 1, upper=0)), "'a'.*leaves no mass"),
         (lambda: transform_of(optrel.Uniform(0, Interval(1, 3), lower=2)), "no mass.*high = 1"),
