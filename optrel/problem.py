@@ -128,7 +128,7 @@ class Problem:
     @property
     def imprecise(self) -> tuple[str, ...]:
         """The names of the imprecise quantities θ."""
-        return self._resolved.transform.space.names
+        return self._resolved.transform.space.stated_names
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some of the constructor's arguments changed."""

@@ -24,8 +24,7 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
     if unused and not only_mode(statement):  # the other modes may use them
         names = ", ".join(unused[:_MOST_NAMED])
         log.warn(f"The limit state does not use: {names}. Check whether it should.")
-    if quantity == "pf":
-        cuts = [Cut(cut.alpha, _with_beta(cut.lower), _with_beta(cut.upper)) for cut in cuts]
+    cuts = [Cut(c.alpha, *(_reported(b, quantity, run) for b in (c.lower, c.upper))) for c in cuts]
     return Result(
         quantity,
         analysis.method,
@@ -47,10 +46,11 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
     )
 
 
-def _with_beta(bound: Bound | None) -> Bound | None:
+def _reported(bound: Bound | None, quantity: str, run: Run) -> Bound | None:
     if bound is None or bound.value is None:
         return bound
-    return replace(bound, beta=beta_of(bound.value))
+    beta = beta_of(bound.value) if quantity == "pf" else bound.beta
+    return replace(bound, at=run.space.stated(bound.at), beta=beta)
 
 
 def versions_of(run: Run) -> dict[str, str]:

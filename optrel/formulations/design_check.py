@@ -100,7 +100,8 @@ class Checker:
             if check.beta is None or check.beta > index + _SAMPLED_WITHIN:
                 continue
             run = self.run_at(dict(cut.design or {}), name)
-            theta = np.array([check.at[quantity] for quantity in run.space.names])
+            at = run.space.searched(check.at)
+            theta = np.array([at[quantity] for quantity in run.space.names])
             context = Context(run.transform, run.evaluator, run.rng, Log())
             found = Estimator(context, on_undefined="fail").estimate(theta, _SAMPLE)
             if beta_of(found.value - _SHOWN * found.error) < index:

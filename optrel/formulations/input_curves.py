@@ -48,7 +48,7 @@ def papers_of(problem: Problem) -> list[dict[str, Any]]:
     for name in _on_paper(problem):
         from matplotlib.figure import Figure
 
-        ax = transform.distributions[name].plot_fit(Figure().subplots())
+        ax = transform.stated[name].plot_fit(Figure().subplots())
         labels = (label.get_text() for label in ax.get_yticklabels())
         rulings = dict(zip(labels, ax.get_yticks().tolist(), strict=True))
         axes = {"axis": ax.get_ylabel(), "is_log": ax.get_xscale() == "log", "rulings": rulings}
@@ -61,7 +61,8 @@ def _on_paper(problem: Problem) -> list[str]:
 
 
 def _line(line: Any) -> dict[str, Any]:
-    points = line.get_xydata()
+    points, (left, right) = line.get_xydata(), line.axes.get_xlim()
+    points = points[(left <= points[:, 0]) & (points[:, 0] <= right)]
     x, y = ([float(f"{v:.6g}") for v in own] for own in points[np.isfinite(points).all(axis=1)].T)
     return {"label": line.get_label(), "marker": line.get_marker(), "x": x, "y": y}
 

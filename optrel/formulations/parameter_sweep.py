@@ -120,7 +120,9 @@ class Sweep:
                     )
                     spent.append(run.budget)
                     widest = results[-1].cuts[0].bounds if results else {}
-                    run.starts = {side: bound.at for side, bound in widest.items()}
+                    run.starts = {
+                        side: run.space.searched(bound.at) for side, bound in widest.items()
+                    }
                     tick = progress is not False and partial(_report_part, report, place, count)
                     results.append(formulation._solve(run, alphas, tick, **sides))
                     if _was_interrupted(results[-1]):

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from optrel.formulations.sweep import sweep
-from optrel.inputs.region import Fitted
+from optrel.inputs.fits.quantities import Coordinate
 from optrel.inputs.sets import Interval
-from optrel.inputs.space import Imprecise
+from optrel.inputs.space import Imprecise, Space
 from optrel.methods.sensitivity import measures
 from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation
 from optrel.methods.sensitivity.program import SlopeProgram
@@ -77,7 +77,7 @@ class Pinching:
             Narrowing(
                 name,
                 values[name],
-                _probability(cut),
+                _probability(cut, space),
                 _share(cut, whole),
                 _share(doubled[name], whole) if name in doubled else None,
             )
@@ -86,15 +86,14 @@ class Pinching:
         rows.sort(
             key=lambda row: (row.share is None, -(row.share or 0), row.bounds.upper.value or 0)
         )
-        return _probability(whole), rows
+        return _probability(whole, space), rows
 
     def _exact(self, variable: str) -> dict[str, Imprecise]:
         middles = self._space.named(self._space.center())
         return {n: Interval(middles[n], middles[n]) for n in self._space.groups[variable]}
 
     def _doubled(self, variable: str) -> dict[str, Imprecise]:
-        region = self._space.regions[variable].repeated(2)
-        return {f"{variable}.{key}": Fitted(region, key) for key in region.keys}
+        return Coordinate.all_of(self._space.regions[variable].repeated(2), variable)
 
 
 def _widest(cuts: list[Cut], side: Side) -> Bound:
@@ -116,11 +115,11 @@ def _share(cut: Cut, whole: Cut) -> float | None:
     return max(0.0, 1 - (ends[1] - ends[0]) / (ends[3] - ends[2])) if ends[2] < ends[3] else 0.0
 
 
-def _probability(cut: Cut) -> Cut:
+def _probability(cut: Cut, space: Space) -> Cut:
     """The bounds of Φ(−β), from those of β."""
 
     def turned(bound: Bound) -> Bound:
         value, limit = (None if x is None else float(ndtr(-x)) for x in (bound.value, bound.limit))
-        return replace(bound, value=value, limit=limit)
+        return replace(bound, value=value, limit=limit, at=space.stated(bound.at))
 
     return Cut(cut.alpha, turned(cut.upper), turned(cut.lower))

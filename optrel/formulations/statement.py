@@ -7,8 +7,8 @@ from typing import Any
 from optrel.formulations.input_curves import curves_of, elements_of, papers_of
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution
+from optrel.inputs.fits.quantities import Fitted
 from optrel.inputs.random_sets import Empirical, RandomSet
-from optrel.inputs.region import Fitted
 from optrel.inputs.sets import Fuzzy, Interval
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.command.program import Command
@@ -89,7 +89,8 @@ def _described(value: Any) -> tuple[str, str]:
         given = value.parameters | value.options
         return value.family, ", ".join(f"{key} = {_inline(own)}" for key, own in given.items())
     if isinstance(value, Fitted):
-        return "fitted", "{:.5g} [{:.5g}, {:.5g}]".format(value.cut(1)[0], *value.cut(0))
+        estimate = value.region.estimates()[value.place]
+        return "fitted", "{:.5g} [{:.5g}, {:.5g}]".format(estimate, *value.cut(0))
     if isinstance(value, Empirical):
         band = f"every CDF within {value.fit['half_width']:.3g} of the data's"
         return "empirical", f"{band}, on {_vector(value.cut(0))}"

@@ -13,7 +13,7 @@ from optrel.errors import InputError
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
 from optrel.formulations.base import Formulation
-from optrel.inputs.distributions import LOG_ROOT_2PI
+from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.numbers import finite, positive, whole
 from optrel.limit_states.black_box import BlackBox
 from optrel.methods.base import Analysis, Settings
@@ -69,14 +69,21 @@ class Surrogate(Formulation):
     @property
     def about(self) -> dict[str, float]:
         """The expansion point θ⁰."""
-        return resolved(self.problem).transform.space.named(self._expansion.tangent.theta)
+        space = resolved(self.problem).transform.space
+        return space.stated(space.named(self._expansion.tangent.theta))
 
     @property
     def gradient(self) -> dict[str, float]:
         """dp_F/dθ at θ⁰, as the run estimated it, for each quantity that has a width."""
         space, terms = resolved(self.problem).transform.space, self._expansion.tangent.terms
-        slopes = space.named(np.exp(-0.5 * terms[0] ** 2 - LOG_ROOT_2PI) * terms[1:])
-        return {n: s for n, s in slopes.items() if np.less(*space.quantities[n].cut(0))}
+        slopes = np.exp(-0.5 * terms[0] ** 2 - LOG_ROOT_2PI) * terms[1:]
+        for variable, region in space.regions.items():
+            columns, steps = space.columns(variable), 1e-5 * np.eye(region.size)
+            w = self._expansion.tangent.theta[columns]
+            ahead, behind = region.coordinates.stated(w + np.array([steps, -steps]))
+            slopes[columns] = np.linalg.solve((ahead - behind) / 2e-5, slopes[columns])
+        rows = zip(space.stated_names, slopes.tolist(), np.less(*space.box(0.0)), strict=True)
+        return {name: slope for name, slope, is_wide in rows if is_wide}
 
     @property
     def exponents(self) -> dict[str, float]:
@@ -127,7 +134,10 @@ class Surrogate(Formulation):
         shape = whole("points", points), len(space)
         thetas = space.inside(generator.uniform(*space.box(0.0), shape))
         if reference is not None:
-            truth = [finite("the reference", reference(space.named(theta))) for theta in thetas]
+            truth = [
+                finite("the reference", reference(space.stated(space.named(theta))))
+                for theta in thetas
+            ]
         else:
             with Run(self._original, rng=generator) as run:
                 estimator = Estimator(run, "importance", self._settings.on_undefined)

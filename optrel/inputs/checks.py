@@ -70,6 +70,8 @@ def check_parameters(transform: Transform) -> None:
     """Refuse parameters that leave their family somewhere in the support."""
     quantities = transform.space.quantities
     for name, family in transform.distributions.items():
+        if name in transform.space.regions:  # its coordinates give valid parameters only
+            continue
         sources = transform.sources[name]
         varying = list(dict.fromkeys(s for s in sources.values() if isinstance(s, str)))
         ranges = [quantities[source].cut(0) for source in varying]
@@ -120,7 +122,8 @@ def check_dependence(transform: Transform) -> None:
                 "their distributions do not allow one so strong for all of their parameters"
             )
     if (theta := _indefinite(transform, thetas, moving)) is not None:
-        at = ", ".join(f"{space.names[k]} = {theta[k]:g}" for k in moving[:_ALL_CORNERS])
+        where = space.stated({space.names[k]: theta[k] for k in moving[:_ALL_CORNERS]})
+        at = ", ".join(f"{name} = {value:g}" for name, value in where.items())
         raise InputError(
             "the correlations contradict each other: their matrix is not positive definite"
             + f" where {at}" * bool(at)

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import special
 
 from optrel.algebra.external import External
-from optrel.algebra.graph import Node, apply, call
+from optrel.algebra.graph import ONE, ZERO, Node, apply, call
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.family import Distribution, Options, Parameter
+from optrel.inputs.fits.coordinates import StandardForm
 from optrel.inputs.gamma import gamma_quantile
-from optrel.inputs.marginal import Quantile, Values
+from optrel.inputs.log_families import LognormalByLogarithm, WeibullByLogarithm
+from optrel.inputs.marginal import LOG_ROOT_2PI, Quantile, Values, mean_normal_log_density
 
-LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
 
 
@@ -37,10 +38,16 @@ class ByMoments(Distribution):
 
     @classmethod
     def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
-        # With cov, every corner of a positive family's box is a distribution of modest shape.
+        std = x.std() or abs(x.mean()) or 1.0
         if "cov" in given or (cls.positive and "std" not in given):
-            return {"mean": x.mean(), "cov": x.std() / abs(x.mean())}
-        return {"mean": x.mean(), "std": x.std()}
+            return {"mean": x.mean(), "cov": std / abs(x.mean())}
+        return {"mean": x.mean(), "std": std}
+
+    def _standard_form(self) -> StandardForm:
+        return StandardForm(self, *((None, "mean") if self.positive else ("mean", "std")))
+
+    def standard_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
+        return self._parent_graph(z, {**p, "mean": ONE if self.positive else ZERO, "std": ONE})
 
     def std(self, p: Values) -> Any:
         if "std" in p:
@@ -59,7 +66,7 @@ class ByMoments(Distribution):
             return p[key]
         return np.minimum(self.std(p), p["mean"]) if self.positive else self.std(p)
 
-    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
+    def parent_objection(self, p: Mapping[str, float]) -> str | None:
         for key in (*(("mean",) if self.positive else ()), "std", "cov"):
             if key in p and p[key] <= 0:
                 return f"{key} must stay above zero, but reaches {p[key]:g}"
@@ -90,20 +97,14 @@ class Normal(ByMoments):
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return p["mean"] + self.std(p) * z
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         return (x - p["mean"]) / self.std(p)
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
-        return -0.5 * self._parent_score(x, p) ** 2 - np.log(self.std(p)) - LOG_ROOT_2PI
+        return -0.5 * self.parent_score(x, p) ** 2 - np.log(self.std(p)) - LOG_ROOT_2PI
 
-    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
-        return _mean_normal_log_density(x, p["mean"], self.std(p) ** 2)
-
-
-def _mean_normal_log_density(x: Array, mean: Node, variance: Node) -> Node:
-    """Written in the sample's own units, so that each part of it is of the order of one."""
-    offset, ratio = (mean - x.mean()) / x.std(), variance / x.var()
-    return -0.5 * (apply("log", ratio) + (1 + offset**2) / ratio)
+    def mean_log_density(self, x: Array, counts: Array, p: Mapping[str, Node]) -> Node:
+        return mean_normal_log_density(x, counts, p["mean"], self.std(p))
 
 
 class Lognormal(ByMoments):
@@ -127,18 +128,25 @@ class Lognormal(ByMoments):
         zeta = self.zeta(p)
         return p["mean"] * apply("exp", zeta * z - 0.5 * apply("log", 1 + self.cov(p) ** 2))
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         variance = np.log1p(self.cov(p) ** 2)
         return (np.log(np.maximum(x, 0) / p["mean"]) + 0.5 * variance) / np.sqrt(variance)
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         zeta = np.sqrt(np.log1p(self.cov(p) ** 2))
-        inside = -0.5 * self._parent_score(x, p) ** 2 - np.log(zeta * x) - LOG_ROOT_2PI
+        inside = -0.5 * self.parent_score(x, p) ** 2 - np.log(zeta * x) - LOG_ROOT_2PI
         return np.where(x > 0, inside, -np.inf)
 
-    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
-        variance = apply("log", 1 + self.cov(p) ** 2)
-        return _mean_normal_log_density(np.log(x), apply("log", p["mean"]) - variance / 2, variance)
+    def mean_log_density(self, x: Array, counts: Array, p: Mapping[str, Node]) -> Node:
+        location = apply("log", p["mean"]) - self.zeta(p) ** 2 / 2
+        return mean_normal_log_density(np.log(x), counts, location, self.zeta(p))
+
+    def _standard_form(self) -> StandardForm:
+        return LognormalByLogarithm.form(self, self._by_logarithm)
+
+    def _by_logarithm(self, p: Values) -> dict[str, Any]:
+        variance = np.log1p(self.cov(p) ** 2)
+        return {"location": np.log(p["mean"]) - variance / 2, "scale": np.sqrt(variance)}
 
 
 class Gumbel(ByMoments):
@@ -159,7 +167,7 @@ class Gumbel(ByMoments):
     def _reduced(self, x: Array, p: Values) -> Array:
         return (x - p["mean"]) / (_GUMBEL_SCALE * self.std(p)) + np.euler_gamma
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         return special.ndtri_exp(-np.exp(-self._reduced(x, p)))
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
@@ -206,12 +214,19 @@ class Weibull(ByMoments):
         t = _inverse_shape(self.cov(p))
         return (np.maximum(x, 0) * special.gamma(1 + t) / p["mean"]) ** (1 / t), t
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         return -special.ndtri_exp(-self._hazard(x, p)[0])
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         hazard, t = self._hazard(x, p)
         return np.where(x > 0, np.log(hazard / (t * x)) - hazard, -np.inf)
+
+    def _standard_form(self) -> StandardForm:
+        return WeibullByLogarithm.form(self, self._by_logarithm)
+
+    def _by_logarithm(self, p: Values) -> dict[str, Any]:
+        t = _inverse_shape(self.cov(p))
+        return {"location": np.log(p["mean"]) - special.gammaln(1 + t), "scale": t}
 
 
 _GAMMA_QUANTILE = Quantile("gamma_quantile", gamma_quantile)
@@ -234,7 +249,7 @@ class Gamma(ByMoments):
         shape = self.cov(p) ** -2
         return p["mean"] / shape * call(_GAMMA_QUANTILE, [z, shape])
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         shape = self.cov(p) ** -2.0
         y = np.maximum(x, 0) * shape / p["mean"]
         below, above = special.gammainc(shape, y), special.gammaincc(shape, y)
@@ -266,21 +281,21 @@ class Exponential(Distribution):
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return -p["mean"] * apply("log_ndtr", -z)
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         return -special.ndtri_exp(-np.maximum(x, 0) / p["mean"])
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         return np.where(x >= 0, -x / p["mean"] - np.log(p["mean"]), -np.inf)
 
-    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
+    def parent_objection(self, p: Mapping[str, float]) -> str | None:
         return f"mean must stay above zero, but reaches {p['mean']:g}" if p["mean"] <= 0 else None
 
     @classmethod
     def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
         return {"mean": x.mean()}
 
-    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
-        ratio = p["mean"] / x.mean()
+    def mean_log_density(self, x: Array, counts: Array, p: Mapping[str, Node]) -> Node:
+        ratio = p["mean"] / float(np.average(x, weights=counts))
         return -apply("log", ratio) - 1 / ratio
 
 
@@ -304,7 +319,7 @@ class Uniform(Distribution):
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
         return p["low"] + (p["high"] - p["low"]) * apply("ndtr", z)
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         width = p["high"] - p["low"]
         below, above = np.clip((x - p["low"]) / width, 0, 1), np.clip((p["high"] - x) / width, 0, 1)
         return np.where(below < above, special.ndtri(below), -special.ndtri(above))
@@ -312,20 +327,20 @@ class Uniform(Distribution):
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         return np.where((p["low"] <= x) & (x <= p["high"]), -np.log(p["high"] - p["low"]), -np.inf)
 
-    def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
+    def parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
         return p["low"], p["high"]
 
     @classmethod
     def _first_guess(cls, x: Array, given: Values) -> dict[str, float]:
         return {"low": x.min(), "high": x.max()}
 
-    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node:
-        return -apply("log", (p["high"] - p["low"]) / np.ptp(x))
+    def mean_log_density(self, x: Array, counts: Array, p: Mapping[str, Node]) -> Node:
+        return -apply("log", (p["high"] - p["low"]) / (np.ptp(x) or 1.0))
 
     def scale_of(self, key: str, p: Values) -> Any:
         return p["high"] - p["low"]
 
-    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
+    def parent_objection(self, p: Mapping[str, float]) -> str | None:
         if p["low"] < p["high"]:
             return None
         return f"low must stay below high, but they reach {p['low']:g} and {p['high']:g}"

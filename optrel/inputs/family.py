@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypedDict
 
 import numpy as np
@@ -12,14 +12,16 @@ from scipy import special
 
 from optrel.arrays import Array
 from optrel.errors import InputError, UnsupportedError, choose, suggest
-from optrel.inputs import fits
 from optrel.inputs.envelopes import envelope
+from optrel.inputs.fits import record
+from optrel.inputs.fits.coordinates import StandardForm, coordinates_of
+from optrel.inputs.fits.quantities import Fitted, regions_among
+from optrel.inputs.fits.region import Region
 from optrel.inputs.marginal import Marginal
 from optrel.inputs.marginal import Values as Values
 from optrel.inputs.measurements import Measurements, measurements
 from optrel.inputs.numbers import finite, is_number, positive, repetitions, share
 from optrel.inputs.random_sets import Imprecise as Imprecise
-from optrel.inputs.region import Fitted, Region, regions_among
 from optrel.inputs.space import Space
 
 if TYPE_CHECKING:
@@ -167,11 +169,13 @@ class Distribution(Marginal):
         >>> mean.cut(1), [round(end, 2) for end in mean.cut(0)]
         ((30.0, 30.0), [27.85, 32.15])
         """
-        data = measurements(values, censored, failed=failed, counts=counts, column=column)
+        data = measurements(values, censored, failed=failed, counts=counts, column=column).counted()
         if cls.positive:
-            data.refuse(data.values <= 0, f"cannot be {cls.__name__.lower()}, which is above zero")
-        data.check_scatter()
+            is_negative = (data.values <= 0) | ((data.low < 0) & ~data.is_below_limit)
+            data.refuse(is_negative, f"cannot be {cls.__name__.lower()}, which is above zero")
         guess = cls._first_guess(data.values, given)
+        if len(guess.keys() - given.keys()) > 1:
+            data.check_scatter()
         return cls(**{**guess, **given})._fitted(data, confidence, given)
 
     @classmethod
@@ -193,28 +197,44 @@ class Distribution(Marginal):
             )
         if not self.is_regular and (self.is_truncated or not data.is_exact.all()):
             raise UnsupportedError(f"a {self.family} fit takes no run-outs and no truncation")
+        single = self._of_one_test()
+        low, high = single.support(start)
+        outside = (data.high < low) | (data.low > high)
+        outside |= ~data.is_exact & ((data.high == low) | (data.low == high))
+        data.refuse(outside, f"lies outside [{low:g}, {high:g}], the range of this distribution")
+        coordinates = coordinates_of(single, single._standard_form(), start, keys, data)
+        return self._over(Region(coordinates, data, share("confidence", confidence)))
+
+    def _of_one_test(self) -> Distribution:
+        """The distribution of a measurement, which is one repetition of a maximum."""
         single = copy.copy(self)
         single._count = 1
-        low, high = single.support(start)
-        outside = (data.values < low) | (data.values > high)
-        data.refuse(outside, f"lies outside [{low:g}, {high:g}], the range of this distribution")
-        region = Region(single, start, keys, data, share("confidence", confidence))
-        return self.replace(**{key: Fitted(region, key) for key in keys})
+        return single
+
+    def _standard_form(self) -> StandardForm | None:
+        return None
+
+    def _over(self, region: Region) -> Self:
+        return self.replace(**{key: Fitted(region, i) for i, key in enumerate(region.keys)})
+
+    def in_coordinates(self, region: Region) -> Distribution:
+        """This distribution, with the parameters that the coordinates of its fit give."""
+        form: Any = self._standard_form()
+        return self if type(region.coordinates.family) is type(self) else form.family
 
     def _region(self) -> Region:
-        if regions := regions_among({f".{k}": v for k, v in self._parameters.items()}):
+        if regions := regions_among({f".{k}": v for k, v in self._parameters.items()}, Fitted):
             return regions[""]
         raise InputError(f"this {self.family} distribution was not fitted to data")
 
     @property
     def fit(self) -> dict[str, Any]:
         """Of a distribution from data: the file, counts, confidence, estimates and their ranges."""
-        return fits.record(self.family, self._region())
+        return record.record(self.family, self._region())
 
     def with_more_tests(self, factor: float = 2.0) -> Self:
         """A distribution from data, as if there were `factor` times as many tests like these."""
-        region = self._region().repeated(positive("factor", factor))
-        return self.replace(**{key: Fitted(region, key) for key in region.keys})
+        return self._over(self._region().repeated(positive("factor", factor)))
 
     def plot_fit(self, ax: Axes | None = None) -> Axes:
         """Draw the data, the fit and its band on probability paper, and return the axes."""
@@ -233,7 +253,7 @@ class Distribution(Marginal):
         >>> [round(float(end), 4) for end in Normal(Interval(0, 1), 1).cdf_bounds(1)]
         [0.5, 0.8413]
         """
-        low, high = self._envelope(self._score, np.asarray(x, float), alpha, parameters)
+        low, high = self._envelope("_score", np.asarray(x, float), alpha, parameters)
         return special.ndtr(low), special.ndtr(high)
 
     def quantile_bounds(
@@ -247,7 +267,7 @@ class Distribution(Marginal):
         """
         for value in np.ravel(probability):
             share("the probability of a quantile", value)
-        return self._envelope(self.quantile, special.ndtri(probability), alpha, parameters)
+        return self._envelope("quantile", special.ndtri(probability), alpha, parameters)
 
     def plot(
         self, alpha: float = 0.0, ax: Axes | None = None, parameters: Values | None = None
@@ -263,7 +283,7 @@ class Distribution(Marginal):
         return ax
 
     def _envelope(
-        self, function: Callable[..., Array], points: Array, alpha: float, shared: Values | None
+        self, method: str, points: Array, alpha: float, shared: Values | None
     ) -> tuple[Array, Array]:
         if not 0 <= finite("alpha", alpha) <= 1:
             raise InputError(f"alpha must lie between 0 and 1, not {alpha:g}")
@@ -277,6 +297,10 @@ class Distribution(Marginal):
                 )
             known[names[key]] = shared[value] if isinstance(value, str) else value
         space = Space({name: q for name, q in known.items() if isinstance(q, Imprecise)})
+        if region := space.regions.get(""):
+            low, high = region.envelope(getattr(self.in_coordinates(region), method), points, alpha)
+            return low, high
+        function = getattr(self, method)
 
         def values(theta: Array) -> dict[str, Any]:
             given = known | {name: theta[..., i] for name, i in space.index.items()}

@@ -19,6 +19,7 @@ from optrel.inputs import scores
 
 Values: TypeAlias = Mapping[str, Any]
 
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _LEAST_MASS = 1e-30  # a truncation that keeps less is taken for a mistake
 # Within this share of the mass that is cut off, x is linear in the probability. A difference of
 # scores would lose its digits there, and x would fall on the end itself.
@@ -38,8 +39,8 @@ class Marginal(ABC):
     """The numerics of a distribution.
 
     The methods take the parameters' values `p` by name, as floats or arrays that broadcast. z is
-    the standard normal score of x: Φ(z) = F(x). A family defines the methods whose names begin with
-    `_parent`, for the variable before truncation and maxima.
+    the standard normal score of x: Φ(z) = F(x). A family defines the methods whose names hold
+    `parent`, for the variable before truncation and maxima.
     """
 
     positive = False  # whether the parent lies above zero, whatever its parameters
@@ -109,7 +110,7 @@ class Marginal(ABC):
 
     def objection(self, p: Mapping[str, float]) -> str | None:
         """Why these values describe no distribution of the family, if they do not."""
-        if (objection := self._parent_objection(p)) or not self.is_truncated:
+        if (objection := self.parent_objection(p)) or not self.is_truncated:
             return objection
         with np.errstate(all="ignore"):
             if scores.log_mass(*self._end_scores(p)) > math.log(_LEAST_MASS):
@@ -122,7 +123,7 @@ class Marginal(ABC):
 
     def support(self, p: Mapping[str, float]) -> tuple[float, float]:
         """The least and the greatest x."""
-        low, high = self._parent_support(p)
+        low, high = self.parent_support(p)
         return max(low, self._lower), min(high, self._upper)
 
     def scale_of(self, key: str, p: Values) -> Any:
@@ -133,23 +134,27 @@ class Marginal(ABC):
         """Whether a parameter must lie above zero."""
         return key in ("std", "cov", "scale") or (key == "mean" and self.positive)
 
-    def mean_log_density(self, x: Array, p: Mapping[str, Node]) -> Node | None:
+    def mean_log_density(self, x: Array, counts: Array, p: Mapping[str, Node]) -> Node | None:
         """The parent's mean log f over a sample, up to a constant, if that is a short formula."""
         return None
+
+    def standard_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
+        """The parent's quantile at a location of zero and a scale of one, where it has those."""
+        raise NotImplementedError
 
     @abstractmethod
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node: ...
 
     @abstractmethod
-    def _parent_score(self, x: Array, p: Values) -> Array: ...
+    def parent_score(self, x: Array, p: Values) -> Array: ...
 
     @abstractmethod
     def _parent_log_density(self, x: Array, p: Values) -> Array: ...
 
     @abstractmethod
-    def _parent_objection(self, p: Mapping[str, float]) -> str | None: ...
+    def parent_objection(self, p: Mapping[str, float]) -> str | None: ...
 
-    def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
+    def parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
         return 0.0 if self.positive else -math.inf, math.inf
 
     def _score(self, x: Array, p: Values) -> Array:
@@ -160,7 +165,7 @@ class Marginal(ABC):
     def _end_scores(self, p: Values) -> list[Any]:
         """The parent's scores of the ends. A discrete variable keeps the mass at its lower end."""
         ends = (self._lower - self.is_discrete, self._upper)
-        return [e if math.isinf(e) else self._parent_score(np.asarray(e), p) for e in ends]
+        return [e if math.isinf(e) else self.parent_score(np.asarray(e), p) for e in ends]
 
     def _continuous_ends(self, a: Any, b: Any, p: Values) -> list[tuple[int, float, Any, Any]]:
         """For each finite end: the way inwards, x, log f(x), and log of the mass that is near."""
@@ -172,7 +177,7 @@ class Marginal(ABC):
         return ends
 
     def _truncated_score(self, x: Array, p: Values) -> Array:
-        w = self._parent_score(x, p)
+        w = self.parent_score(x, p)
         if not self.is_truncated:
             return w
         a, b = self._end_scores(p)
@@ -200,6 +205,14 @@ class Marginal(ABC):
             return kernel.batch(np.reshape(z, (1, -1)), shared).reshape(np.shape(z))
         table = np.array(np.broadcast_arrays(z, *values), float)
         return kernel.batch(table.reshape(len(table), -1)).reshape(table.shape[1:])
+
+
+def mean_normal_log_density(x: Array, counts: Array, mean: Node, std: Node) -> Node:
+    """Written in the sample's own units, so that each part of it is of the order of one."""
+    middle = float(np.average(x, weights=counts))
+    spread = math.sqrt(np.average((x - middle) ** 2, weights=counts))
+    unit = spread or abs(middle) or 1.0
+    return -apply("log", std / unit) - 0.5 * (((mean - middle) / std) ** 2 + (spread / std) ** 2)
 
 
 class _Truncated(Quantile):

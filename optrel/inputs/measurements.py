@@ -47,6 +47,15 @@ class Measurements:
         return np.isneginf(self.low)
 
     @property
+    def is_between_limits(self) -> Array:
+        return np.isfinite(self.high - self.low) & ~self.is_exact
+
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether nothing failed, or everything lies below a detection limit."""
+        return self.count() in (self.count(self.is_run_out), self.count(self.is_below_limit))
+
+    @property
     def values(self) -> Array:
         """One number for each row: its value, its only limit, or the middle of its two."""
         low = np.where(self.is_below_limit, self.high, self.low)
@@ -55,6 +64,13 @@ class Measurements:
     def count(self, chosen: Array | slice = slice(None)) -> int:
         """The number of specimens, in all rows or in those chosen."""
         return int(self.counts[chosen].sum())
+
+    def counted(self) -> "Measurements":
+        """Without the rows that stand for no specimen."""
+        rows = self.counts > 0
+        lines = np.array(self.lines)[rows].tolist() if self.lines else ()
+        low, high, counts = self.low[rows], self.high[rows], self.counts[rows]
+        return replace(self, low=low, high=high, counts=counts, lines=lines)
 
     def place(self, index: int) -> str:
         return f"{self.file}: line {self.lines[index]}" if self.file else _entry(index)
@@ -118,7 +134,7 @@ class Measurements:
             "count": self.count(),
             "run_outs": self.count(self.is_run_out),
             "below_limit": self.count(self.is_below_limit),
-            "between_limits": self.count(np.isfinite(self.high - self.low) & ~self.is_exact),
+            "between_limits": self.count(self.is_between_limits),
             "least": float(ends.min()),
             "greatest": float(ends.max()),
         }

@@ -15,9 +15,11 @@ from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array, distinct_columns
 from optrel.inputs.distributions import Lognormal, Normal
 from optrel.inputs.family import Distribution
+from optrel.inputs.log_families import LognormalByLogarithm
 
 Variable = tuple[Distribution, Mapping[str, Node]]
 Triangle = list[dict[int, Node]]
+_Lognormal = Lognormal | LognormalByLogarithm
 
 _TERMS = 24
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
@@ -32,15 +34,15 @@ _PROJECTION = (
 
 def normal_correlation(first: Variable, second: Variable, rho: Node) -> Node:
     """ρ₀ of the scores. It is NaN, or beyond ±1, where no such pair of variables exists."""
-    if isinstance(first[0], Lognormal):
+    if isinstance(first[0], _Lognormal):
         first, second = second, first
     (a, p), (b, q) = first, second
     if a.is_plain and b.is_plain:
         if isinstance(a, Normal) and isinstance(b, Normal):
             return rho
-        if isinstance(a, Normal) and isinstance(b, Lognormal):
+        if isinstance(a, Normal) and isinstance(b, _Lognormal):
             return rho * b.cov(q) / b.zeta(q)
-        if isinstance(a, Lognormal) and isinstance(b, Lognormal):
+        if isinstance(a, _Lognormal) and isinstance(b, _Lognormal):
             return apply("log", 1 + rho * a.cov(p) * b.cov(q)) / (a.zeta(p) * b.zeta(q))
     score = object()
     maps = [a.from_normal(symbol(score), p), b.from_normal(symbol(score), q)]

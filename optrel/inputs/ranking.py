@@ -1,5 +1,7 @@
 """The usual families fitted to the same data, in the order of Akaike's (1974) criterion."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +10,11 @@ import numpy as np
 from optrel.errors import InputError
 from optrel.inputs.distributions import FAMILIES
 from optrel.inputs.family import Distribution
-from optrel.inputs.fits import SIGNIFICANCE, few_values
+from optrel.inputs.fits.record import SIGNIFICANCE, few_values
 from optrel.inputs.measurements import Measurements
 from optrel.inputs.numbers import share
+from optrel.inputs.scipy_family import SciPyDistribution
+from optrel.results.summary import what_was_read
 from optrel.results.table import Grid, as_text
 from optrel.results.writing import write_csv
 
@@ -19,6 +23,12 @@ _ALIKE = 2.0  # a difference in AIC within which the data do not prefer one fami
 _PANEL = (4.2, 3.4)  # inches
 _COLUMNS = 3
 _ENDS = ("value", "low", "high")
+# The criterion holds only for a likelihood with a smooth maximum.
+_FITS: dict[str, Callable[..., Distribution]] = {
+    **{name: family.from_data for name, family in FAMILIES.items() if family.is_regular},
+    "scipy.stats.genextreme": partial(SciPyDistribution.from_data, "genextreme"),
+}
+_SHAPED = ("c", "loc", "scale")  # the parameters of that last one, the GEV family
 
 
 class Ranking:
@@ -30,19 +40,19 @@ class Ranking:
         self.left_out: dict[str, str] = {}
         self._fitted: dict[str, Distribution] = {}
         data.check_scatter()
-        for name, family in FAMILIES.items():
+        for name, fit in _FITS.items():
             try:
-                if family.is_regular:  # the criterion does not hold for the others
-                    self._fitted[name] = family.from_data(data, confidence=confidence)
+                self._fitted[name] = fit(data, confidence=confidence)
             except InputError as error:
                 self.left_out[name] = str(error)
         if not self._fitted:
             raise InputError(self.left_out["normal"])
-        self.rows = sorted(map(self._row, self._fitted.values()), key=lambda row: row["aic"])
+        self.rows = sorted(map(self._row, self._fitted), key=lambda row: row["aic"])
         self.best: str = self.rows[0]["distribution"]
 
-    def _row(self, family: Distribution) -> dict[str, Any]:
-        fit = family.fit
+    def _row(self, name: str) -> dict[str, Any]:
+        family = self._fitted[name]
+        fit = family.fit | {"distribution": name}
         plain, _ = family.quantile_bounds(self.tails, 1.0)
         quantiles = np.transpose([plain, *family.quantile_bounds(self.tails)]).tolist()
         return {
@@ -76,10 +86,12 @@ class Ranking:
     def to_csv(self, path: Path) -> None:
         keys = ("distribution", "log_likelihood", "aic", "p_value")
         rows = [[*keys, "mean", "std", "cov", *(f"q{p:g}_{e}" for p in self.tails for e in _ENDS)]]
+        rows[0] += _SHAPED
         for row in self.rows:
             estimates = [row["estimates"].get(key) for key in ("mean", "std", "cov")]
             quantiles = [quantile[end] for quantile in row["quantiles"] for end in _ENDS]
             rows.append([*(row[key] for key in keys), *estimates, *quantiles])
+            rows[-1] += [row["estimates"].get(key) for key in _SHAPED]
         write_csv(path, rows)
 
     def plot(self, ax: Any) -> None:
@@ -95,9 +107,7 @@ class Ranking:
             panel.set_title(f"{place}. {row['distribution']}, p = {row['p_value']:.2g}")
 
     def __str__(self) -> str:
-        record, least = self.data.record(), self.rows[0]["aic"]
-        source = ", ".join(filter(None, (record["file"], record["column"])))
-        run_outs = f", of which {record['run_outs']:,} are run-outs" * bool(record["run_outs"])
+        least = self.rows[0]["aic"]
         header = ["family", "AIC", "p", "estimates"]
         header += [f"{p:g} quantile [{100 * self.confidence:g}% range]" for p in self.tails]
         cells = [
@@ -118,5 +128,5 @@ class Ranking:
             )
         notes += [f"Left out {name}: {why}" for name, why in self.left_out.items()]
         notes += [f"Warning: {doubt}" for doubt in self._warnings()]
-        heading = [f"{source}: {record['count']:,} values{run_outs}"]
+        heading = [what_was_read(self.data.record())]
         return as_text([heading, Grid(header, cells), notes])

@@ -15,11 +15,13 @@ from optrel.inputs import tails
 from optrel.inputs.discrete import Steps, steps_of
 from optrel.inputs.distributions import Lognormal, Normal, Uniform
 from optrel.inputs.family import Distribution, Options, Parameter
+from optrel.inputs.fits.coordinates import StandardForm
 from optrel.inputs.marginal import Quantile, Values
 from optrel.inputs.measurements import measurements
 from optrel.inputs.numbers import finite, is_number, positive
 
 _GUESSED_FROM = 300  # values
+_MODEST_SHAPES = (1e-3, 100.0)
 _LEAST_SHAPE_SCALE = 0.01  # a shape may pass through zero, where a relative step would vanish
 
 
@@ -67,6 +69,7 @@ class SciPyDistribution(Distribution):
             raise UnsupportedError(
                 f"the discrete family {self.family} cannot be a free p-box; make it parametric"
             )
+        self._tail_start = tails.START
         self._quantile = _StandardQuantile(f"{self.family}_quantile", self._standard_quantile)
 
     @classmethod
@@ -87,18 +90,21 @@ class SciPyDistribution(Distribution):
         `loc` is fitted too, unless it is given. A family that begins at `loc` usually needs it.
         """
         found = _found(family)
-        data = measurements(values, censored, failed=failed, counts=counts, column=column)
+        data = measurements(values, censored, failed=failed, counts=counts, column=column).counted()
         if hasattr(found, "pmf"):
             raise UnsupportedError(
                 f"data fit only continuous families, and {found.name} is discrete; "
                 "give its parameters as intervals"
             )
-        data.check_scatter()
         cls(found, **dict.fromkeys(_shapes(found), 1.0) | given)  # it refuses unknown keys
         held = {k: finite(f"beside data, {k}", given[k]) for k in keys_of(found) if k in given}
+        if len(keys_of(found)) - len(held) > 1:
+            data.check_scatter()
+        x = data.values
         if "loc" in held and getattr(found, "a", None) == 0:
-            data.refuse(data.values < held["loc"], f"lies below loc, where {found.name} begins")
-        guess = _scipy_fit(found, data.values, held)
+            data.refuse(data.high < held["loc"], f"lies below loc, where {found.name} begins")
+            x = np.where(x > held["loc"], x, (held["loc"] + np.minimum(data.high, x.max())) / 2)
+        guess = _scipy_fit(found, x, held)
         return cls(found, **guess | given)._fitted(data, confidence, given)
 
     @property
@@ -109,6 +115,24 @@ class SciPyDistribution(Distribution):
         if key in self._shapes:
             return np.maximum(np.abs(p[key]), _LEAST_SHAPE_SCALE)
         return p.get("scale", 1.0)
+
+    def stays_positive(self, key: str) -> bool:
+        if key not in self._shapes:
+            return super().stays_positive(key)
+        others = {k: v if is_number(v) else 1.0 for k, v in self._parameters.items()}
+        return all(self.parent_objection(others | {key: value}) for value in (-1.0, -1e-3))
+
+    def standard_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
+        return call(self._quantile, [z, *(p[key] for key in self._shapes)])
+
+    def _standard_form(self) -> StandardForm:
+        return StandardForm(self, "loc", "scale")
+
+    def _of_one_test(self) -> Distribution:
+        # Data do not reach as far as the tables of the tails, which are dear for many shapes.
+        single = SciPyDistribution(self._scipy, **self._parameters | self.options)
+        single._count, single._tail_start = 1, math.inf
+        return single
 
     def _checked(self, key: str, value: Any) -> Parameter:
         is_open_end = key in self._shapes and is_number(value) and abs(value) == math.inf
@@ -121,10 +145,12 @@ class SciPyDistribution(Distribution):
         x = np.full(z.shape, np.nan)
         for sign, inverse in ((-1, self._scipy.ppf), (1, self._scipy.isf)):
             size = sign * z
-            if (near := (size >= 0) & (size <= tails.START)).any():
-                rest = (np.broadcast_to(s, z.shape)[near] if np.ndim(s) else s for s in shapes)
-                x[near] = inverse(special.ndtr(-size[near]), *rest)
-            for own, where in tails.by_shapes(size > tails.START, shapes):
+            near, far = (size >= 0) & (size <= self._tail_start), size > self._tail_start
+            if near.any():
+                x[near] = inverse(special.ndtr(-size[near]), *_chosen(shapes, near))
+            if far.any() and shapes:
+                x[far] = tails.own_quantiles(self._scipy, _chosen(shapes, far), sign, size[far])
+            for own, where in tails.by_shapes(far & np.isnan(x), shapes):
                 x[where] = tails.tail_of(self._scipy, own, sign).quantile(size[where])
         return x.reshape(shape)
 
@@ -136,10 +162,9 @@ class SciPyDistribution(Distribution):
         return found
 
     def _parent_graph(self, z: Node, p: Mapping[str, Node]) -> Node:
-        standard = call(self._quantile, [z, *(p[key] for key in self._shapes)])
-        return p["loc"] + p.get("scale", 1.0) * standard
+        return p["loc"] + p.get("scale", 1.0) * self.standard_graph(z, p)
 
-    def _parent_score(self, x: Array, p: Values) -> Array:
+    def parent_score(self, x: Array, p: Values) -> Array:
         shapes = [p[key] for key in self._shapes]
         y, shape = _spread((x - p["loc"]) / p.get("scale", 1.0), shapes)
         if self.is_discrete:
@@ -148,14 +173,14 @@ class SciPyDistribution(Distribution):
         below, above = (np.maximum(f(y, *shapes), 0) for f in (self._scipy.cdf, self._scipy.sf))
         z = np.where(below < above, special.ndtri(below), -special.ndtri(above))
         for sign in (-1, 1):
-            for own, where in tails.by_shapes(sign * z > tails.START, shapes):
+            for own, where in tails.by_shapes(sign * z > self._tail_start, shapes):
                 z[where] = sign * tails.tail_of(self._scipy, own, sign).size(y[where])
         return z.reshape(shape)
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         return (self._scipy.logpmf if self.is_discrete else self._scipy.logpdf)(x, **p)
 
-    def _parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
+    def parent_support(self, p: Mapping[str, float]) -> tuple[float, float]:
         low, high = map(float, self._scipy.support(**p))
         if self.is_discrete:  # a probability of 0 or 1 leaves one value
             for end in (low, high):
@@ -163,7 +188,7 @@ class SciPyDistribution(Distribution):
                     return end, end
         return low, high
 
-    def _parent_objection(self, p: Mapping[str, float]) -> str | None:
+    def parent_objection(self, p: Mapping[str, float]) -> str | None:
         if p.get("scale", 1.0) <= 0:
             return f"scale must stay above zero, but reaches {p['scale']:g}"
         with np.errstate(all="ignore"):
@@ -185,7 +210,8 @@ def _scipy_fit(family: Any, x: Array, held: dict[str, float]) -> dict[str, float
         return held
     some = np.sort(x)[np.linspace(0, len(x) - 1, min(len(x), _GUESSED_FROM)).astype(int)]
     # SciPy starts most families at scale 1, from which it does not reach data in other units.
-    origin, unit = held.get("loc", some.mean()), some.std()
+    origin = held.get("loc", some.mean())
+    unit = some.std() or abs(some.mean() - origin) or 1.0
     standard = held | {
         k: v for k, v in (("loc", 0), ("scale", held.get("scale", 1) / unit)) if k in held
     }
@@ -195,13 +221,24 @@ def _scipy_fit(family: Any, x: Array, held: dict[str, float]) -> dict[str, float
             *shapes, loc, scale = family.fit((some - origin) / unit, **fixed)
     except (ArithmeticError, RuntimeError, ValueError) as error:
         raise InputError(f"SciPy's {family.name} cannot be fitted to these data: {error}") from None
-    return dict(zip(keys, (*shapes, origin + unit * loc, unit * scale), strict=True))
+    guess = dict(zip(keys, (*shapes, origin + unit * loc, unit * scale), strict=True))
+    # A start deep in a limit law, such as Student's with a million degrees, would show no slope.
+    for key in (key for key in _shapes(family) if key not in held):
+        is_tiny = 0 < guess[key] < _MODEST_SHAPES[0] and "loc" not in held
+        if is_tiny or abs(guess[key]) > _MODEST_SHAPES[1]:
+            modest = math.copysign(_MODEST_SHAPES[not is_tiny], guess[key])
+            return _scipy_fit(family, x, held | {key: modest}) | {key: modest}
+    return guess
 
 
 def _spread(values: Any, shapes: Any) -> tuple[Array, tuple[int, ...]]:
     """The values broadcast against the shapes, with at least one axis, and their true shape."""
     shape = np.broadcast_shapes(np.shape(values), *map(np.shape, shapes))
     return np.broadcast_to(values, shape or (1,)), shape
+
+
+def _chosen(shapes: Any, where: Array) -> list[Any]:
+    return [np.broadcast_to(s, where.shape)[where] if np.ndim(s) else s for s in shapes]
 
 
 def keys_of(family: Any) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optrel.algebra.graph import Node, symbol, total
+from optrel.algebra.graph import Node, node, symbol, total
 from optrel.arrays import Array
 from optrel.inputs.sets import Interval
 from optrel.inputs.space import Space
@@ -22,16 +22,19 @@ class Shifted(Transform):
     """x = T(u, ψ), where ψ is θ followed by shifts that are zero in the problem as stated.
 
     Each of `names` that θ lacks becomes a shift: `x.mean` is added to that parameter, be it
-    precise or shared, and `x.score` to the normal score of x.
+    precise, shared or fitted, and `x.score` to the normal score of x.
     """
 
     def __init__(self, base: Transform, names: Iterable[str]) -> None:
         self.shifts = [name for name in dict.fromkeys(names) if name not in base.space.index]
         quantities = base.space.quantities | dict.fromkeys(self.shifts, Interval(0, 0))
         space = Space(quantities, base.space.ellipsoids)
-        super().__init__(
-            base.distributions, base.sources, base.imprecise_inputs, base.correlations, space
-        )
+        super().__init__(base.stated, base.sources, base.imprecise_inputs, base.correlations, space)
+        self._regions = base._regions
+        # A fit whose parameters are shifted computes in those, and not in its own.
+        moved = {name.rpartition(".")[0] for name in self.shifts if not name.endswith(score_of(""))}
+        self._as_stated = moved & set(self._regions)
+        self.distributions = base.distributions | {n: self.stated[n] for n in self._as_stated}
 
     def lifted(self, theta: Array) -> Array:
         """ψ of one θ, or of each row."""
@@ -41,7 +44,11 @@ class Shifted(Transform):
         return symbol(("theta", name)) if name in self.shifts else 0.0
 
     def _nodes(self, name: str) -> dict[str, Node]:
-        return {k: v + self._shift(f"{name}.{k}") for k, v in super()._nodes(name).items()}
+        nodes = super()._nodes(name)
+        if name in self._as_stated:
+            graphs = self.space.in_theta(name, self._regions[name].coordinates.stated_graphs)
+            nodes = {k: graphs.get(k) or node(v) for k, v in self.sources[name].items()}  # type: ignore[arg-type]
+        return {key: value + self._shift(f"{name}.{key}") for key, value in nodes.items()}
 
     @cached_property
     def graphs(self) -> dict[str, Node]:
@@ -55,6 +62,13 @@ class Shifted(Transform):
 
     def parameters(self, name: str, theta: Array) -> dict[str, Any]:
         values = super().parameters(name, theta)
+        if name in self._as_stated:
+            region = self._regions[name]
+            stated = region.coordinates.stated(theta[..., self.space.columns(name)])
+            values = {
+                **self.sources[name],
+                **dict(zip(region.keys, np.moveaxis(stated, -1, 0), strict=True)),
+            }
         for key in values:
             if f"{name}.{key}" in self.shifts:
                 values[key] = values[key] + theta[..., self.space.index[f"{name}.{key}"]]

@@ -29,6 +29,7 @@ _TRIAL_DEPTHS = np.geomspace(0.01, 700, 240)
 _RESOLVED = 1e-9  # the least distance from a finite end, relative to it, that floats resolve well
 _PROBES = (27.0, 45.0, 120.0, 350.0, 690.0)  # −log p at which SciPy is compared with the table
 _AGREEMENT = 1e-6  # in log p
+_ROUND_TRIP = 1e-9  # relative, in p
 _WHOLE = 1e-3  # how nearly the table must add up to Φ(−START)
 
 
@@ -49,7 +50,8 @@ class Tail:
         self._room = sign * (self._end - self._start)
         self._scale = special.ndtr(-START) / family.pdf(self._start, *shapes)
         self._is_tabulated = self._tabulate()
-        self._is_own = not self._is_tabulated or self._agrees()
+        self.agrees = self._is_tabulated and self._agrees()
+        self._is_own = self.agrees or not self._is_tabulated
 
     def quantile(self, size: Array) -> Array:
         """x at the scores of this size."""
@@ -167,6 +169,20 @@ def tail_of(family: Any, shapes: tuple[float, ...], sign: int) -> Tail:
     # SciPy warns where its own functions give out, which is what is being found out here.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         return Tail(family, shapes, sign)
+
+
+def own_quantiles(family: Any, shapes: Sequence[Array], sign: int, size: Array) -> Array:
+    """SciPy's x at these scores where it can be trusted without a table, and NaN elsewhere.
+
+    A table at a shape nearby has to agree with SciPy, and its tail has to lead back to the score.
+    """
+    nearby = tuple(float(f"{np.ravel(shape)[0]:.1g}") for shape in shapes)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        if np.isnan(family.support(*nearby)).any() or not tail_of(family, nearby, sign).agrees:
+            return np.full(size.shape, np.nan)
+        inverse, tail = (family.isf, family.sf) if sign > 0 else (family.ppf, family.cdf)
+        x = inverse(p := special.ndtr(-size), *shapes)
+        return np.where(np.abs(tail(x, *shapes) / p - 1) < _ROUND_TRIP, x, np.nan)
 
 
 def by_shapes(chosen: Any, shapes: Sequence[Any]) -> Iterator[tuple[tuple[float, ...], Any]]:

@@ -10,9 +10,9 @@ from scipy import special
 from optrel.algebra.graph import Node, node, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.inputs import fits
-from optrel.inputs.distributions import LOG_ROOT_2PI
 from optrel.inputs.family import Distribution
+from optrel.inputs.fits import record
+from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
 from optrel.inputs.random_sets import Empirical
 from optrel.inputs.sets import Fuzzy, Interval
@@ -45,6 +45,9 @@ class Transform:
     name of the space, and x one for each name in `inputs`: the random variables first, then the
     imprecise inputs of g. Arrays hold these along their last axis, and broadcast in the others.
     In graphs the symbols are ("u", name) and ("theta", name).
+
+    `stated` has the distributions as the user gave them, and `distributions` those that do the
+    numerics. They differ where the parameters follow from the coordinates of a fit.
     """
 
     def __init__(
@@ -55,7 +58,15 @@ class Transform:
         correlations: Mapping[tuple[str, str], Correlation],
         space: Space,
     ) -> None:
-        self.distributions = dict(distributions)
+        self.stated = dict(distributions)
+        self._regions = {
+            name: region
+            for name, region in space.regions.items()
+            if f"{name}.{region.keys[0]}" not in space.index
+        }
+        self.distributions = self.stated | {
+            name: self.stated[name].in_coordinates(region) for name, region in self._regions.items()
+        }
         self.sources = sources  # for each variable and parameter: its number, or its name in θ
         self.correlations = correlations
         self.space = space
@@ -67,6 +78,8 @@ class Transform:
         self.theta_keys = [("theta", name) for name in space.names]
 
     def _nodes(self, name: str) -> dict[str, Node]:
+        if name in self._regions:
+            return self.space.in_theta(name, self._regions[name].coordinates.graphs)
         return {
             key: symbol(("theta", source)) if isinstance(source, str) else node(source)
             for key, source in self.sources[name].items()
@@ -123,12 +136,14 @@ class Transform:
     def shaped_by(self, name: str) -> list[str]:
         """The random variables that have this name in θ as a parameter, or as their correlation."""
         pairs = [pair for pair in self.correlations if correlation_name(pair) == name]
-        return (
-            [*pairs[0]] if pairs else [v for v in self.random if name in self.sources[v].values()]
-        )
+        fitted = [variable for variable in self._regions if name in self.space.groups[variable]]
+        own = fitted or [v for v in self.random if name in self.sources[v].values()]
+        return [*pairs[0]] if pairs else own
 
     def parameters(self, name: str, theta: Array) -> dict[str, Any]:
         """The values of one distribution's parameters."""
+        if name in self._regions:
+            return self._regions[name].coordinates.parameters(theta[..., self.space.columns(name)])
         return {
             key: theta[..., self.space.index[source]] if isinstance(source, str) else source
             for key, source in self.sources[name].items()
@@ -166,14 +181,14 @@ class Transform:
     @cached_property
     def fits(self) -> dict[str, dict[str, Any]]:
         """The record of each input that comes from data, as plain data."""
-        fitted = {name: self.distributions[name].fit for name in self.space.regions}
+        fitted = {name: self.stated[name].fit for name in self.space.regions}
         return fitted | {name: band.fit for name, band in self._bands().items()}
 
     @cached_property
     def fit_warnings(self) -> list[str]:
         """What the user should doubt in the inputs that come from data."""
         doubts = {
-            name: fits.warnings(self.distributions[name].family, region)
+            name: record.warnings(self.stated[name].family, region)
             for name, region in self.space.regions.items()
         }
         doubts |= {name: band.warnings for name, band in self._bands().items()}

@@ -17,6 +17,7 @@ from optrel.errors import BoundFailed, InputError
 from optrel.inputs.space import scatter
 from optrel.programs.edits import Seal, require_known, require_usable
 from optrel.programs.run import Run
+from optrel.programs.theta import Theta
 from optrel.solvers.frame import Frame
 from optrel.solvers.objective import Objective
 from optrel.solvers.rows import Row
@@ -32,7 +33,7 @@ class Compiler:
     """Turns the present state of a model into a Task.
 
     Expressions are compiled when first seen. Bounds, values, mutable parameters and which
-    constraints are active are read each time. `model.theta` takes the first slots.
+    constraints are active are read each time. θ takes the first slots.
 
     A formulation lists in `own` the names of the constraints that it has scaled itself, and in
     `natural` the units of the variables that it knows the size of. Every other constraint is a
@@ -41,8 +42,9 @@ class Compiler:
     `reserved` names the variables whose bounds the formulation sets itself in each solve.
     """
 
-    def __init__(self, model: Any, run: Run) -> None:
-        self.model, self.run = model, run
+    def __init__(self, theta: Theta, run: Run) -> None:
+        self.model, self.run, self._theta = theta.model, run, theta
+        self.variables, self.leaves = theta.variables, theta.leaves
         self.is_shown = True  # whether a user may hold the model, and add to it
         self.own: set[str] = set()
         self.natural: dict[str, float] = {}
@@ -55,8 +57,9 @@ class Compiler:
         self._is_variable: list[bool] = []
         self._symbols: dict[int, Node] = {}
         self._rows: dict[int, tuple[Any, Row, list[tuple[Any, Any]]]] = {}
-        for variable in model.theta.values():
+        for variable in theta.variables.values():
             self._leaf(variable)
+        self._symbols |= {id(variable): graph for variable, graph in theta.derived}
         self.size = len(self._leaves)
 
     def seal(self) -> None:
@@ -75,7 +78,8 @@ class Compiler:
             require_usable(self._leaves[slot], self.model, is_theta=slot < self.size)
         added = self._seal.added()
         try:
-            yield
+            with self._theta.edited():
+                yield
         finally:
             self._seal = Seal(self.model, added, self.reserved)
 
@@ -174,6 +178,8 @@ class Compiler:
             kinds, active=True, descend_into=self.is_shown or with_own
         ):
             require_known(component)
+            if self._theta.derived and component is self.model.fitted:  # it holds by substitution
+                continue
             if component.ctype is core.Constraint and (with_own or not self._is_own(component)):
                 found += [(entry, self._row(entry)) for entry in component.values() if entry.active]
         return found

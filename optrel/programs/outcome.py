@@ -13,6 +13,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.results.bound import Status
 from optrel.solvers.base import Solution, Solver
+from optrel.solvers.coordinate_search import CoordinateSearch
 from optrel.solvers.optimality import SMALL_STEP, Poll, is_stationary, poll
 from optrel.solvers.rescaling import Compressed, is_too_coarse
 from optrel.solvers.selection import Automatic
@@ -133,7 +134,8 @@ def _searched_on(task: Task, solver: Automatic, x: Array, converged: bool) -> So
             if is_coarse:  # the first search could not tell this optimum from others
                 scale = task.accuracy(task.quantity(x)) / ACCURACY
                 solver.solve(nearby)
-                solver.solve(Compressed(task, _best_seen(task, step.x), task.lower, task.upper))
+                for search in (solver, CoordinateSearch(solver.local, is_graded=True)):
+                    search.solve(Compressed(task, _best_seen(task, step.x), task.lower, task.upper))
             else:
                 solver.local.solve(nearby)
         before, x = x, _best_seen(task, step.x, margin=0.0)

@@ -16,6 +16,7 @@ from optrel.inputs.space import Space
 from optrel.programs.compiler import Compiler
 from optrel.programs.export import export
 from optrel.programs.run import Run, budget_of, seed_of
+from optrel.programs.theta import Theta
 from optrel.results.bound import Bound, Side
 from optrel.solvers.base import Solver
 from optrel.solvers.selection import resolve
@@ -42,8 +43,8 @@ class Program(ABC):
         self.incumbent: Bound | None = None  # the best so far, in case the run is stopped
         self.widest = 1.0  # the lowest level that it will be moved to
         self.start: Array | None = None  # a θ that is known to be good at this level
-        space.add_to(self.model)
-        self.compiler = Compiler(self.model, run)
+        self.theta = Theta(self.model, space)
+        self.compiler = Compiler(self.theta, run)
 
     @property
     def step(self) -> str:
@@ -72,7 +73,9 @@ class Program(ABC):
             self.forget()
             bound, _ = attempt(self.optimise, lambda: self.incumbent)
         message = " ".join([bound.message, *run.log.warnings]).strip()
-        return replace(bound, calls=run.budget.calls, message=message)
+        return replace(
+            bound, at=run.space.stated(bound.at), calls=run.budget.calls, message=message
+        )
 
     def describe(self) -> str:
         """What the model states, and the model itself."""
@@ -96,7 +99,9 @@ class Program(ABC):
     def move_to(self, alpha: float) -> None:
         """Go to another level. Only the bounds of θ change."""
         self.alpha, self.incumbent, self.start = alpha, None, None
-        self.space.set_level(self.model, alpha)
+        self.theta.set_level(alpha)
+        if self.compiler.is_shown:
+            self.theta.show_ranges(alpha)
 
     def show(self) -> None:  # noqa: B027
         """Complete the model for a reader, where it is otherwise built as the solve proceeds."""

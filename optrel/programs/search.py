@@ -31,6 +31,7 @@ _STEPS = 25  # of one trust-region search
 _SEARCHES = 3  # of one bound, while their estimates prove wrong
 _AUDITS = 6
 _SCREENINGS = 3
+_ROUGH, _ROUGH_STEPS = 1e-4, 10  # a sampled objective repays only so many steps of a back-end
 _POLL = 0.03  # of a range
 _LARGE = 4  # tolerances
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
@@ -244,6 +245,8 @@ class Search(Program):
         task.lower = np.maximum(task.lower, task.start - reach)
         task.upper = np.minimum(task.upper, task.start + reach)
         task.may_probe &= objective.cost == "cheap"  # the search's end gets an audit of its own
+        if self.is_auto and objective.tolerance > _ROUGH:
+            task.iterations = _ROUGH_STEPS + task.size
         is_inner = self.is_auto and self.run.solver is not None
         outcome = self.run.minimise(task, local=local, inner=is_inner)
         if outcome.x is None:

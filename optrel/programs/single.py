@@ -33,10 +33,7 @@ class SingleProgram(Program):
 
     def undefined(self, theta: Array) -> None:
         """Hear of a θ in the cut at which the objective has no value."""
-        shown = ", ".join(
-            f"{name} = {value:.6g}" for name, value in self.space.named(theta).items()
-        )
-        raise BoundFailed(f"the quantity is undefined at {shown or 'the only point of the cut'}")
+        raise BoundFailed(f"the quantity is undefined at {self.space.shown(theta)}")
 
     def optimise(self) -> Bound:
         return self.search()[0]
@@ -98,9 +95,8 @@ class AlgebraicProgram(SingleProgram):
             ("minimise", core.minimize) if side == "lower" else ("maximise", core.maximize)
         )
         super().__init__(run, space, side, f"the whole bound: {verb} {of} over theta")
-        leaves = {("theta", name): variable for name, variable in self.model.theta.items()}
         self.model.objective = core.Objective(
-            expr=to_pyomo([graph], leaves, self.model)[0], sense=sense
+            expr=to_pyomo([graph], self.theta.leaves, self.model)[0], sense=sense
         )
         self._copies = copies
 

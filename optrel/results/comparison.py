@@ -76,7 +76,7 @@ class Comparison(Answer):
             first.title,
             self._labelled(lambda r: [". ".join([summary.headline(r), *summary.verdict_lines(r)])]),
             self._labelled(summary.warnings),
-            self._tables(),
+            [*self._tables(), summary.data_lines(first.problem)],
             f"pf under each notion of independence; {summary.cost_text(self._calls, first.seed)}",
             self._labelled(lambda result: result.reasons),
             common_verdict(self.results.values()),

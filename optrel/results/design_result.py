@@ -186,7 +186,7 @@ class DesignResult(Answer):
             for cut in self.cuts
         }
         warnings = [*summary.merged(ended), *self.warnings]
-        tables = [*self._tables(), *self._worst_case()]
+        tables = [*self._tables(), summary.data_lines(self.problem), *self._worst_case()]
         how = f"design by {self.method}; solver {self.solver}; "
         how += summary.cost_text(self.calls, self.seed)
         lines = list(self._lines())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from optrel.results.answer import Summary
 from optrel.results.bound import SIDES, Bound, Cut
@@ -18,6 +19,11 @@ _CURES = {
     "time_limit": "Raise --time-limit, or solve fewer levels.",
     "interrupted": "Run it again; with a cache, the calls so far are kept.",
 }
+_CENSORED = {
+    "run_outs": "run-outs",
+    "below_limit": "below a detection limit",
+    "between_limits": "between two limits",
+}
 _ERRORS = "Errors are 95% intervals."
 FIRST_ORDER = (
     "This is the first-order (Hasofer-Lind) index. The index of the true failure probability can "
@@ -28,11 +34,32 @@ FIRST_ORDER = (
 def summary_of(result: Cuts) -> Summary:
     verdict = verdict_of(result)
     lines = [headline(result), *verdict_lines(result)] + [FIRST_ORDER] * (result.quantity == "beta")
-    tables = [cuts_grid(result), notes(result), *worst_case(result, _MOST_ROWS)]
+    tables = [
+        cuts_grid(result),
+        notes(result),
+        data_lines(result.problem),
+        *worst_case(result, _MOST_ROWS),
+    ]
     how = f"{result.quantity} by {result.method}; solver {result.solver}; "
     how += cost_text(result.calls, result.seed)
     word = verdict.word if verdict else ""
     return Summary(result.title, lines, warnings(result), tables, how, result.reasons, word)
+
+
+def data_lines(statement: Mapping[str, Any]) -> list[str]:
+    """What was read for each variable that comes from data, for the user to recognise."""
+    return [f"{name}: {what_was_read(fit)}." for name, fit in (statement.get("fits") or {}).items()]
+
+
+def what_was_read(record: Mapping[str, Any]) -> str:
+    """The counts and the extremes of measurements. Records of early releases have no extremes."""
+    text = f"{record['count']:,} value{'s' * (record['count'] != 1)}"
+    if "least" in record:
+        text += f" from {record['least']:.6g} to {record['greatest']:.6g}"
+    if source := ", ".join(str(record[key]) for key in ("file", "column") if record.get(key)):
+        text += f" in {source}"
+    kinds = [f"{record[key]:,} {words}" for key, words in _CENSORED.items() if record.get(key)]
+    return f"{text}; of these, {' and '.join(kinds)}" if kinds else f"{text}; no run-outs"
 
 
 def cost_text(calls: int, seed: int) -> str:

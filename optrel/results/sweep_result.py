@@ -108,7 +108,8 @@ class SweepResult(Answer):
         lines = [*self._lines(), *[summary.FIRST_ORDER] * (first.quantity == "beta")]
         verdict = "" if self.unsolved else common_verdict(self.results)
         reasons = self._labelled(lambda result: result.reasons)
-        return Summary(first.title, lines, warnings, self._tables(), how, reasons, verdict)
+        tables = [*self._tables(), summary.data_lines(first.problem)]
+        return Summary(first.title, lines, warnings, tables, how, reasons, verdict)
 
     def _lines(self) -> Iterator[str]:
         rising, first = self._rising(), self.results[0]

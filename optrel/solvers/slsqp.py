@@ -43,7 +43,7 @@ class SLSQP(ConstrainedLocalSolver):
             bounds=Bounds(task.lower, task.upper),
             constraints=constraints,
             options={
-                "maxiter": int(self.iterations),
+                "maxiter": min(int(self.iterations), task.iterations),
                 "ftol": factor * (self.tolerance or task.tolerance),
             },
         )

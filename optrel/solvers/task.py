@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -69,6 +70,7 @@ class Task:
         self.equalities = np.array([term.is_equality for term in terms], bool)
         self.rng = rng
         self.tolerance = tolerance  # the accuracy to which objective and constraints are known
+        self.iterations = sys.maxsize  # of a local search, past which it would only follow noise
         self.frame, self.goal, self.terms, self.record = frame, goal, terms, Record()
         self._budget, self._count = budget, count
         self._slack = max(FEASIBLE, 10 * tolerance)

@@ -25,7 +25,7 @@ from optrel import (
     SciPyDistribution,
     Weibull,
 )
-from optrel.inputs import region
+from optrel.inputs.fits import region
 from optrel.problem import resolved
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
@@ -45,6 +45,10 @@ FAMILIES = [
 
 def transform_of(family):
     return resolved(Problem("x", {"x": family})).transform
+
+
+def stated(space, thetas):
+    return [list(space.stated(space.named(theta)).values()) for theta in thetas]
 
 
 def normal_deviance(x, mean, std):
@@ -97,13 +101,14 @@ def test_the_data_are_of_the_truncated_variable_and_of_one_repetition():
 
 @pytest.mark.parametrize(("alpha", "confidence"), [(0, 0.9), (0.05, 0.9), (0.4, 0.6)])
 def test_the_box_is_tight(alpha, confidence):
-    space = transform_of(Normal.from_data(GLASS, confidence=0.9)).space
-    (low, least), (high, most) = space.box(alpha)
+    family = Normal.from_data(GLASS, confidence=0.9)
+    space = transform_of(family).space
+    (low, high), (least, most) = (own.cut(alpha) for own in family.parameters.values())
     reach = GLASS.std() * math.sqrt(math.expm1(CHI2(confidence) / len(GLASS)))
     assert [low, high] == pytest.approx([GLASS.mean() - reach, GLASS.mean() + reach], rel=1e-8)
     deviances = [normal_deviance(GLASS, GLASS.mean(), std) for std in (least, most)]
     assert deviances == pytest.approx([CHI2(confidence)] * 2, rel=1e-6)
-    assert space.is_fuzzy and not space.is_box and space.groups == {"x": ("x.mean", "x.std")}
+    assert space.is_fuzzy and not space.is_box and space.stated_names == ("x.mean", "x.std")
     assert np.array_equal(*space.box(1))
 
 
@@ -114,7 +119,7 @@ def test_samples_fill_the_region_of_their_level(seed, count, alpha):
     x = rng.normal(5, 2, count)
     space = transform_of(Normal.from_data(x)).space
     points = space.sample(alpha, 12, rng)
-    deviances = [normal_deviance(x, *point) for point in points]
+    deviances = [normal_deviance(x, *point) for point in stated(space, points)]
     assert max(deviances) == pytest.approx(CHI2(1 - alpha), rel=1e-6)
     assert np.array_equal(space.inside(points, alpha), points)
 
@@ -147,10 +152,10 @@ def test_each_variable_has_its_own_region():
 
 
 def test_a_uniform_region_is_a_triangle():
-    transform = transform_of(optrel.Uniform.from_data(GLASS))
+    transform = transform_of(family := optrel.Uniform.from_data(GLASS))
     gap = np.ptp(GLASS) * math.expm1(CHI2(0.95) / (2 * len(GLASS)))
     wanted = [[GLASS.min() - gap, GLASS.max()], [GLASS.min(), GLASS.max() + gap]]
-    assert np.array(transform.space.box(0)) == pytest.approx(np.array(wanted))
+    assert np.transpose([*family.fit["ranges"].values()]) == pytest.approx(np.array(wanted))
     assert "about 80%" in transform.fit_warnings[-1]
 
 
@@ -166,7 +171,8 @@ def test_a_long_record_is_condensed_to_the_stated_accuracy():
         law = stats.weibull_min(shape, scale=mean / special.gamma(1 + 1 / shape))
         return np.where(censored, law.logsf(values), law.logpdf(values)).sum()
 
-    drops = [2 * (log_likelihood(*space.center()) - log_likelihood(*t)) for t in space.corners(0)]
+    best, *corners = stated(space, [space.center(), *space.corners(0)])
+    drops = [2 * (log_likelihood(*best) - log_likelihood(*corner)) for corner in corners]
     assert drops == pytest.approx([CHI2(0.95)] * 4, abs=region.ACCURACY)
     assert len(space.regions["x"].likelihood._exact[0]) <= 256
 
@@ -262,7 +268,6 @@ def test_the_least_ellipsoid_around_a_sheared_cube_is_its_sheared_ball(seed, siz
         (lambda: Normal.from_data(GLASS, mean=30, std=5), "nothing to fit"),
         (lambda: Normal.from_data(GLASS, std=optrel.Interval(1, 2)), "beside data, std"),
         (lambda: SciPyDistribution.from_data("expon", GLASS), "do not bound.*loc = 0"),
-        (lambda: SciPyDistribution.from_data("t", GLASS), "do not bound"),
         (lambda: SciPyDistribution.from_data("poisson", GLASS), "discrete"),
         (lambda: RandomSet.from_data(GLASS, 0, 40), "entry 29 .*outside"),
         (lambda: RandomSet.from_data([1, ">2"], 0, 40), "run-out"),

@@ -13,11 +13,13 @@ from pyomo import core
 from optrel.algebra.graph import ZERO, Node, symbol
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.errors import BoundFailed
+from optrel.inputs.space import Space
 from optrel.methods.design import stock
 from optrel.methods.design.specification import Sizes, Specification
 from optrel.programs.compiler import Compiler
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
+from optrel.programs.theta import Theta
 from optrel.solvers.scip import SCIP
 from optrel.solvers.task import Task
 
@@ -49,7 +51,8 @@ class Master:
         self.ranges = specification.ranges
         self.choices = choices = specification.choices
         self.model = model = core.ConcreteModel(name=_STEP, doc=_STEP)
-        model.theta = core.Var([], doc="empty, since each listed point has its own theta")
+        theta = Theta(model, Space({}))
+        model.theta.doc = "empty, since each listed point has its own theta"
         model.design = core.Var(list(specification.ranges), bounds=specification.ranges)
         self._leaves = {("theta", name): variable for name, variable in model.design.items()}
         self.move_to(specification.present)
@@ -72,7 +75,7 @@ class Master:
         model.shortfall = core.Var(core.Any, dense=False, bounds=(0, 0), initialize=0.0)
         model.safe = core.Constraint(core.Any)
         model.system = core.Constraint(core.Any)
-        self.compiler = Compiler(model, run)
+        self.compiler = Compiler(theta, run)
         self.compiler.own.update(("safe", "system", "below_greatest"))
         self.compiler.reserved.update(("radius", "shortfall"))
         self.compiler.natural.update(shortfall=1.0, greatest=1.0)

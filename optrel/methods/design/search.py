@@ -282,7 +282,7 @@ class CorrectedExchange(Rounds):
             return False
         for name, bound in found.checks.items():
             if bound.point and not is_met(bound, self.target.index):
-                known = {**bound.at, **bound.point, **(found.design or {})}
+                known = {**geometry.space.searched(bound.at), **bound.point, **(found.design or {})}
                 x = np.array([known[name] for name in transform.inputs])
                 theta = np.array([known[name] for name in geometry.space.names])
                 q = self._coordinates(x, theta)

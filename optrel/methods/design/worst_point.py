@@ -18,6 +18,7 @@ from optrel.methods.design.specification import Sizes
 from optrel.methods.index.model import Direction, along
 from optrel.programs.compiler import Compiler
 from optrel.programs.run import Run
+from optrel.programs.theta import Theta
 
 _HEIGHT = 1e3  # times its start, within which the highest piece of a parallel system stays
 _TIED = 1e-5  # in the index: pieces this near the highest meet in the corner
@@ -39,14 +40,14 @@ class WorstPoint:
         self.radius, self.margin, self.weight = 0.0, math.nan, 1.0
         self.starts: list[tuple[Array, Array]] = []
         self._model = model = core.ConcreteModel()
-        geometry.space.add_to(model)
-        geometry.space.set_level(model, alpha)
+        theta = Theta(model, geometry.space)
+        theta.set_level(alpha)
         model.d = core.Var(geometry.labels, bounds=(-1, 1), initialize=0.0)
         model.radius = core.Param(initialize=1.0, mutable=True)
         model.weight = core.Param(range(len(mode)), initialize=1.0, mutable=True)
         d = [symbol(key) for key in geometry.q_keys]
         graphs = [along(geometry, piece.graph, symbol("radius"), d) for piece in mode]
-        leaves = {("theta", name): variable for name, variable in model.theta.items()}
+        leaves = dict(theta.leaves)
         leaves |= dict(zip(geometry.q_keys, model.d.values(), strict=True))
         pieces = to_pyomo(graphs, {**leaves, "radius": model.radius}, model)
         heights = [model.weight[k] * piece for k, piece in enumerate(pieces)]
@@ -62,7 +63,7 @@ class WorstPoint:
         # With the offset the optimum is of size one, as the audit's relative tolerance needs.
         least = model.height if len(mode) > 1 else heights[0]
         model.objective = core.Objective(expr=1 + model.radius + least)
-        self._compiler = Compiler(model, run)
+        self._compiler = Compiler(theta, run)
         self._compiler.own.add("below")
         self._compiler.is_shown = False
         self._compiler.natural["height"] = 1.0

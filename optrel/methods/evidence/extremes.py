@@ -51,7 +51,7 @@ class ExtremesProgram(FocalProgram):
         if plan.cells > 1:
             self.step = f"in each of {plan.cells:,} joint focal sets, {self.step}"
         if self.run.evaluator.is_algebraic:
-            leaves = {("theta", name): variable for name, variable in self.model.theta.items()}
+            leaves = self.theta.leaves
             g = to_pyomo([plan.margin.g], leaves, self.model)[0]
             sense = core.maximize if side == "lower" else core.minimize
             self.model.objective = core.Objective(expr=g, sense=sense)
@@ -72,7 +72,7 @@ class ExtremesProgram(FocalProgram):
         is_split = solver and solver.capabilities.proves and not self.run.evaluator.is_smooth
         if not is_split or not self._modes:
             return super().solve_one(nest, state)
-        leaves = {("theta", name): variable for name, variable in model.theta.items()}
+        leaves = self.theta.leaves
         self.compiler.own.add("one_mode.pieces")
         model.objective.deactivate()
         found = []

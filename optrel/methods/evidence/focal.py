@@ -61,7 +61,7 @@ class FocalProgram(NestedProgram):
     def solve_each(self, nest: Nest) -> tuple[Array, list[Outcome]]:
         top, block = nest.top, nest.top.blocks[0]
         vector, outcomes = top.centre(), []
-        variables = [self.model.theta[self.space.names[i]] for i in self.columns]
+        variables = [self.theta.variables[self.space.names[i]] for i in self.columns]
         kept = [variable.bounds for variable in variables]
         try:
             for cell, choice in enumerate(block.of_cell.tolist()):

@@ -18,6 +18,7 @@ from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.worst import worst_case
 from optrel.programs.program import Program
+from optrel.programs.theta import CONSTRAINTS
 from optrel.results.bound import Bound, Side, Status
 from optrel.solvers.objective import Objective
 from optrel.solvers.task import Task
@@ -163,7 +164,7 @@ class NestedProgram(Program):
         return dict(zip(nest.top.labels(), vector.tolist(), strict=True))
 
     def load(self, at: Mapping[str, float]) -> None:
-        for name, variable in self.model.theta.items():
+        for name, variable in self.theta.variables.items():
             if name in at and not variable.fixed:
                 variable.set_value(at[name], skip_validation=True)
 
@@ -185,13 +186,13 @@ class NestedProgram(Program):
 
     def constraints(self) -> list[Any]:
         """The constraints that the user has added."""
-        own = {"ellipsoid", "likelihood", *self.compiler.own}
+        own = {*CONSTRAINTS, *self.compiler.own}
         active = self.model.component_data_objects(core.Constraint, active=True)
         return [c for c in active if c.parent_component().name not in own]
 
     def task_over_outer(self, make: Callable[[], Task]) -> Task:
         """A task in which the inner quantities are no variables."""
-        loose = [self.model.theta[name] for name in self.inner if not self.model.theta[name].fixed]
+        loose = [v for v in map(self.theta.variables.__getitem__, self.inner) if not v.fixed]
         for variable in loose:
             variable.fix()
         try:
@@ -205,7 +206,11 @@ class NestedProgram(Program):
         return False
 
     def _uses_back_end(self) -> bool:
-        constraints, inner = self.constraints(), {id(self.model.theta[n]) for n in self.inner}
+        stated = dict(zip(self.space.names, self.space.stated_names, strict=True))
+        constraints, inner = (
+            self.constraints(),
+            {id(self.model.theta[stated[n]]) for n in self.inner},
+        )
         for constraint in constraints:
             for variable in identify_variables(constraint.body):
                 if id(variable) in inner:

@@ -23,7 +23,8 @@ def variables(model: Any, flat: Selection, outer: int) -> list[Any]:
     labels = flat.labels()
     if len(labels) > outer and model.component("z") is None:
         model.z = core.Var(labels[outer:])
-    return [(model.theta if i < outer else model.z)[label] for i, label in enumerate(labels)]
+    own = [(model.theta if label in model.theta else model.coordinate) for label in labels[:outer]]
+    return [(own[i] if i < outer else model.z)[label] for i, label in enumerate(labels)]
 
 
 def state(

@@ -48,7 +48,7 @@ def worst_case(plan: Plan, request: Request, nest: Nest, vector: Array) -> dict[
         "worst": [
             {
                 "x": dict(zip(names, own, strict=True)),
-                "z": dict(zip(labels, points, strict=True)),
+                "z": plan.run.space.stated(dict(zip(labels, points, strict=True))),
                 "q": min(q, 1.0),
             }
             for own, points, q in table

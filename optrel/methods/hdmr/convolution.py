@@ -15,7 +15,7 @@ from scipy import fft
 from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
-from optrel.inputs.distributions import LOG_ROOT_2PI
+from optrel.inputs.marginal import LOG_ROOT_2PI
 
 BEYOND = 40.0  # an index past which the probability is exactly 0 or 1
 _NEAR, _FAR = np.linspace(-12, 12, 321), np.linspace(-BEYOND, BEYOND, 1067)

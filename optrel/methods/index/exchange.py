@@ -169,7 +169,7 @@ def _admits(direction: Direction, best: DesignPoint) -> bool:
 @contextmanager
 def _pinned(compiler: Compiler, point: DesignPoint) -> Iterator[None]:
     """Hold θ at the point, which has met the side constraints already."""
-    pairs = zip(compiler.model.theta.values(), point.theta.tolist(), strict=True)
+    pairs = zip(compiler.variables.values(), point.theta.tolist(), strict=True)
     free = [(variable, value) for variable, value in pairs if not variable.fixed]
     sides = compiler.side_constraints()
     for variable, value in free:

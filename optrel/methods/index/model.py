@@ -62,7 +62,7 @@ class IndexModel:
         model.sign = _parameter("1 if the centre is safe, or -1")
         model.scale = _parameter("the size of g")
         model.unit = _parameter("the size of delta")
-        self._theta = {("theta", name): variable for name, variable in model.theta.items()}
+        self._theta = compiler.leaves
         leaves = self._theta | dict(zip(geometry.q_keys, self.q.values(), strict=True))
         inputs = to_pyomo(list(geometry.graphs.values()), leaves, model)
         model.x = core.Expression(list(geometry.graphs), doc="the inputs of g")

@@ -80,7 +80,7 @@ class Expanding(Analysis):
         record = {
             "estimator": self.options.estimator,
             "samples": tangent.samples,
-            "about": run.space.named(tangent.theta),
+            "about": run.space.stated(run.space.named(tangent.theta)),
             "pf": float(ndtr(tangent.terms[0])),
         }
         if powers:

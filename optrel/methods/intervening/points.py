@@ -17,21 +17,25 @@ def theta_of(space: Space, values: Any, what: str, rest: Array | None = None) ->
     """
     if not isinstance(values, Mapping):
         raise InputError(f"{what} must map imprecise quantities to values, not {values!r:.60}")
-    columns: list[Any] = list(space.center() if rest is None else rest)
+    columns: dict[str, Any] = space.named(space.center() if rest is None else rest)
+    given: dict[str, Any] = {}
     for name, value in values.items():
-        if name not in space.index:
-            hint = suggest(name, space.names)
+        if name not in space.stated_names:
+            hint = suggest(name, space.stated_names)
             raise InputError(f"{what}: '{name}' is no imprecise quantity.{hint}")
         try:
             column = np.asarray(value, float)
         except (TypeError, ValueError):
             raise InputError(f"{what}: '{name}' must be a number, not {value!r:.60}") from None
-        low, high = space.quantities[name].cut(0)
-        slack = 1e-12 * max(abs(low), abs(high))
+        low, high = (space.fitted.get(name) or space.quantities[name]).cut(0)
+        slack = 1e-12 * np.abs(column)
         if not np.all((low - slack <= column) & (column <= high + slack)):
             raise InputError(f"{what}: '{name}' must lie between {low:g} and {high:g}")
-        columns[space.index[name]] = column
+        given[name] = column
     try:
-        return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros(0)
+        is_fitted = not given.keys().isdisjoint(space.fitted)
+        columns = space.searched((space.stated(columns) if is_fitted else columns) | given)
+        ordered = np.broadcast_arrays(*(columns[name] for name in space.names))
+        return np.stack(ordered, axis=-1) if columns else np.zeros(0)
     except ValueError:
         raise InputError(f"{what}: the arrays have shapes that do not broadcast") from None

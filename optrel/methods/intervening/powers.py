@@ -92,8 +92,8 @@ def _means(transform: Transform, theta: Array) -> Array:
 def _medians(transform: Transform, name: str) -> Array:
     """An input at u = 0, for each vertex of the widest cut of its own parameters."""
     space = transform.space
-    sources = transform.sources[name].values() if name in transform.sources else [name]
-    own = [space.index[source] for source in sources if isinstance(source, str)]
+    names = space.groups.get(name) or transform.sources.get(name, {name: name}).values()
+    own = [space.index[source] for source in names if isinstance(source, str)]
     thetas = np.tile(space.center(), (2 ** len(own), 1))
     thetas[:, own] = list(itertools.product(*np.transpose(space.box(0.0))[own]))
     if name not in transform.sources:

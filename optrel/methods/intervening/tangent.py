@@ -14,7 +14,7 @@ from optrel.estimators.estimator import PILOT_SHARE, Estimator
 from optrel.estimators.importance import ImportanceSampler
 from optrel.estimators.score_function import reweighs, scores, slopes
 from optrel.estimators.sequential import Batch, Sampler, SequentialEstimate
-from optrel.inputs.distributions import LOG_ROOT_2PI
+from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.shifts import Shifted
 from optrel.programs.run import Run
 
@@ -99,7 +99,8 @@ class _Differentiating(Sampler):
         self.cost = inner.cost * (1 + self.by_lines * len(wide))
         if self.others and name == "subset":
             raise UnsupportedError(
-                f"subset simulation gives no derivative in '{run.space.names[self.others[0]]}', "
+                "subset simulation gives no derivative in "
+                f"'{run.space.stated_names[self.others[0]]}', "
                 "which is an input of g or moves a support; use the estimator importance or line"
             )
         self._unit = 0.0  # of the sums, so that their squares never underflow

@@ -10,7 +10,7 @@ from optrel.algebra import derivatives
 from optrel.algebra.graph import ZERO, Node, apply, substitute, symbol, symbols, total
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.inputs.distributions import LOG_ROOT_2PI
+from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.shifts import score_of
 from optrel.inputs.transform import Transform
 

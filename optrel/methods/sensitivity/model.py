@@ -44,10 +44,10 @@ class Statement:
     def add_to(self, program: Program) -> None:
         model = program.model
         model.log_scale = core.Param(initialize=0.0, mutable=True, within=core.Reals)
-        model.mean = core.Expression(expr=_written(model, self.mean))
-        model.std = core.Expression(expr=core.sqrt(_written(model, self.variance)))
+        model.mean = core.Expression(expr=_written(program, self.mean))
+        model.std = core.Expression(expr=core.sqrt(_written(program, self.variance)))
         model.beta = core.Expression(expr=model.mean / model.std)
-        scaled = _written(model, self.scaled, model.beta, model.std)
+        scaled = _written(program, self.scaled, model.beta, model.std)
         sense = core.minimize if program.side == "lower" else core.maximize
         model.objective = core.Objective(expr=scaled, sense=sense)
 
@@ -63,7 +63,7 @@ class Statement:
         block.spread = core.Var(initialize=1.0, bounds=(0, None))
         block.ratio = core.Constraint(expr=block.beta - model.mean / (unit * block.spread) == 0)
         block.root = core.Constraint(expr=block.spread - model.std / unit == 0)
-        scaled = _written(model, self.scaled, block.beta, unit * block.spread)
+        scaled = _written(program, self.scaled, block.beta, unit * block.spread)
         block.objective = core.Objective(expr=scaled, sense=model.objective.sense)
         compiler.own |= {block.ratio.name, block.root.name}
         model.objective.deactivate()
@@ -74,7 +74,8 @@ class Statement:
             model.del_component(block)
 
 
-def _written(model: Any, graph: Node, beta: Any = None, std: Any = None) -> Any:
-    leaves: dict[Any, Any] = {("theta", name): variable for name, variable in model.theta.items()}
+def _written(program: Program, graph: Node, beta: Any = None, std: Any = None) -> Any:
+    model = program.model
+    leaves: dict[Any, Any] = dict(program.theta.leaves)
     leaves |= {INDEX: beta, _STD: std, LOG_SCALE: model.log_scale}
     return to_pyomo([graph], leaves, model)[0]

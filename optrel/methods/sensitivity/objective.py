@@ -76,8 +76,7 @@ class FirstOrderMeasure(Estimand[None]):
     def values(self, thetas: Array) -> Array:
         values = self.objective(1.0).values(thetas)
         for theta in thetas[np.isnan(values)]:
-            named = self.source.run.space.named(theta).items()
-            where = ", ".join(f"{n} = {v:.6g}" for n, v in named) or "the only point of the cut"
+            where = self.source.run.space.shown(theta)
             raise BoundFailed(
                 f"the quantity is undefined at {where}: there is no design point there"
             )

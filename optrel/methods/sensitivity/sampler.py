@@ -22,24 +22,30 @@ from optrel.results.bound import Bound
 
 
 class SlopeSampler:
-    """It samples at ψ: θ, with the parameter at its end where that is precise or shared."""
+    """It samples at ψ: θ, then the parameter if it is precise or shared, then those of its fit."""
 
     def __init__(self, run: Run, parameter: str) -> None:
         self.space, base = run.space, run.transform
         self.run: Context = run
+        self._variable, _, key = parameter.partition(".")
         self._source: float | str | None = None
+        self._region = run.space.regions.get(self._variable)
         if parameter not in run.space.index:
-            name, _, key = parameter.partition(".")
-            self._source = source = base.sources[name][key]
-            own = (
-                run.space.quantities[source]
-                if isinstance(source, str)
-                else Interval(source, source)
-            )
-            space = Space(run.space.quantities | {parameter: own}, base.space.ellipsoids)
-            sources = {**base.sources, name: {**base.sources[name], key: parameter}}
+            own, sources = {}, dict(base.sources)
+            if parameter not in run.space.fitted:
+                self._source = source = base.sources[self._variable][key]
+                if isinstance(source, str):
+                    own[parameter] = run.space.quantities[source]
+                else:
+                    own[parameter] = Interval(source, source)
+                sources[self._variable] = {**sources[self._variable], key: parameter}
+            if self._region:
+                estimates = self._region.coordinates.stated(self._region.center).tolist()
+                for name, value in zip(self._region.keys, estimates, strict=True):
+                    own[f"{self._variable}.{name}"] = Interval(value, value)
+            space = Space(run.space.quantities | own, base.space.ellipsoids)
             lifted = Transform(
-                base.distributions, sources, base.imprecise_inputs, base.correlations, space
+                base.stated, sources, base.imprecise_inputs, base.correlations, space
             )
             self.run = Context(lifted, run.evaluator, run.rng, run.log)
         self.column = self.run.space.index[parameter]
@@ -48,11 +54,15 @@ class SlopeSampler:
         self._boundaries: dict[bytes, Boundary] = {}
 
     def lifted(self, theta: Array) -> Array:
-        if self._source is None:
-            return theta
+        parts = [theta]
         if isinstance(self._source, str):
-            return np.append(theta, theta[..., [self.space.index[self._source]]], axis=-1)
-        return np.append(theta, np.full((*theta.shape[:-1], 1), self._source), axis=-1)
+            parts.append(theta[..., [self.space.index[self._source]]])
+        elif self._source is not None:
+            parts.append(np.full((*theta.shape[:-1], 1), self._source))
+        if self._region:
+            w = theta[..., self.space.columns(self._variable)]
+            parts.append(self._region.coordinates.stated(w))
+        return np.concatenate(parts, axis=-1)
 
     def boundary(self, theta: Array) -> Boundary:
         """The smooth stand-in around θ, for the search."""

@@ -90,6 +90,7 @@ def _fits(statement: Mapping[str, Any]) -> Iterator[Any]:
     ]
     if rows:
         yield Grid.of(rows)
+        yield summary.data_lines(statement)
     if papers := statement.get("papers"):
         yield [_FITS]
         yield Gallery([picture(partial(input_plots.paper, p), p["name"], _HALF) for p in papers])

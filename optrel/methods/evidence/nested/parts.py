@@ -35,6 +35,8 @@ def model_side(problem: Problem, purpose: str) -> set[str]:
         for source in sources.values():
             if isinstance(source, str):
                 users.setdefault(source, [source] * (source in listed)).append(name)
+    for variable, coordinates in transform.space.groups.items():
+        users |= {name: [variable] for name in coordinates}
     ties = [(f"the correlation between '{a}' and '{b}'", [a, b]) for a, b in problem.correlations]
     ties += [(f"the shared quantity '{name}'", [name]) for name in users]
     ties += [("an ellipsoid", list(e.variables)) for e in problem.ellipsoids]

@@ -5,14 +5,17 @@ normal scores of the data, which serves any family whose location and spread are
 """
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from optrel.arrays import Array
+from optrel.inputs import scores
+from optrel.inputs.fits.open_ends import REMOTE_SCORE
+from optrel.inputs.fits.region import Region
 from optrel.inputs.measurements import FEW, Measurements
-from optrel.inputs.region import Region
 
 SIGNIFICANCE = 0.05
 # D'Agostino and Stephens (1986), table 4.9: from each A*, log p or log(1 − p) as a quadratic in it.
@@ -20,6 +23,7 @@ _UPPER_TAIL = ((0.6, (0.0186, -5.709, 1.2937)), (0.34, (-1.38, -4.279, 0.9177)))
 _LOWER_TAIL = ((0.2, (-59.938, 42.796, -8.318)), (0.0, (-223.73, 101.14, -13.436)))
 _LARGEST_STATISTIC = 10.0  # that the table covers; p is below 1e-23 there
 _LARGEST_SCORE = 40.0  # for a value on the end of the fitted support
+_MOST_SCORES = 20_000  # that stand for rows with large counts
 
 
 def record(family: str, region: Region) -> dict[str, Any]:
@@ -28,22 +32,30 @@ def record(family: str, region: Region) -> dict[str, Any]:
         "distribution": family,
         **region.data.record(),
         "confidence": region.confidence,
-        "estimates": dict(zip(region.keys, region.estimate.tolist(), strict=True)),
-        "ranges": dict(zip(region.keys, region.box(0.0).T.tolist(), strict=True)),
+        "estimates": dict(zip(region.keys, region.estimates().tolist(), strict=True)),
+        "ranges": dict(zip(region.keys, region.ranges(0.0).T.tolist(), strict=True)),
         "log_likelihood": region.greatest,
-        "p_value": p_value(region),
+        "p_value": p_value(region) if region.has_estimate else None,
     }
 
 
 def warnings(family: str, region: Region) -> list[str]:
     """Sentences on what the user should doubt."""
+    if not region.has_estimate:
+        return [*region.data.notes, _without_failures(region)]
     doubts = [*region.data.notes, *few_values(region.data, region.confidence)]
+    if region.ways_out:
+        loose = list(compress(region.keys, region.loose_ends(0.0).any(axis=0)))
+        doubts.append(
+            f"The data do not bound {', '.join(loose or region.keys)}, so the bounds take in the "
+            f"limit law of the {family} family too. To narrow them, hold a parameter fixed."
+        )
     if (p := p_value(region)) < SIGNIFICANCE:
         doubts.append(
             f"The data reject the {family} family (p = {p:.2g}), and the bounds assume it. "
             "Compare the families with `optrel fit`."
         )
-    if not region.likelihood.marginal.is_regular:
+    if not region.coordinates.family.is_regular:
         doubts.append(
             f"The ends of a {family} variable are estimated by the extreme values, where χ² does "
             "not hold: a 95% region has the true ends in only about 80% of samples."
@@ -51,9 +63,19 @@ def warnings(family: str, region: Region) -> list[str]:
     return doubts
 
 
+def _without_failures(region: Region) -> str:
+    outcome = "Nothing failed" if region.data.is_run_out.all() else "Nothing was detected"
+    return (
+        f"{outcome}, so the data limit {region.keys[0]} on one side only. Every level holds the "
+        f"values under which that has a probability of at least {1 - region.confidence:.3g}. On "
+        f"the open side they are followed until the tests lie {REMOTE_SCORE:g} deviations, or as "
+        "many decades, from the median."
+    )
+
+
 def few_values(data: Measurements, confidence: float) -> list[str]:
     """The warning, if one is due, that there are too few values for χ² to hold."""
-    if (count := int((~data.is_run_out).sum())) >= FEW:
+    if (count := data.count(~data.is_run_out)) >= FEW:
         return []
     return [
         f"The fit rests on only {count} values{' and run-outs' if data.is_run_out.any() else ''}. "
@@ -69,7 +91,7 @@ def p_value(region: Region) -> float:
     # Kolmogorov's test sees a wrong location or spread, where the family could not fit those.
     distance = np.abs(special.ndtr(z) - ranks / count).max() + 0.5 / count
     by_distance = float(special.kolmogorov(math.sqrt(count) * distance))
-    if count < FEW or not region.likelihood.marginal.is_regular or not z.std():
+    if count < FEW or not region.coordinates.family.is_regular or not z.std():
         return by_distance
     y = (z - z.mean()) / z.std(ddof=1)
     statistic = -count - 2 * np.mean(ranks * (special.log_ndtr(y) + special.log_ndtr(-y[::-1])))
@@ -80,19 +102,20 @@ def p_value(region: Region) -> float:
 
 
 def _scores(region: Region) -> Array:
-    """The normal scores of the data. Ties and run-outs are spread evenly over their range."""
-    data, likelihood = region.data, region.likelihood
-    p = likelihood.parameters(region.estimate)
-    exact, limits = np.sort(data.values[~data.is_run_out]), np.sort(data.values[data.is_run_out])
-    resolution = np.diff(np.unique(exact)).min()
+    """The normal scores of the data. Ties and censored values are spread over their range."""
+    data, family = region.data, region.coordinates.family
+    p = region.coordinates.parameters(region.center)
+    (low, high), places = np.unique([data.low, data.high], axis=1, return_inverse=True)
+    counts = np.bincount(places.ravel(), data.counts)
+    share = min(1.0, max(len(data.counts), _MOST_SCORES) / counts.sum())
+    sizes = np.diff(np.round(share * np.cumsum(np.r_[0, counts]))).astype(int)
+    exact = low[low == high]
+    half = (np.diff(exact).min() / 2 if len(exact) > 1 else 0.0) * ((low == high) & (counts > 1))
     with np.errstate(all="ignore"):
-        z = likelihood.marginal.to_normal(exact + resolution * (_among_ties(exact) - 0.5), p)
-        z = np.where(np.isfinite(z), z, likelihood.marginal.to_normal(exact, p))
-        beyond = special.log_ndtr(-likelihood.marginal.to_normal(limits, p))
-    return np.r_[z, -special.ndtri_exp(beyond + np.log(_among_ties(limits)))]
-
-
-def _among_ties(ordered: Array) -> Array:
-    """The place of each value among its equals, between 0 and 1."""
-    first, last = (np.searchsorted(ordered, ordered, side) for side in ("left", "right"))
-    return (np.arange(len(ordered)) - first + 0.5) / (last - first)
+        a, b = (
+            np.repeat(np.where(np.isinf(end), end, family.to_normal(end, p)), sizes)
+            for end in (low - half, high + half)
+        )
+        ranks = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        within = special.ndtri((ranks + 0.5) / np.repeat(sizes, sizes))
+        return np.where(a < b, scores.before_truncation(within, a, b, scores.log_mass(a, b)), a)

@@ -1,0 +1,1 @@
+"""Distributions fitted to data, with the regions of parameters that the data do not reject."""
