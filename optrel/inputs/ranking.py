@@ -52,7 +52,7 @@ class Ranking:
 
     def _row(self, name: str) -> dict[str, Any]:
         family = self._fitted[name]
-        fit = family.fit | {"distribution": name}
+        fit: dict[str, Any] = family.fit | {"distribution": name}
         plain, _ = family.quantile_bounds(self.tails, 1.0)
         quantiles = np.transpose([plain, *family.quantile_bounds(self.tails)]).tolist()
         return {

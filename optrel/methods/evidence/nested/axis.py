@@ -31,10 +31,14 @@ class Axis:
     def scores(self, x: Array, values: list[Array]) -> Array:
         """The u of x, at the parameters in the rows `values`."""
         transform, row = self.margin.transform, self.margin.row
-        parameters = {
-            key: values[row["theta", source]] if isinstance(source, str) else source
-            for key, source in transform.sources[self.name].items()
-        }
+        if region := transform.space.regions.get(self.name):
+            w = [values[row["theta", name]] for name in transform.space.groups[self.name]]
+            parameters = region.coordinates.parameters(np.stack(np.broadcast_arrays(*w), -1))
+        else:
+            parameters = {
+                key: values[row["theta", source]] if isinstance(source, str) else source
+                for key, source in transform.sources[self.name].items()
+            }
         with np.errstate(all="ignore"):
             scores = transform.distributions[self.name].to_normal(x, parameters)
         return np.where(np.isinf(x), x, scores)
