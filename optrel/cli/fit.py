@@ -8,12 +8,21 @@ from pathlib import Path
 from optrel.cli.outputs import Outputs
 from optrel.cli.streams import emit
 
+_KEYS = ("column", "censored", "failed", "counts", "sheet", "decimal")  # as in a problem file
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a CSV file or a workbook (.xlsx) of measurements")
-    add("--column", metavar="NAME", help="needed where several columns hold numbers")
+    add(
+        "--column",
+        action="append",
+        metavar="NAME",
+        help="needed where several columns hold numbers; twice for a lower and an upper limit",
+    )
     add("--censored", metavar="NAME", help="the column that is 1 or true for a run-out")
+    add("--failed", metavar="NAME", help="the column that is 1 or true for a failure")
+    add("--counts", metavar="NAME", help="the column of how many specimens each row stands for")
     add("--sheet", metavar="NAME", help="needed where several sheets hold numbers")
     add("--decimal", metavar="MARK", help="the decimal mark, where 1,250 has two readings")
     add("--confidence", type=float, default=0.95, metavar="P", help="of the ranges; default: 0.95")
@@ -24,17 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from optrel.files.columns import Table
+    from optrel.files.tables.columns import read_measurements
+    from optrel.files.tables.table import Source
     from optrel.inputs.ranking import Ranking
 
-    path, column = Path(arguments.file), arguments.column
+    path = Path(arguments.file)
     outputs = Outputs(vars(arguments), [path])
-    table = Table(
-        path, arguments.file, [column] if column else [], arguments.sheet, arguments.decimal
-    )
-    ranking = Ranking(
-        table.measurements(column, arguments.censored), arguments.confidence, arguments.tail
-    )
+    source = Source(path, arguments.file, arguments.sheet, arguments.decimal)
+    columns = (arguments.column, arguments.censored, arguments.failed, arguments.counts)
+    ranking = Ranking(read_measurements(source, *columns), arguments.confidence, arguments.tail)
     status = outputs.deliver(ranking, complete=True)
     if not outputs.json and not outputs.prints_csv:
         emit("\nFor [variables] in a problem file in this folder:")
@@ -44,10 +51,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _line(arguments: argparse.Namespace, family: str, column: str | None) -> str:
     """The variable in TOML, whose strings JSON's are a part of."""
-    keys = {"distribution": family, "data": Path(arguments.file).as_posix(), "column": column}
-    keys |= {key: getattr(arguments, key) for key in ("censored", "sheet", "decimal")}
+    is_pair = len(arguments.column or ()) == 2
+    keys = {key: getattr(arguments, key) for key in _KEYS}
+    keys |= {} if is_pair else {"column": column}
+    keys = {"distribution": family, "data": Path(arguments.file).as_posix()} | keys
     if arguments.confidence != 0.95:
         keys["confidence"] = arguments.confidence
     pairs = [f"{k} = {json.dumps(v, ensure_ascii=False)}" for k, v in keys.items() if v]
-    name = "_".join(re.findall(r"[A-Za-z]\w*", re.split(r"[(\[]", column or "")[0], re.ASCII))
+    words = "" if is_pair else re.split(r"[(\[]", column or "")[0]
+    name = "_".join(re.findall(r"[A-Za-z]\w*", words, re.ASCII))
     return f"{name or 'x'} = {{ {', '.join(pairs)} }}"

@@ -1,20 +1,21 @@
 """Constants, imprecise quantities, distributions and joint sets in a problem file."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from optrel.errors import InputError, suggest
-from optrel.files.columns import Table
 from optrel.files.keys import keyed, numeric, within
-from optrel.files.sheets import read_sheet
+from optrel.files.tables.columns import read_measurements, read_points
+from optrel.files.tables.sets import read_rows
+from optrel.files.tables.table import Source
 from optrel.files.text import beside
 from optrel.inputs.distributions import FAMILIES, ByMoments, Exponential
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution, Imprecise, Options
 from optrel.inputs.measurements import Measurements, measurements
+from optrel.inputs.notes import noted
 from optrel.inputs.numbers import finite, listed, names_of, vector
 from optrel.inputs.random_sets import JointRandomSet, RandomSet
 from optrel.inputs.scipy_family import SciPyDistribution, family_names
@@ -23,7 +24,8 @@ from optrel.inputs.sets import Fuzzy, Interval
 _SETS = ("interval", "fuzzy", "random_set")
 _OPTIONS = tuple(Options.__annotations__)
 _READING = ("sheet", "decimal")
-_DATA = ("data", "column", "censored", *_READING)
+_COLUMNS = ("column", "censored", "failed", "counts")
+_DATA = ("data", *_COLUMNS, *_READING)
 _OTHER_NAMES = {"gaussian": "normal", "gauss": "normal", "rectangular": "uniform"}
 _OTHER_KEYS = {
     **dict.fromkeys(("sd", "sigma", "σ", "stdev", "std_dev", "deviation"), "std"),
@@ -42,7 +44,8 @@ class Entries:
     sources: list[Path]
 
     def variable(self, entry: Any) -> float | Imprecise | Distribution:
-        if not isinstance(entry, dict) or (entry and entry.keys() <= set(_SETS)):
+        keys = entry.keys() - set(_READING) if isinstance(entry, dict) else None
+        if keys is None or (keys and keys <= set(_SETS)):
             return self.quantity(entry)
         if "distribution" not in entry:
             usual = ("mean", "std", "cov", "low", "high", *_OPTIONS, *_DATA, "confidence")
@@ -57,16 +60,19 @@ class Entries:
             )
         if not isinstance(entry, dict):
             return finite("its value", numeric(entry))
-        if len(keyed(entry, _SETS)) != 1:
+        kinds = [key for key in keyed(entry, (*_SETS, *_READING)) if key in _SETS]
+        if len(kinds) != 1:
             raise InputError(f"it needs exactly one of: {', '.join(_SETS)}")
-        ((kind, given),) = entry.items()
-        if kind == "interval":
-            return Interval(*vector("an interval [low, high]", numeric(given), 2))
-        if kind == "random_set":
-            return RandomSet(self._rows(given, ["low", "high", "mass"]))
-        rows = listed("a fuzzy number", self._rows(given, ["alpha", "low", "high"]))
+        if "interval" in entry:
+            _refuse_file_keys(entry, _READING)
+            return Interval(*vector("an interval [low, high]", numeric(entry["interval"]), 2))
+        if "random_set" in entry:
+            rows, notes = self._rows(entry, "random_set", ["low", "high", "mass"])
+            return noted(RandomSet(rows), notes)
+        rows, notes = self._rows(entry, "fuzzy", ["alpha", "low", "high"])
+        rows = listed("a fuzzy number", rows)
         if rows and isinstance(rows[0], list):
-            return Fuzzy.from_cuts(rows)
+            return noted(Fuzzy.from_cuts(rows), notes)
         if len(rows) not in (3, 4):
             raise InputError(f"a fuzzy number needs 3 or 4 points, not {len(rows)}")
         return Fuzzy(*rows)
@@ -75,17 +81,20 @@ class Entries:
         if isinstance(entry, dict) and "data" in entry:
             table = keyed(entry, ("variables", "data", *_READING), ["variables"])
             names, data = names_of("variables", table["variables"]), table["data"]
-            points = self._table(table, names).points(names) if isinstance(data, str) else data
-            return Ellipsoid.from_data(names, numeric(points))
+            if not isinstance(data, str):
+                return Ellipsoid.from_data(names, numeric(data))
+            points, notes = read_points(self._source(table, "data"), names)
+            return noted(Ellipsoid.from_data(names, points), notes)
         needed = ("variables", "center")
         table = keyed(entry, (*needed, "radii", "matrix", "size", "data"), needed)
         return Ellipsoid(table.pop("variables"), **{k: numeric(v) for k, v in table.items()})
 
     def joint_set(self, entry: Any) -> JointRandomSet:
-        table = keyed(entry, ("names", "focal_sets"), ("names", "focal_sets"))
+        table = keyed(entry, ("names", "focal_sets", *_READING), ("names", "focal_sets"))
         names, given = names_of("names", table["names"]), table["focal_sets"]
         columns = [*(f"{name}.{end}" for name in names for end in ("low", "high")), "mass"]
-        rows = listed("focal_sets", self._rows(given, columns))
+        rows, notes = self._rows(table, "focal_sets", columns)
+        rows = listed("focal_sets", rows)
         if isinstance(given, str):
             rows = [[*zip(row[:-1:2], row[1::2], strict=True), row[-1]] for row in rows]
         for row in rows:
@@ -94,26 +103,25 @@ class Entries:
                     f"each focal set is a list of one [low, high] for each name, and then the "
                     f"mass, not {row!r:.60}"
                 )
-        return JointRandomSet(names, [(row[:-1], row[-1]) for row in rows])
+        return noted(JointRandomSet(names, [(row[:-1], row[-1]) for row in rows]), notes)
 
-    def _rows(self, given: Any, columns: list[str]) -> Any:
-        if not isinstance(given, str):
-            return numeric(given)
-        self.sources.append(beside(self.folder, given))
-        return read_sheet(self.sources[-1], columns)
+    def _rows(self, table: dict[str, Any], key: str, columns: list[str]) -> tuple[Any, list[str]]:
+        """The rows that `key` lists or names the file of, and the reader's notes."""
+        if isinstance(table[key], str):
+            return read_rows(self._source(table, key), columns)
+        _refuse_file_keys(table, _READING)
+        return numeric(table[key]), []
 
-    def _table(self, keys: dict[str, Any], wanted: Sequence[str]) -> Table:
-        self.sources.append(beside(self.folder, keys["data"]))
-        reading = {key: keys[key] for key in _READING if key in keys}
-        return Table(self.sources[-1], keys["data"], wanted, **reading)
+    def _source(self, table: dict[str, Any], key: str) -> Source:
+        self.sources.append(beside(self.folder, table[key]))
+        return Source(self.sources[-1], table[key], table.get("sheet"), table.get("decimal"))
 
-    def _measurements(self, keys: dict[str, Any]) -> Measurements:
-        data, column, censored = (keys.get(key) for key in ("data", "column", "censored"))
-        if isinstance(data, str):
-            return self._table(keys, [column] if column else []).measurements(column, censored)
-        if unused := [key for key in ("column", *_READING) if key in keys]:
-            raise InputError(f"'{unused[0]}' belongs to a file, and these data are a list")
-        return measurements(data, censored)
+    def _measurements(self, table: dict[str, Any]) -> Measurements:
+        columns = {key: table.get(key) for key in _COLUMNS}
+        if isinstance(table["data"], str):
+            return read_measurements(self._source(table, "data"), **columns)
+        _refuse_file_keys(table, ("column", *_READING))
+        return measurements(table["data"], **columns | {"counts": numeric(columns["counts"])})
 
     def _distribution(self, table: dict[str, Any]) -> Distribution | RandomSet:
         family = _family(table.pop("distribution"))
@@ -151,6 +159,11 @@ def correlation(entry: Any) -> tuple[tuple[str, str], Any]:
         if isinstance(rho, dict) and any(isinstance(given, str) for given in rho.values()):
             raise InputError("give its numbers here, not the name of a file")
         return (names[0], names[1]), Entries(Path(), []).quantity(rho)
+
+
+def _refuse_file_keys(table: dict[str, Any], keys: tuple[str, ...]) -> None:
+    if unused := [key for key in keys if key in table]:
+        raise InputError(f"'{unused[0]}' belongs to a file, and these data are a list")
 
 
 def _family(name: Any) -> Any:

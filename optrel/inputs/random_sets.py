@@ -10,6 +10,7 @@ import numpy as np
 from optrel import limits
 from optrel.errors import InputError
 from optrel.inputs.measurements import Measurements, measurements
+from optrel.inputs.notes import noted, notes_of
 from optrel.inputs.numbers import finite, listed, names_of, repetitions, share, vector
 from optrel.inputs.sets import Fuzzy, Interval
 
@@ -167,7 +168,8 @@ class JointRandomSet:
     def marginal(self, name: str) -> RandomSet:
         """The focal intervals of one of the quantities."""
         index = self.names.index(name)
-        return RandomSet([(*box[index], mass) for box, mass in self.focal_sets])
+        focal_sets = [(*box[index], mass) for box, mass in self.focal_sets]
+        return noted(RandomSet(focal_sets), notes_of(self))
 
 
 def _rows(focal_sets: Any) -> list[Any]:

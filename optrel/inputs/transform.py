@@ -14,6 +14,7 @@ from optrel.inputs import fits
 from optrel.inputs.distributions import LOG_ROOT_2PI
 from optrel.inputs.family import Distribution
 from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
+from optrel.inputs.notes import notes_of
 from optrel.inputs.random_sets import Empirical
 from optrel.inputs.sets import Fuzzy, Interval
 from optrel.inputs.space import Space
@@ -177,7 +178,11 @@ class Transform:
             for name, region in self.space.regions.items()
         }
         doubts |= {name: band.warnings for name, band in self._bands().items()}
-        return [f"Variable '{name}': {doubt}" for name, own in doubts.items() for doubt in own]
+        sets = (*self.space.quantities.values(), *self.space.ellipsoids)
+        return [
+            *(f"Variable '{name}': {doubt}" for name, own in doubts.items() for doubt in own),
+            *dict.fromkeys(note for item in sets for note in notes_of(item)),
+        ]
 
     def _bands(self) -> dict[str, Empirical]:
         return {n: q for n, q in self.space.quantities.items() if isinstance(q, Empirical)}

@@ -14,7 +14,8 @@ import optrel
 from optrel import InputError
 from optrel.cli import fit
 from optrel.cli.parser import Parser
-from optrel.files.columns import Table
+from optrel.files.tables.columns import read_measurements
+from optrel.files.tables.table import Source
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 VALUES = [31.2, 28, 1035.5]
@@ -23,9 +24,7 @@ VALUES = [31.2, 28, 1035.5]
 def read(folder, text, column=None, censored=None, **reading):
     path = folder / "tests.csv"
     path.write_text(text, encoding="utf-8")
-    return Table(path, path.name, [column] if column else [], **reading).measurements(
-        column, censored
-    )
+    return read_measurements(Source(path, path.name, **reading), column, censored)
 
 
 @pytest.mark.parametrize(
@@ -90,7 +89,7 @@ def test_the_decimal_mark_can_be_stated(tmp_path, decimal, values):
         ("id,s\n1,3.5\n2,4.5\n3,\n", "line 4, column 's': the cell is empty"),
         ("s\nn/a\n3\n4\n", "line 2, column 's'.*n/a"),
         ("s\nabout 3\n3\n4\n", "line 2, column 's'"),
-        ("s\n3\n<2\n4\n", "line 3, column 's'"),
+        ("s\n3\n~2\n4\n", "line 3, column 's'"),
         ("id,s\nA,3\nB,4\nMean,3.5\n", "line 4: 'Mean' begins a summary"),
         ("id,s\nA,3,5\nB,4,5\n", "line 2: it has more values"),
         ("a,b\n3,1\n4,5\n", "several columns.*a, b"),
@@ -109,7 +108,7 @@ def test_refusals_name_the_place(tmp_path, text, cause):
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     st.sampled_from(["{1}", "{0},{1}", "A{0};{1};ok", "K\t2024-01-0{0}\t{1}"]),
-    st.sampled_from(["n/a", "-", "", "broken", "#N/A", "3x", "<5", "(30)", "?"]),
+    st.sampled_from(["n/a", "-", "", "broken", "#N/A", "3x", "<", "(30)", "?"]),
     st.integers(1, 4),
     st.sampled_from([None, "s"]),
 )

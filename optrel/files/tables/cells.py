@@ -1,26 +1,26 @@
-"""The rows and cells of a CSV file or a workbook, and the numbers and units in them."""
+"""A row of cells, and the numbers, units and labels in them."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from optrel import limits, spelling
 from optrel.errors import InputError
-from optrel.files.text import read_text
-from optrel.files.workbooks import is_workbook, read_workbook
-from optrel.inputs.measurements import without_sign
 
-COMMENT = re.compile(r"#(\s|$)")
+TOP = 100  # rows in which a header is looked for
 UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_COMMENT = re.compile(r"#(\s|$)")
+_FORMULA = re.compile(r"=[\w($'+-]")
+_VALUE_LIKE = re.compile(r"[<>≤≥~=']*\s*[-+]?[.,]?\d\S*( \S{1,5})?")  # as 31.2a, <5 or a date
+_LABELS = re.compile(
+    r"(specimen|sample|test|coupon|run|batch|serial|row|probe)?(no|nr|number|id|index)?|"
+    r"year|jahr|month|day|date|datum"
+)
 # Digits in threes, where a decimal mark or a repeat shows what the separator is.
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\2[0-9]{3})*)([.,][0-9]+)?")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian text has them
 _PLAIN = _FULL_WIDTH | spelling.PLAIN
-_NO_DELIMITER = "\x1f"  # for a file of one column
 _UNITS = re.compile(
     r"(?i)[gmkcdµμun]?(pa|n|nm|m|g|t|s|hz|j|w|l|rad|bar|k)|[kp]s[if]|kips?|lbf?s?|kgf|ft|in|mph|kt|"
     r"kts|knots?|h|hrs?|hours?|min|sec|d|days?|yrs?|years?|cycles|deg|°[cf]?|%|‰|ppm|µε|strain"
@@ -28,69 +28,83 @@ _UNITS = re.compile(
 _NO_UNIT = re.compile(r"(?i)-*|#|units?:?|n[or]\.?|text|[dmy]{2,4}([-./][dmy]{2,4})*")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
+    """The cells of one line. `text` is the line itself, and the fields after it are a workbook's.
+
+    The mappings go by a cell's index. `merged` has the cells that another one covers, each with
+    that one's text if it is in the same column. `formats` has what a cell's format adds to its
+    number, and `aggregates` the formulas that sum up their own column.
+    """
+
     line: int
     cells: list[str]
+    text: str = ""
+    is_hidden: bool = False
+    merged: Mapping[int, str] = field(default_factory=dict)
+    formats: Mapping[int, str] = field(default_factory=dict)
+    aggregates: Mapping[int, str] = field(default_factory=dict)
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
 
+    @property
+    def width(self) -> int:
+        """The number of cells that hold something."""
+        return sum(map(bool, self.cells))
 
-def rows_of(path: Path, count: int | None = None, sheet: str | None = None) -> list[Row]:
-    """The rows that hold something. `count` is how many columns are expected, if that is known."""
-    if is_workbook(path):
-        records = enumerate(read_workbook(path, sheet), 1)
-        return [Row(line, cells) for line, record in records if any(cells := _plain(record))]
-    if sheet is not None:
-        raise InputError("only a workbook (.xlsx) has sheets")
-    return _text_rows(read_text(path), count)
+    @property
+    def is_comment(self) -> bool:
+        """Whether it begins with # and a space. A spreadsheet's #DIV/0! is no comment."""
+        return bool(_COMMENT.match(self.cells[0]))
 
-
-def _plain(record: list[str]) -> list[str]:
-    return [cell.translate(_PLAIN).strip() for cell in record]
-
-
-def _text_rows(text: str, count: int | None) -> list[Row]:
-    if text.count("\n") > 2 * limits.FOCAL_SETS + 100:
-        raise InputError(f"it has more rows than the limit of {limits.FOCAL_SETS:,}")
-    stated = re.match(r'(?i)"?sep=([^"\n])"?[ ,;\t]*$', text.partition("\n")[0])
-    text = text[stated.end() :] if stated else text
-    delimiter = stated[1] if stated else _delimiter(text, count) if count else _own_delimiter(text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for record in reader:
-            cells = _plain(record)
-            if any(cells):
-                rows.append(Row(reader.line_num, cells))
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}") from None
-    return rows
+    @property
+    def is_data(self) -> bool:
+        return not self.is_comment and any(map(is_value, self.cells))
 
 
-def _delimiter(text: str, count: int) -> str:
-    """The sign that cuts the most lines into `count` cells. The comma loses a tie."""
-    lines = re.sub(r'"[^"]*"|(?m:^# .*)', "x", text[:100_000]).split("\n")
-    full = {sign: sum(line.count(sign) >= count - 1 for line in lines) for sign in "\t;|,"}
-    best = max(full, key=full.__getitem__)
-    return best if full[best] else next((s for s in full if any(s in line for line in lines)), " ")
+def check_size(rows: int) -> None:
+    if rows > limits.FILE_ROWS + TOP:
+        raise InputError(
+            f"it has more rows than the limit of {limits.FILE_ROWS:,}. "
+            "Give equal measurements as one row, with a column of `counts`"
+        )
 
 
-def _own_delimiter(text: str) -> str:
-    """The delimiter of a table of unknown width. Titles have no say, and it may have one column."""
-    lines = [line.strip(" ") for line in text[:100_000].split("\n") if line.strip()]
-    is_number = [number_in(without_sign(line.strip('"'))[0]) is not None for line in lines]
-    body = len(lines) // 2
-    if 2 * sum(is_number[body:]) >= len(lines) - body > 0:
-        # A line such as 31,2 is one number only under a heading that is one cell, or in quotes.
-        unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines]
-        first = is_number.index(True)
-        if not all("," in line for line in unquoted[max(first - 1, 0) :][: body + 1]) and (
-            not first or "," not in unquoted[first - 1] or "," not in "".join(unquoted[first:])
-        ):
-            return _NO_DELIMITER
-    return _delimiter("\n".join(lines[body:]), 2)
+def lines_of(lines: Sequence[int]) -> str:
+    """The lines in words, as "line 4" or "lines 4, 7 and 9"."""
+    *others, last = [*map(str, lines[:8]), *[f"{len(lines) - 8:,} more"] * (len(lines) > 8)]
+    return f"lines {', '.join(others)} and {last}" if others else f"line {last}"
+
+
+def plain(cell: str) -> str:
+    """The cell with the plain forms of its signs and spaces."""
+    return (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+
+
+def is_value(cell: str) -> bool:
+    """Whether this is a number, or stands where one should."""
+    is_number = _VALUE_LIKE.fullmatch(cell) or number_in(cell)
+    return bool(is_number) or is_missing(cell) or is_formula(cell)
+
+
+def is_formula(cell: str) -> bool:
+    return bool(_FORMULA.match(cell))
+
+
+def heads_labels(heading: str) -> bool:
+    """Whether the numbers under this heading name the rows, as years and serial numbers do."""
+    return bool(heading and _LABELS.fullmatch(folded(heading)))
+
+
+def label_kind(cell: str) -> str:
+    """What the labels of one series have in common: B7 and C12 are both "a0", and 7 is "0"."""
+    if not re.search(r"\d", cell):
+        return "word" if len(cell) > 1 else "letter" * len(cell)
+    if number_in(cell):
+        return "0"
+    parts = re.findall(r"\d+|[^\W\d_]+", cell)[:2]
+    return "".join("0" if part.isdigit() else "a" for part in parts)
 
 
 def is_units(cells: list[str]) -> bool:
@@ -139,6 +153,11 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def value_of(cell: str, marks: set[str]) -> float:
     """The number in a cell of a file that has these decimal marks."""
     number = number_in(cell)
+    if is_formula(cell):
+        raise InputError(
+            f"the formula {cell[:60]} was never calculated; open the file in a spreadsheet "
+            "program, recalculate it and save it"
+        )
     if number is None:
         raise InputError(f"expected a number, not {cell[:60]!r}")
     if spelling.may_be_thousands(number) and marks != {","}:

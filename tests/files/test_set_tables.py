@@ -3,7 +3,8 @@
 import pytest
 
 from optrel import InputError
-from optrel.files.sheets import read_sheet
+from optrel.files.tables.sets import read_rows
+from optrel.files.tables.table import Source
 
 ROWS = [[-1.5, 1300.25, 0.25], [2, 3, 0.75]]
 
@@ -12,7 +13,7 @@ ROWS = [[-1.5, 1300.25, 0.25], [2, 3, 0.75]]
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "sets.csv").write_bytes(text.encode(encoding))
-        return read_sheet(tmp_path / "sets.csv", ["low", "high", "mass"])
+        return read_rows(Source(tmp_path / "sets.csv", "sets.csv"), ["low", "high", "mass"])[0]
 
     return read
 
