@@ -25,13 +25,13 @@ def in_columns(header: Row | None, rows: list[Row]) -> tuple[list[str], list[Row
         placed = [replace(row, cells=_cut(row.text, starts)) for row in rows]
         if _is_aligned(placed_headings := _cut(text, starts), placed):
             return placed_headings, placed
-    counts = [sum(map(is_value, row.cells)) for row in rows]
-    usual = mode(count for count in counts if count) if any(counts) else 0
-    for row, count in zip(rows, counts, strict=True):
-        if 0 < count < usual:
+    ends = [max((i for i, c in enumerate(row.cells, 1) if is_value(c)), default=0) for row in rows]
+    usual = mode(filter(None, ends)) if any(ends) else 0
+    for row, end in zip(rows, ends, strict=True):
+        if 0 < end < usual:
             raise InputError(
-                f"line {row.line}: it has {count} of the usual {usual} values, and its spaces "
-                "do not show which is missing. Separate the cells by commas, semicolons or tabs"
+                f"line {row.line}: it has fewer values than the others, and its spaces do not "
+                "show which is missing. Separate the cells by commas, semicolons or tabs"
             )
     return headings, rows
 

@@ -47,9 +47,12 @@ def _delimiter(lines: list[str], columns: int) -> str:
 
 
 def _is_one_column(lines: list[str], unquoted: list[str]) -> bool:
-    is_number = [number_in(without_sign(line.strip('"'))[0]) is not None for line in lines]
+    bare = (re.sub(r'^"(.*)"$', r"\1", line.strip()) for line in lines)
+    is_number = [number_in(without_sign(line)[0]) is not None for line in bare]
     middle = len(lines) // 2
     if not 2 * sum(is_number[middle:]) >= len(lines) - middle > 0:
+        return False
+    if any(number_in(line.partition("  ")[0]) for line in lines if "  " in line):
         return False
     # A line such as 31,2 is one number only under a heading that is one cell, or in quotes.
     first = is_number.index(True)

@@ -90,7 +90,8 @@ def _unnamed(
     place = max(headers, key=lambda k: (min(top[k].width, width) if is_spaced else top[k].width, k))
     header, before = top[place], top[place - 1]
     follows = place and before.line + 1 == header.line
-    if follows and min(header.width, width) <= before.width and not (is_spaced and width > 1):
+    is_as_wide = before.width == header.width or (before.width >= width > 1 and not is_spaced)
+    if follows and is_as_wide:
         return place, [f"line {header.line} was read as the header, below a title"]
     return place, [f"line {header.line} was read as the header"] * _is_sibling(header, top[first])
 

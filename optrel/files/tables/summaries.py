@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
+from statistics import mode
 
 import numpy as np
 
@@ -25,7 +26,10 @@ _WORDS = re.compile(
 )
 _MAIN = ("mean", "standard deviation", "sum")
 _DITTO_MARKS = ('"', "''", "〃", "„", "“", "”", "»", "-")
+_LEADING_WORD = re.compile(r"[^\W\d_]{4,}")
 _MOST_ROWS = 12  # that are tried at each end of a table
+_MOST_LABELS = 6  # columns, from the left
+_HUGE = 1e150  # past which a variance overflows
 _FAR = 4  # deviations from the mean, where hardly a measurement lies
 
 
@@ -56,13 +60,14 @@ class Summaries:
         counts: Array,
         apart: Sequence[int] = (),
     ) -> None:
-        known = np.isfinite(values)
+        known = np.abs(values) < _HUGE
         self._table, self._index, self._values = table, index, values[known]
         self._rows, self._counts = list(compress(rows, known)), counts[known]
-        self._others = [i for i in table.filled if i != index and i not in apart]
+        self._others = [i for i in table.filled if i != index and i not in apart][:_MOST_LABELS]
         self._first_half = self._rows[: (len(self._rows) + 1) // 2]
-        full = [i for i in self._others if self._is_mostly_filled(i)]
-        self._labels = [i for i in full if i < index] or full[:1]
+        left = [i for i in self._others if i < index and self._share_filled(i) > 0.5]
+        self._labels = left or [i for i in self._others if self._share_filled(i) == 1][:1]
+        self._has_left_labels = bool(left)
 
     def check_labelled(self) -> None:
         """Refuse a statistic under a label that is unlike the others."""
@@ -70,21 +75,28 @@ class Summaries:
         regular, places = np.flatnonzero(~odd), np.flatnonzero(odd).tolist()
         if len(regular) < 2:
             return
+        # Beside numbered specimens a word stands out. Beside names or remarks it hardly does.
+        has_words = any(label_kind(self._label(k)) == "word" for k in regular[:_MOST_ROWS])
+        is_numbered = self._has_left_labels and not has_words
+        if places and not self._has_left_labels:
+            # Text to the right of the values may be a remark, if it recurs or stands amid them.
+            texts = list(filter(None, map(self._label, places)))
+            if places[0] < regular[-1] or len(set(texts)) < len(texts):
+                return
         for k in sorted({*places[:_MOST_ROWS], *places[-_MOST_ROWS:]}):
-            above, is_last, label = regular[regular < k], k > regular[-1], self._label(k)
+            above, is_last = regular[regular < k], k > regular[-1]
+            stands_out = is_numbered and bool(self._label(k))
             # A subtotal sums up the rows since the last one.
             group = np.split(above, np.flatnonzero(np.diff(above) > 1) + 1)[-1]
-            for chosen in (regular, *(own for own in (above, group) if len(own) > 2)):
-                name = self._statistic(k, chosen, every=is_last and bool(label))
-                if name and (is_last or label or self._is_evident(k, chosen, name)):
+            for chosen in (regular, *(own for own in (above, group) if len(own) > 1)):
+                name = self._statistic(k, chosen, every=is_last and stands_out)
+                if name and (is_last or stands_out or self._is_evident(k, chosen, name)):
                     raise self._refusal(k, name)
-        if odd[-1] and label_kind(label := self._label(len(odd) - 1)) == "word":
-            kinds = {label_kind(self._label(k)) for k in regular[:_MOST_ROWS]}
-            if "word" not in kinds:
-                self._table.note(
-                    f"line {self._rows[-1].line} was read as a measurement, though its label "
-                    f"'{label[:40]}' is unlike the others. Delete the row if it is a summary"
-                )
+        if is_numbered and odd[-1] and (label := self._label(len(odd) - 1)):
+            self._table.note(
+                f"line {self._rows[-1].line} was read as a measurement, though its label "
+                f"'{label[:40]}' is unlike the others. Delete the row if it is a summary"
+            )
 
     def check_unlabelled(self) -> None:
         """Refuse or note a statistic at the end, where no label shows that it is a measurement."""
@@ -93,12 +105,16 @@ class Summaries:
             above = np.arange(k)
             if not (name := self._statistic(k, above)) or self._is_one_of_series(k):
                 continue
-            rest = [self._statistic(j, above, every=True) for j in range(k + 1, last + 1)]
-            is_block = any(other in _MAIN and other != name for other in rest) and all(rest)
-            if (is_block and k > 3) or self._is_evident(k, above, name):
+            # Among coarse values, one often equals the mean by chance.
+            is_fine = 10 * self._unit(k) < self._values[:k].std()
+            rest = {j: self._statistic(j, above, every=True) for j in range(k + 1, last + 1)}
+            is_block = all(rest.values()) and any(
+                other in _MAIN and other != name and (is_fine or self._is_far(j, above))
+                for j, other in rest.items()
+            )
+            if is_block or self._is_evident(k, above, name):
                 raise self._refusal(k, name)
-            # Among coarse values, the last one often equals the mean by chance.
-            if k == last and 10 * self._unit(k) < self._values[:k].std():
+            if k == last and (is_fine or (self._has_left_labels and self._label(k))):
                 self._table.note(
                     f"line {self._rows[k].line} was read as a measurement, though it equals the "
                     f"{name} of the values above it. Delete the row if it is a summary"
@@ -110,30 +126,24 @@ class Summaries:
     def _unit(self, k: int) -> float:
         return _unit(self._cell(k), self._values[k])
 
-    def _is_mostly_filled(self, index: int) -> bool:
-        return 2 * sum(bool(row.cell(index)) for row in self._first_half) > len(self._first_half)
+    def _share_filled(self, index: int) -> float:
+        return sum(bool(row.cell(index)) for row in self._first_half) / max(
+            len(self._first_half), 1
+        )
 
     def _label(self, k: int) -> str:
-        cells = [self._rows[k].cell(i) for i in (*self._labels, *self._others)]
-        return next((cell for cell in cells if cell and not number_in(cell)), "")
+        """The row's first text. Beside labels, a remark to the right of the values is none."""
+        columns = [i for i in self._others if i < self._index or not self._has_left_labels]
+        return next((c for c in map(self._rows[k].cell, columns) if c and not number_in(c)), "")
 
     def _odd(self) -> Array:
         """Which rows have a label unlike most."""
-        if not self._labels:
+        if not self._labels or not self._rows:
             return np.array([bool(self._label(k)) for k in range(len(self._rows))], bool)
         key = max(self._labels, key=lambda i: len({row.cell(i) for row in self._first_half}))
-        odd = np.zeros(len(self._rows), bool)
+        odd = np.array([not row.cell(key) for row in self._rows], bool)
         for index in self._labels:
-            cells = [row.cell(index) for row in self._rows]
-            repeats = Counter(cells)
-            kinds = [label_kind(cell) for cell in cells]
-            usual = Counter(kinds[: len(self._first_half)]).most_common(1)[0][0]
-            names_groups = usual == "word" and 2 * len(repeats) <= len(cells) + 1
-            for k, (cell, kind) in enumerate(zip(cells, kinds, strict=True)):
-                if not cell:
-                    odd[k] |= index == key
-                elif cell not in _DITTO_MARKS and not is_missing(cell):
-                    odd[k] |= kind != usual or (names_groups and repeats[cell] == 1)
+            odd |= _unlike([row.cell(index) for row in self._rows])
         return odd
 
     def _is_one_of_series(self, k: int) -> bool:
@@ -166,13 +176,16 @@ class Summaries:
 
     def _is_evident(self, k: int, chosen: Array, name: str) -> bool:
         """Whether more than its value marks the row: its digits, its size, or a blank line."""
-        values, lines = self._values[chosen], [self._rows[j].line for j in chosen]
+        lines = [self._rows[j].line for j in chosen]
         is_apart = self._rows[k].line > lines[-1] + 1 and lines[-1] - lines[0] < len(lines)
         has_more_digits = 2 * self._unit(k) < min(map(self._unit, chosen))
-        is_far = abs(self._values[k] - values.mean()) > _FAR * values.std(ddof=1)
         is_round = float(f"{self._values[k]:.0e}") == self._values[k]
-        is_size = name != "mean" and len(values) > 3 and is_far and not is_round
+        is_size = name != "mean" and self._is_far(k, chosen) and not is_round
         return bool((is_apart and k == chosen[-1] + 1) or has_more_digits or is_size)
+
+    def _is_far(self, k: int, chosen: Array) -> bool:
+        values = self._values[chosen]
+        return len(values) > 3 and abs(self._values[k] - values.mean()) > _FAR * values.std(ddof=1)
 
     def _refusal(self, k: int, name: str) -> InputError:
         return InputError(
@@ -182,10 +195,33 @@ class Summaries:
         )
 
 
+def _unlike(labels: list[str]) -> list[bool]:
+    """Which are words among numbered labels or letters, or lone words among repeated ones."""
+    stems = [word[0] if (word := _LEADING_WORD.match(label)) else "" for label in labels]
+    kinds = {label: label_kind(label) for label in set(labels)}
+    first_half = labels[: (len(labels) + 1) // 2]
+    usual = mode(kinds[label] for label in first_half)
+    usual_stems, repeats = set(stems[: len(first_half)][1:]), Counter(labels)
+    first_words = {word for label in first_half for word in label.split()[:1]}
+
+    def is_unlike(label: str, stem: str) -> bool:
+        if not label or label in _DITTO_MARKS or is_missing(label):
+            return False
+        if re.search(r"\d", label):  # "Mean of 10" among B1 and B2, but not C1 or 3a
+            return bool(stem) and len(usual_stems) == 1 and stem not in usual_stems
+        if usual != "word":
+            return kinds[label] != usual
+        is_series = (
+            len(first_words) == 1 and label.split()[0] not in first_words
+        )  # "Bar A", "Bar B"
+        return repeats[label] == 1 and (is_series or 2 * len(repeats) <= len(labels) + 1)
+
+    return list(map(is_unlike, labels, stems))
+
+
 def _main(values: Array) -> list[tuple[str, float]]:
-    with np.errstate(all="ignore"):
-        spreads = [("standard deviation", values.std(ddof=ddof)) for ddof in (1, 0)]
-        return [("mean", values.mean()), *spreads, ("sum", values.sum())]
+    spreads = [("standard deviation", values.std(ddof=ddof)) for ddof in (1, 0)]
+    return [("mean", values.mean()), *spreads, ("sum", values.sum())]
 
 
 def _equalled(cell: str, value: float, statistics: Sequence[tuple[str, float]]) -> str | None:

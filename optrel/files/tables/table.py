@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from statistics import mode
 
@@ -12,6 +13,7 @@ from optrel.errors import InputError, choose
 from optrel.files.keys import within
 from optrel.files.tables.aligned import in_columns
 from optrel.files.tables.cells import (
+    TOP,
     Row,
     decimal_marks,
     folded,
@@ -62,7 +64,7 @@ class Table:
         elif source.sheet is not None:
             raise InputError("only a workbook (.xlsx) has sheets")
         else:
-            rows, self._delimiter = text_rows(read_text(source.path), columns)
+            rows, self._delimiter = self._text_rows(read_text(source.path))
         place, notes = find_header(rows, names, self._delimiter == " ")
         for note in notes:
             self.note(note)
@@ -152,6 +154,25 @@ class Table:
                     f"{own[0].cell(index).removesuffix('e0')}"
                 )
 
+    def _text_rows(self, text: str) -> tuple[list[Row], str]:
+        """Lines such as 12 372 are one number each, unless the user names a column of them."""
+        rows, delimiter = text_rows(text, self._columns)
+        top, data = rows[:TOP], [row for row in rows[:TOP] if number_in(row.cells[0])]
+        if delimiter != ONE_COLUMN or any(self._names(row.cells) for row in top):
+            return rows, delimiter
+        if (
+            not data
+            or len(counts := {row.text.strip().count(" ") for row in data}) > 1
+            or 0 in counts
+        ):
+            return rows, delimiter
+        example = f"{data[0].cells[0]} in line {data[0].line} was read as"
+        if any(self._names(row.text.split()) for row in top):
+            self.note(f"{example} several cells. If it is one number, delete the spaces")
+            return text_rows(text, 2)
+        self.note(f"{example} one number. If it is several, name the `column`")
+        return rows, delimiter
+
     def _note_comments(self, rows: list[Row]) -> None:
         if passed := [row.line for row in rows if hides_value(row)]:
             self.note(
@@ -232,8 +253,11 @@ class Table:
     def _marks(self, index: int, alike: Sequence[int]) -> set[str]:
         """The decimal marks that the column proves, or else the other columns of values."""
         own = (without_sign(row.cell(i))[0] for i in {index, *alike} for row in self.rows)
-        if marks := decimal_marks(own):
-            return marks
+        return decimal_marks(own) or self._marks_of_table
+
+    @cached_property
+    def _marks_of_table(self) -> set[str]:
+        marks: set[str] = set()
         for other in self.filled:
             cells = [row.cell(other) for row in self.rows]
             # A label such as 2.1 has a point in any language.

@@ -7,7 +7,7 @@ rows, and shows either a formula or its value.
 import io
 import posixpath
 import zipfile
-from functools import cached_property
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -30,8 +30,8 @@ def read_workbook(path: Path, sheet: str | None) -> list[Row]:
     try:
         book = _Workbook(zipfile.ZipFile(content))
         if sheet is not None:
-            return book.rows(choose("sheet", sheet, book.sheets))
-        tables = {name: book.rows(name) for name in book.sheets}
+            return book.rows([choose("sheet", sheet, book.sheets)]).popitem()[1]
+        tables = book.rows(book.sheets)
     except InputError:
         raise
     except Exception as error:  # a damaged file fails anywhere in zipfile or in the XML
@@ -66,15 +66,13 @@ class _Workbook:
             is_on(settings.get("fullCalcOnLoad")) for settings in book.iterfind("{*}calcPr")
         )
 
-    def rows(self, name: str) -> list[Row]:
-        sheet = Worksheet(self._archive.read(self.sheets[name]))
-        return sheet.rows(self._texts, self._styles, self._is_calculated)
+    def rows(self, names: Iterable[str]) -> dict[str, list[Row]]:
+        """Those of each sheet. All sizes are checked first, since parsing takes far longer."""
+        sheets = {name: Worksheet(self._archive.read(self.sheets[name])) for name in names}
+        texts = [text_of(item) for item in self._part("sharedStrings").iterfind("{*}si")]
+        styles = self._styles()
+        return {name: own.rows(texts, styles, self._is_calculated) for name, own in sheets.items()}
 
-    @cached_property
-    def _texts(self) -> list[str]:
-        return [text_of(item) for item in self._part("sharedStrings").iterfind("{*}si")]
-
-    @cached_property
     def _styles(self) -> list[tuple[str, bool]]:
         """Each style's number format, and whether its font is struck through."""
         styles = self._part("styles")
