@@ -18,12 +18,13 @@ PLAIN = str.maketrans(
 )
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _TIMES_TEN = re.compile(rf" *\* *10(?:\^([+-]?[0-9]+)|([⁺⁻]?[{SUPERSCRIPTS}]+))$")
 
 
 def may_be_thousands(text: str, mark: str = ",") -> bool:
     """Whether a number such as 1,250 could be a whole one, with its digits grouped."""
-    return bool(re.fullmatch(rf"[+-]?[1-9][0-9]{{0,2}}{re.escape(mark)}[0-9]{{3}}", text))
+    return text[-4:-3] == mark and bool(_THOUSANDS.fullmatch(text))
 
 
 def plain_number(text: str) -> str | None:

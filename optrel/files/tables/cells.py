@@ -17,6 +17,7 @@ _LABELS = re.compile(
     r"(specimen|sample|test|coupon|run|batch|serial|row|probe)?(no|nr|number|id|index)?|"
     r"year|jahr|month|day|date|datum"
 )
+_SIMPLE = re.compile(r"-?[0-9]{1,30}([.,][0-9]{1,30})?")  # most cells, which need no more work
 # Digits in threes, where a decimal mark or a repeat shows what the separator is.
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}([ '’.,])[0-9]{3}(?:\2[0-9]{3})*)([.,][0-9]+)?")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian text has them
@@ -135,6 +136,8 @@ def folded(heading: str) -> str:
 
 def number_in(cell: str) -> str | None:
     """The cell as one ASCII number with its decimal mark, and without any evident grouping."""
+    if _SIMPLE.fullmatch(cell):
+        return cell
     grouped = _GROUPED.fullmatch(cell.strip())
     if grouped:
         whole, separator, decimals = grouped[1], grouped[2], grouped[3] or ""

@@ -15,7 +15,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.files.tables.cells import Row, folded, is_missing, label_kind, number_in
+from optrel.files.tables.cells import TOP, Row, folded, is_missing, label_kind, number_in
 from optrel.files.tables.table import Table
 from optrel.inputs.measurements import without_sign
 
@@ -198,19 +198,18 @@ class Summaries:
 def _unlike(labels: list[str]) -> list[bool]:
     """Which are words among numbered labels or letters, or lone words among repeated ones."""
     stems = [word[0] if (word := _LEADING_WORD.match(label)) else "" for label in labels]
-    kinds = {label: label_kind(label) for label in set(labels)}
     first_half = labels[: (len(labels) + 1) // 2]
-    usual = mode(kinds[label] for label in first_half)
+    usual = mode(map(label_kind, first_half[:TOP]))
     usual_stems, repeats = set(stems[: len(first_half)][1:]), Counter(labels)
     first_words = {word for label in first_half for word in label.split()[:1]}
 
     def is_unlike(label: str, stem: str) -> bool:
-        if not label or label in _DITTO_MARKS or is_missing(label):
-            return False
         if re.search(r"\d", label):  # "Mean of 10" among B1 and B2, but not C1 or 3a
             return bool(stem) and len(usual_stems) == 1 and stem not in usual_stems
+        if not label or label in _DITTO_MARKS or is_missing(label):
+            return False
         if usual != "word":
-            return kinds[label] != usual
+            return label_kind(label) != usual
         is_series = (
             len(first_words) == 1 and label.split()[0] not in first_words
         )  # "Bar A", "Bar B"
