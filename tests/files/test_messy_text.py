@@ -74,6 +74,8 @@ def test_read_whole_and_without_a_note(read, text):
         ("bar,fy\n# B1,120\nB2,372\nB3,391\nB4,358\n", "line 2 were passed over"),
         ("# 120\n372\n391\n358\n", "line 1 were passed over"),
         ("bar,fy\nB1,372\n#B2,391\nB3,358\n", "line 3 were read"),
+        ("fy\n372\n# left out: 120\n391\n358\n", "line 3 were passed over"),
+        ("#120\n372\n391\n358\n", "line 1 was read as the header"),
         ("B1,void\nB2,372\nB3,391\nB4,358\n", "line 1 was read as the header"),
         ("mill,fy\nWest,void,cut\nNorth,372\nSouth,391\nEast,358\n", "line 2 was read as the head"),
     ],
@@ -112,6 +114,7 @@ def test_a_comma_in_the_heading_and_in_the_values(read):
         assert read(text, column, decimal=decimal).values.tolist() == [3.9, 4, 4.25]
     assert read(text, "Load", decimal=".").values.tolist() == [3, 4, 4]
     assert "decimal comma" in read("Load, Tonnen\n3,9\n4,2\n", "Load").notes[0]
+    assert "decimal comma" in read("id,fy,mill\nA,371,9,North\nB,391,South\n").notes[0]
     with pytest.raises(InputError, match=r"line 2: 3,9 may be one number.*semicolons"):
         read("Nr,Load, kN\n1,3,9\n2,4,2\n", "Load")
 
@@ -140,6 +143,11 @@ def test_another_column_of_values_shows_the_decimal_mark(read):
         ("bar,fy", "B{n},{fy}", ["Ø,379"], "line 12.*mean"),
         ("bar,fy", "B{n},{fy}", [",379"], "line 12.*mean"),
         ("bar,fy", "B{n},{fy}", ["Mean of 10,379"], "line 12.*mean"),
+        ("bar,fy", "B{n},{fy}", ["MW (n=10),379"], "line 12.*mean"),
+        ("bar,fy", "B{n},{fy}", ["B1-B10,379"], "line 12.*mean"),
+        ("bar,fy", "B{n},{fy}", ["-,379"], "line 12.*mean"),
+        ("bar,fy", "B{n},{fy}", ["B11,>500", "Moyenne,379"], "line 13.*mean"),
+        ("bar,fy", "{a},{fy}", ["Σ,3787"], "line 12.*sum"),
         ("bar,fy", "B{n},{fy}", ["Höchstwert,405"], "line 12.*greatest"),
         ("bar,fy", "B{n},{fy}", ["fyk,349.5", "Promedio,378.7"], "line 13.*mean"),
         ("bar;fy", "{n};{fy}", ["Écart-type;16,85"], "line 12.*deviation"),
@@ -171,6 +179,8 @@ def test_a_summary_is_refused(read, header, layout, more, cause):
         ("bar,fy", "B{n},{fy}", "B11,378.7", None),
         ("bar,fy", "B{n},{fy}", "C1 (retest),379", None),
         ("bar,fy", "{n},{fy}", "11,379", None),
+        ("bar,fy", "{n},{fy}", "10b,379", None),
+        ("bar,fy", "B{n},{fy}", "B10-2,405", None),
         ("bar,fy", "{a},{fy}", "K,379", None),
         ("mill,fy", "North,{fy}", "North,379", None),
         ("mill,fy", "North,{fy}", '",379', None),

@@ -1,4 +1,4 @@
-"""A row of cells, and the numbers, units and labels in them."""
+"""A row of cells, and the numbers and units in them."""
 
 import math
 import re
@@ -96,16 +96,6 @@ def is_formula(cell: str) -> bool:
 def heads_labels(heading: str) -> bool:
     """Whether the numbers under this heading name the rows, as years and serial numbers do."""
     return bool(heading and _LABELS.fullmatch(folded(heading)))
-
-
-def label_kind(cell: str) -> str:
-    """What the labels of one series have in common: B7 and C12 are both "a0", and 7 is "0"."""
-    if not re.search(r"\d", cell):
-        return "word" if len(cell) > 1 else "letter" * len(cell)
-    if number_in(cell):
-        return "0"
-    parts = re.findall(r"\d+|[^\W\d_]+", cell)[:2]
-    return "".join("0" if part.isdigit() else "a" for part in parts)
 
 
 def is_units(cells: list[str]) -> bool:

@@ -10,10 +10,10 @@ from optrel.files.tables.cells import (
     Row,
     is_units,
     is_value,
-    label_kind,
     lines_of,
     number_in,
 )
+from optrel.files.tables.labels import label_kind
 
 Names = Callable[[Sequence[str]], int]  # how many of the wanted columns these headings name
 
@@ -64,9 +64,11 @@ def _named(top: list[Row], first: int, width: int, names: Names) -> int | None:
         if (count := names(uncommented(row, width).cells))
         and (not row.is_data or row.width >= width)
     }
-    if above := [k for k in ranks if k <= first]:
-        return max(above, key=ranks.__getitem__)
-    return next((k for k in ranks if not top[k].is_data and not top[k].is_comment), None)
+    best = max((k for k in ranks if k <= first), key=ranks.__getitem__, default=None)
+    # A title may hold a number, or a name. A comment needs two names to count as the header.
+    least = 0 if best is None else ranks[best][0]
+    later = (k for k in ranks if first < k < len(top) - 1 and not top[k].is_data)
+    return next((k for k in later if ranks[k][0] > max(least, top[k].is_comment)), best)
 
 
 def _unnamed(
@@ -93,7 +95,8 @@ def _unnamed(
     is_as_wide = before.width == header.width or (before.width >= width > 1 and not is_spaced)
     if follows and is_as_wide:
         return place, [f"line {header.line} was read as the header, below a title"]
-    return place, [f"line {header.line} was read as the header"] * _is_sibling(header, top[first])
+    is_doubtful = _is_sibling(header, top[first]) or is_value(header.cells[0].removeprefix("#"))
+    return place, [f"line {header.line} was read as the header"] * is_doubtful
 
 
 def _labels(row: Row) -> list[str]:

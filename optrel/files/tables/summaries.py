@@ -6,16 +6,15 @@ apart, a match is refused only if chance hardly explains it, and otherwise the u
 """
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from itertools import compress
-from statistics import mode
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.files.tables.cells import TOP, Row, folded, is_missing, label_kind, number_in
+from optrel.files.tables.cells import Row, folded, number_in
+from optrel.files.tables.labels import label_kind, unlike
 from optrel.files.tables.table import Table
 from optrel.inputs.measurements import without_sign
 
@@ -25,8 +24,6 @@ _WORDS = re.compile(
     r"st(an)?d(ard)?(d?ev(iation)?)?|stdev|mittelwert|summe"
 )
 _MAIN = ("mean", "standard deviation", "sum")
-_DITTO_MARKS = ('"', "''", "〃", "„", "“", "”", "»", "-")
-_LEADING_WORD = re.compile(r"[^\W\d_]{4,}")
 _MOST_ROWS = 12  # that are tried at each end of a table
 _MOST_LABELS = 6  # columns, from the left
 _HUGE = 1e150  # past which a variance overflows
@@ -63,6 +60,7 @@ class Summaries:
         known = np.abs(values) < _HUGE
         self._table, self._index, self._values = table, index, values[known]
         self._rows, self._counts = list(compress(rows, known)), counts[known]
+        self._is_plain = np.array([row.cell(index)[0] not in "<>≤≥" for row in self._rows], bool)
         self._others = [i for i in table.filled if i != index and i not in apart][:_MOST_LABELS]
         self._first_half = self._rows[: (len(self._rows) + 1) // 2]
         left = [i for i in self._others if i < index and self._share_filled(i) > 0.5]
@@ -85,17 +83,17 @@ class Summaries:
                 return
         for k in sorted({*places[:_MOST_ROWS], *places[-_MOST_ROWS:]}):
             above, is_last = regular[regular < k], k > regular[-1]
-            stands_out = is_numbered and bool(self._label(k))
+            stands_out = is_numbered and self._is_worded(k)
             # A subtotal sums up the rows since the last one.
             group = np.split(above, np.flatnonzero(np.diff(above) > 1) + 1)[-1]
             for chosen in (regular, *(own for own in (above, group) if len(own) > 1)):
                 name = self._statistic(k, chosen, every=is_last and stands_out)
                 if name and (is_last or stands_out or self._is_evident(k, chosen, name)):
                     raise self._refusal(k, name)
-        if is_numbered and odd[-1] and (label := self._label(len(odd) - 1)):
+        if is_numbered and odd[-1] and self._is_worded(-1):
             self._table.note(
                 f"line {self._rows[-1].line} was read as a measurement, though its label "
-                f"'{label[:40]}' is unlike the others. Delete the row if it is a summary"
+                f"'{self._label(-1)[:40]}' is unlike the others. Delete the row if it is a summary"
             )
 
     def check_unlabelled(self) -> None:
@@ -136,6 +134,10 @@ class Summaries:
         columns = [i for i in self._others if i < self._index or not self._has_left_labels]
         return next((c for c in map(self._rows[k].cell, columns) if c and not number_in(c)), "")
 
+    def _is_worded(self, k: int) -> bool:
+        """Whether the label is a word or a symbol, and no code such as B9-2 or a dash."""
+        return bool(re.search(r"[^\W\d_]{2}|^[^\d-]+$", self._label(k)))
+
     def _odd(self) -> Array:
         """Which rows have a label unlike most."""
         if not self._labels or not self._rows:
@@ -143,7 +145,7 @@ class Summaries:
         key = max(self._labels, key=lambda i: len({row.cell(i) for row in self._first_half}))
         odd = np.array([not row.cell(key) for row in self._rows], bool)
         for index in self._labels:
-            odd |= _unlike([row.cell(index) for row in self._rows])
+            odd |= unlike([row.cell(index) for row in self._rows])
         return odd
 
     def _is_one_of_series(self, k: int) -> bool:
@@ -153,6 +155,7 @@ class Summaries:
             if number := number_in(cell):
                 # Another column of measurements is no label where it holds its own statistic.
                 others = np.array([_float(n) for n in map(number_in, above) if n])
+                others = others[np.abs(others) < _HUGE]
                 if len(set(others)) < 3 or not _equalled(cell, _float(number), _main(others)):
                     return True
             elif cell and (cell in above or label_kind(cell) != "word"):
@@ -162,10 +165,13 @@ class Summaries:
     def _statistic(self, k: int, chosen: Array, every: bool = False) -> str | None:
         """The name of the statistic of the chosen values that row `k` equals."""
         values, counts = self._values[chosen], self._counts[chosen]
-        if not np.ptp(values) or not self._values[k] or without_sign(self._cell(k))[1]:
+        if not np.ptp(values) or not self._values[k] or not self._is_plain[k]:
             return None
         with np.errstate(all="ignore"):
             found = [*_main(values), ("mean", values @ counts / counts.sum())]
+            # A spreadsheet leaves out text such as ">2000".
+            if 1 < len(plain := values[self._is_plain[chosen]]) < len(values):
+                found += _main(plain)
             if every:
                 spread = values.std(ddof=1)
                 found += [("median", np.median(values)), ("number", len(values))]
@@ -193,29 +199,6 @@ class Summaries:
             "other values, so the row looks like a summary. Delete it; or, if it is a measurement, "
             "label it like the others or move it in among them"
         )
-
-
-def _unlike(labels: list[str]) -> list[bool]:
-    """Which are words among numbered labels or letters, or lone words among repeated ones."""
-    stems = [word[0] if (word := _LEADING_WORD.match(label)) else "" for label in labels]
-    first_half = labels[: (len(labels) + 1) // 2]
-    usual = mode(map(label_kind, first_half[:TOP]))
-    usual_stems, repeats = set(stems[: len(first_half)][1:]), Counter(labels)
-    first_words = {word for label in first_half for word in label.split()[:1]}
-
-    def is_unlike(label: str, stem: str) -> bool:
-        if re.search(r"\d", label):  # "Mean of 10" among B1 and B2, but not C1 or 3a
-            return bool(stem) and len(usual_stems) == 1 and stem not in usual_stems
-        if not label or label in _DITTO_MARKS or is_missing(label):
-            return False
-        if usual != "word":
-            return label_kind(label) != usual
-        is_series = (
-            len(first_words) == 1 and label.split()[0] not in first_words
-        )  # "Bar A", "Bar B"
-        return repeats[label] == 1 and (is_series or 2 * len(repeats) <= len(labels) + 1)
-
-    return list(map(is_unlike, labels, stems))
 
 
 def _main(values: Array) -> list[tuple[str, float]]:

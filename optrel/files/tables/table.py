@@ -96,13 +96,21 @@ class Table:
         return f"line {row.line}" + f", column '{self.heading(index)[:60]}'" * bool(self.headings)
 
     def check_widths(self) -> None:
-        """Refuse a number that stands to the right of the header."""
+        """Refuse a number that stands to the right of the header, and tell of shifted text."""
+        shifted = []
         for row in self.rows if self.headings else ():
             if any(map(number_in, row.cells[len(self.headings) :])):
                 raise InputError(
                     f"line {row.line}: it has more values than the header has columns; "
                     "a decimal comma needs quotes, or semicolons between the cells"
                 )
+            if any(row.cells[len(self.headings) :]) and re.search(r"\d,\d", row.text):
+                shifted.append(row.line)
+        if shifted and self._delimiter == ",":
+            self.note(
+                f"there are more cells than headings in {lines_of(shifted)}, where each comma was "
+                "taken to separate cells. A decimal comma needs quotes"
+            )
 
     def numbers(
         self,
@@ -174,10 +182,13 @@ class Table:
         return rows, delimiter
 
     def _note_comments(self, rows: list[Row]) -> None:
-        if passed := [row.line for row in rows if hides_value(row)]:
+        first = self.rows[0].line if self.rows else 0
+        amid = (row for row in rows if row.is_comment and row.line > first)
+        passed = {row.line for row in amid if any(map(number_in, " ".join(row.cells).split()))}
+        if passed := passed | {row.line for row in rows if hides_value(row)}:
             self.note(
-                f"the values in {lines_of(passed)} were passed over, since # begins a comment. "
-                "Delete the # if they should count"
+                f"the numbers in {lines_of(sorted(passed))} were passed over, since # begins a "
+                "comment. Delete the # if they should count"
             )
         signed = [r.line for r in self.rows if r.cells[0][:1] == "#" and not is_missing(r.cells[0])]
         if 0 < len(signed) < len(self.rows):
@@ -195,6 +206,8 @@ class Table:
         cells = (
             [c or header.merged.get(i, "") for i, c in enumerate(header.cells)] if header else []
         )
+        if cells[:1] == ["#"] and self._names(cells) == len(cells) - 1 == width:
+            return cells[1:]
         if self._delimiter != ",":
             return cells
         whole = [plain(header.text)] if header else []
