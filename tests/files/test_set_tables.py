@@ -3,7 +3,8 @@
 import pytest
 
 from optrel import InputError
-from optrel.files.sheets import read_sheet
+from optrel.files.tables.sets import read_rows
+from optrel.files.tables.table import Source
 
 ROWS = [[-1.5, 1300.25, 0.25], [2, 3, 0.75]]
 
@@ -12,7 +13,7 @@ ROWS = [[-1.5, 1300.25, 0.25], [2, 3, 0.75]]
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "sets.csv").write_bytes(text.encode(encoding))
-        return read_sheet(tmp_path / "sets.csv", ["low", "high", "mass"])
+        return read_rows(Source(tmp_path / "sets.csv", "sets.csv"), ["low", "high", "mass"])[0]
 
     return read
 
@@ -36,6 +37,10 @@ def read(tmp_path):
         ",low,high,mass\n0,-1.5,1300.25,0.25\n1,2,3,0.75\n",
         "#,low,high,mass\n1,-1.5,1300.25,0.25\n2,2,3,0.75\n",
         "low,high,mass\nkN,kN,%\n-1.5,1300.25,25\n2,3,75\n",
+        "#,mass,low,high\n0.25,-1.5,1300.25\n0.75,2,3\n",
+        "Year 2024\n# mass low high\n0.25 -1.5 1300.25\n0.75 2 3\n",
+        'source,low,high,mass\n",-1.5,1300.25,0.25\n",2,3,0.75\n',
+        "id  low   high     mass\nA   -1.5  1300.25  0.25\n    2     3        0.75\n",
         "# mass low high\n0.25,-1.5,1300.25\n0.75,2,3\n",
         "# mass low high\n0.25 -1.5 1300.25\n0.75 2 3\n",
         "# from the survey\n-1.5,1300.25,0.25\n# second source\n2,3,0.75\n",
