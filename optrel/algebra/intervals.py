@@ -12,6 +12,11 @@ from optrel.algebra.graph import Node, fold
 Range = tuple[Any, Any]
 
 
+# The relative error of an operation: that of IEEE 754, and a generous one for library functions.
+_ROUNDING, FUNCTION_ERROR = 2.0**-51, 1e-13
+_EXACT = ("min", "max", "where", "abs", "floor", "ceil")
+
+
 def enclosures(roots: Sequence[Node], ranges: Mapping[Any, Range]) -> list[Range]:
     """For each root, arrays (low, high) that hold all its values in each box, up to rounding."""
 
@@ -23,6 +28,35 @@ def enclosures(roots: Sequence[Node], ranges: Mapping[Any, Range]) -> list[Range
 
     with np.errstate(all="ignore"):
         return fold(roots, visit)
+
+
+def rounded_outwards(current: Node, args: list[Range]) -> Range:
+    """The range of one operation with room for its rounding. Either end may be the NaN."""
+    op, first = current.op, current.args[0]
+    if op == "add":
+        low, high = args[0]
+        for other in args[1:]:
+            low, high = widened((low + other[0], high + other[1]), _ROUNDING)
+        return low, high
+    if op == "mul" and first.op == "const":
+        ends = args[1] if first.value > 0 else args[1][::-1]
+        return widened((first.value * ends[0], first.value * ends[1]), _ROUNDING)
+    low, high = _enclose(current, args)
+    if op in _EXACT:
+        return low, high
+    if op in ("sin", "cos"):  # the phase is rounded, and not the result alone
+        slack = FUNCTION_ERROR * (1 + np.abs(args[0][0]) + np.abs(args[0][1]))
+        return np.maximum(low - slack, -1.0), np.minimum(high + slack, 1.0)
+    if op == "tan":  # beside a pole, rounding may have told the wrong branch
+        is_steep = np.maximum(-low, high) * (1 + np.abs(args[0][0])) > 1e12
+        low, high = _unless(is_steep | (low > high), (low, high))
+    return widened((low, high), _ROUNDING if op in ("mul", "div") else FUNCTION_ERROR)
+
+
+def widened(ends: Range, share: float) -> Range:
+    """Each end moved outwards by a share of its size. A zero and an infinity stay as they are."""
+    low, high = ends
+    return low * (1 - np.copysign(share, low)), high * (1 + np.copysign(share, high))
 
 
 def _hull(*values: Any) -> Range:

@@ -175,12 +175,12 @@ class Gumbel(ByMoments):
         return -reduced - np.exp(-reduced) - np.log(_GUMBEL_SCALE * self.std(p))
 
 
-def _inverse_shape(cov: Any) -> Any:
+def inverse_shape(cov: Any) -> Any:
     """t = 1/k of a Weibull variable, from log Γ(1 + 2t) − 2 log Γ(1 + t) = log(1 + cov²)."""
     if np.size(cov) > 16:  # a batch holds many points of few θ
         distinct, places = np.unique(cov, return_inverse=True)
         if 2 * len(distinct) < np.size(cov):
-            return _inverse_shape(distinct)[places].reshape(np.shape(cov))
+            return inverse_shape(distinct)[places].reshape(np.shape(cov))
     wanted = np.log1p(np.square(cov))
     t = np.sqrt(wanted) * _GUMBEL_SCALE
     for _ in range(9):
@@ -189,7 +189,7 @@ def _inverse_shape(cov: Any) -> Any:
     return t
 
 
-_INVERSE_SHAPE = External("weibull_inverse_shape", _inverse_shape)
+_INVERSE_SHAPE = External("weibull_inverse_shape", inverse_shape)
 _GAMMA_FUNCTION = External("gamma_function", special.gamma)
 
 
@@ -211,7 +211,7 @@ class Weibull(ByMoments):
         return p["mean"] / call(_GAMMA_FUNCTION, [1 + t]) * (-apply("log_ndtr", -z)) ** t
 
     def _hazard(self, x: Array, p: Values) -> tuple[Array, Array]:
-        t = _inverse_shape(self.cov(p))
+        t = inverse_shape(self.cov(p))
         return (np.maximum(x, 0) * special.gamma(1 + t) / p["mean"]) ** (1 / t), t
 
     def parent_score(self, x: Array, p: Values) -> Array:
@@ -225,7 +225,7 @@ class Weibull(ByMoments):
         return WeibullByLogarithm.form(self, self._by_logarithm)
 
     def _by_logarithm(self, p: Values) -> dict[str, Any]:
-        t = _inverse_shape(self.cov(p))
+        t = inverse_shape(self.cov(p))
         return {"location": np.log(p["mean"]) - special.gammaln(1 + t), "scale": t}
 
 

@@ -208,8 +208,14 @@ class Distribution(Marginal):
     def _of_one_test(self) -> Distribution:
         """The distribution of a measurement, which is one repetition of a maximum."""
         single = copy.copy(self)
-        single._count = 1
+        single._count, single._kernels = 1, {}
         return single
+
+    def parent(self) -> Distribution:
+        """The distribution before truncation and maxima."""
+        parent = self._of_one_test()
+        parent._lower, parent._upper = -math.inf, math.inf
+        return parent
 
     def _standard_form(self) -> StandardForm | None:
         return None

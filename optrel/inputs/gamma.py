@@ -3,6 +3,7 @@
 Inverting the incomplete gamma function is slow, so large samples of one shape read a spline.
 """
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +13,7 @@ from scipy import special
 from optrel.arrays import Array
 
 _SCORES = np.linspace(-10, 10, 501)  # between which the spline is good to about 1e-8
+_SPACING, _FARTHEST = 0.125, 37.0  # of the scores at which an enclosure is exact
 _MANY = 100  # values, from which a spline repays its making within a search
 
 
@@ -29,6 +31,28 @@ def gamma_quantile(z: Any, shape: Any) -> Array:
     if beyond.any():
         x[beyond] = _inverted(z[beyond], shape[beyond])
     return x
+
+
+def gamma_enclosure(low: Array, high: Array, shapes: Array) -> tuple[Array, Array]:
+    """For each shape, bounds on the quantiles: from below at `low`, and from above at `high`.
+
+    The quantile is convex in the score (van Zwet, 1964). So between two nodes it lies below their
+    chord, and above the chords on either side.
+    """
+    first, last = np.clip([low.min(), high.max()], -_FARTHEST, _FARTHEST) / _SPACING
+    nodes = _SPACING * np.arange(math.floor(first) - 1, math.ceil(last) + 3)
+    x = _inverted(*np.broadcast_arrays(nodes, shapes[:, None]))
+    rises, bounds = np.diff(x), []
+    for z in (low, high):
+        place = np.clip((z - nodes[0]) / _SPACING, 1, len(nodes) - 2.5)
+        k = place.astype(int)
+        share = place - k
+        if not bounds:
+            below = np.maximum(x[:, k] + share * rises[:, k - 1], x[:, k + 1] - (1 - share) * rises[:, k + 1])
+            bounds.append(np.where(z < nodes[1], 0.0, below))
+        else:
+            bounds.append(np.where(z > nodes[-3], np.inf, x[:, k] + share * rises[:, k] + 1e-290))
+    return bounds[0], bounds[1]
 
 
 def _inverted(z: Array, shape: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from optrel.algebra.external import External
-from optrel.algebra.graph import Node, apply, call
+from optrel.algebra.graph import ZERO, Node, apply, call, node
 from optrel.arrays import Array
 from optrel.inputs.family import Distribution
 from optrel.inputs.fits.coordinates import StandardForm
@@ -37,6 +37,11 @@ class _ByLogarithm(Distribution):
             "mean": apply("exp", p["location"] + first),
             "cov": apply("sqrt", apply("exp", ratio) - 1),
         }
+
+    def covs(self, scales: tuple[float, float]) -> tuple[float, float]:
+        """The range of the CoV, which rises with the scale."""
+        low, high = (self.moments({"location": ZERO, "scale": node(s)})["cov"].value for s in scales)
+        return low * (1 - 1e-9), high * (1 + 1e-9)
 
     @abstractmethod
     def _log_moments(self, scale: Node) -> tuple[Node, Node]:

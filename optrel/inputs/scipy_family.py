@@ -111,6 +111,10 @@ class SciPyDistribution(Distribution):
     def family(self) -> str:
         return str(self._scipy.name)
 
+    @property
+    def is_stock(self) -> bool:
+        return _is_stock(self._scipy)
+
     def scale_of(self, key: str, p: Values) -> Any:
         if key in self._shapes:
             return np.maximum(np.abs(p[key]), _LEAST_SHAPE_SCALE)
@@ -200,7 +204,7 @@ class SciPyDistribution(Distribution):
         return None
 
     def _arguments(self) -> list[str]:
-        return [repr(self.family if _is_stock(self._scipy) else self._scipy), *super()._arguments()]
+        return [repr(self.family if self.is_stock else self._scipy), *super()._arguments()]
 
 
 def _scipy_fit(family: Any, x: Array, held: dict[str, float]) -> dict[str, float]:

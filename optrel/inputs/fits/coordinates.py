@@ -77,6 +77,10 @@ class Coordinates:
         )
         return np.stack(np.broadcast_arrays(*moves), -1) / [self._unit(key) for key in self.keys]
 
+    def located(self, standard: Array, spread: Array) -> dict[str, Array]:
+        """The location and the scale, from the standardised pivot and the second coordinate."""
+        raise NotImplementedError
+
     def starts(self) -> Array:
         """Rows of w, from the likeliest of which the maximum is sought."""
         return np.zeros((1, self.size))
@@ -181,6 +185,10 @@ class Pivoted(Coordinates):
                 for key in self._shapes
             ]
         return np.stack(np.broadcast_arrays(*w), -1)
+
+    def located(self, standard: Array, spread: Array) -> dict[str, Array]:
+        scale = (self._pivots[1] - self._pivots[0]) * np.exp(spread)
+        return {str(self._form.location): self._pivots[0] - scale * standard, self._form.scale: scale}
 
     def starts(self) -> Array:
         """The guess, which takes each limit for a value, and the same at the data's own score."""

@@ -135,6 +135,12 @@ class Region:
             rows[outside] = np.clip(self._cut(limit).crossing(rows[outside]), *self.box(alpha))
         return rows.reshape(w.shape)
 
+    def rim(self, limit: float, count: int) -> Array:
+        """Points all around a region of two parameters, at which the deviance is `limit`."""
+        cut, angles = LevelSet(self.deviance, limit, self.center, self.reach, None), np.arange(count)
+        ways = np.exp(2j * np.pi * angles / count)
+        return cut.along(np.column_stack([ways.real, ways.imag]) @ cut.axes.T)
+
     def envelope(self, function: Callable[[Array, Any], Array], at: Array, alpha: float) -> Array:
         """The extremes over the cut of a quantile or a score, `function(at, parameters)`."""
         column, limit = np.reshape(at, (-1, 1)), self.limit(alpha)
