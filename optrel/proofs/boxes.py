@@ -10,11 +10,12 @@ from optrel.algebra.affine import MARGIN
 from optrel.arrays import Array
 from optrel.proofs.cells import Cell
 from optrel.proofs.forms import Batch, Relaxed, unit
-from optrel.proofs.half_space import bounded
+from optrel.proofs.half_space import bounded, log_mass
 from optrel.proofs.pieces import Piece
 
 NARROWEST = 1e-7  # side of a box
 _LEAST_LOSS = 0.04  # of a box that is not known to fail throughout
+_FACING = -0.8  # the cosine below which two pieces count as the sides of a slab
 _WORTH_MERGING = 0.04  # a mode's share of a box's limit
 
 
@@ -75,18 +76,21 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
     places, is_failed = boxes.places.copy(), np.zeros(count, bool)
     rows = np.zeros((count, len(relaxed.modes), columns.size))
     rows[..., 0] = 1.0  # a mode that is left out never fails
+    slabs = np.full(boxes.modes.shape, np.inf)
     low, high = np.full(point.shape, np.inf), np.full(point.shape, -np.inf)
     for m, mode in enumerate(relaxed.modes):
         if (live := np.flatnonzero(boxes.modes[:, m] > 0)).size:
             ends = boxes.low[live], boxes.high[live]
             batch = Batch(*ends, own, cell[live], point[live, m], spread[live, m], places[live, m])
-            rows[live, m], low[live, m], high[live, m], fails = _of_mode(relaxed, mode, batch, boxes.modes[live, m])
+            rows[live, m], low[live, m], high[live, m], slabs[live, m], fails = _of_mode(
+                relaxed, mode, batch, boxes.modes[live, m]
+            )
             is_failed[live] |= fails
     box, m = np.nonzero((low <= high).all(axis=2))
     found = bounded(rows[box, m][:, columns.a], -rows[box, m, 0], low[box, m], high[box, m])
     relaxed.work += 1500 + len(box) * (2 + 0.55 * low.shape[2])
     modes, tilts = np.zeros(boxes.modes.shape), np.zeros(point.shape)
-    modes[box, m], tilts[box, m] = np.exp(found.log), found.tilt
+    modes[box, m], tilts[box, m] = np.exp(np.fmin(found.log, slabs[box, m])), found.tilt
     point[box, m], spread[box, m] = found.mean, found.spread
     slopes = rows[box, m, columns.slopes]
     places[box, m] += np.where(slopes == 0, 0, (slopes < 0) - places[box, m]) * 0.6
@@ -111,7 +115,8 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
 
 
 def _of_mode(relaxed: Relaxed, mode: list[Piece], batch: Batch, weights: Array) -> tuple[Array, ...]:
-    """One row for the whole mode, the box that holds its failures, and whether all of it fails."""
+    """One row for the whole mode, the box that holds its failures, the logarithm of another limit,
+    and whether all of the box fails."""
     columns = relaxed.columns
     rows, chosen, ranges = relaxed.forms(mode, batch)
     for piece, own in zip(mode, chosen, strict=True):
@@ -120,9 +125,10 @@ def _of_mode(relaxed: Relaxed, mode: list[Piece], batch: Batch, weights: Array) 
     constants, low, high = relaxed.constant(rows, batch), batch.low, batch.high
     for a, constant in zip(rows[..., columns.a], constants, strict=True):
         low, high = _contracted(a, constant, low, high)
-    row = rows[0]
+    row, slab = rows[0], np.full(len(low), np.inf)
     if len(mode) > 1:
         row = _combined(relaxed, rows, constants, batch)
+        slab = np.where(is_undefined, np.inf, _slab(relaxed, rows, batch, low, high))
     row[:, 0] = relaxed.constant(row, batch)
     row[:, 0] -= MARGIN * (np.abs(row[:, 0]) + 100 * low.shape[1])
     high = np.where((ranges[:, 0] > 0).any(axis=0)[:, None], -np.inf, high)
@@ -132,7 +138,7 @@ def _of_mode(relaxed: Relaxed, mode: list[Piece], batch: Batch, weights: Array) 
             row[is_undefined, columns.gaps.start :] = rows[:, is_undefined, columns.gaps.start :].sum(axis=0)
         row[is_whole, : columns.a.stop], row[is_whole, 0] = 0.0, -1.0
         low, high = np.where(is_whole[:, None], batch.low, low), np.where(is_whole[:, None], batch.high, high)
-    return row, low, high, is_failed
+    return row, low, high, slab, is_failed
 
 
 def _contracted(a: Array, constant: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -165,10 +171,39 @@ def _combined(relaxed: Relaxed, rows: Array, constants: Array, batch: Batch) -> 
     weights /= weights.sum(axis=0)
     row = np.einsum("kb,kbc->bc", weights, rows)
     row[:, 0] -= MARGIN * (weights * np.abs(rows[..., 0])).sum(axis=0)
-    # The sum takes in points at which only some pieces fail, and a level piece is of no use yet.
+    # The sum takes in points at which only some pieces fail.
     apart = np.abs(a - row[:, columns.a]) * batch.spread
     row[:, columns.gaps] += 0.7 * np.einsum("kb,kbc->bc", weights, apart)
+    # A piece that seems to fail there may only have a loose form.
+    every = slice(columns.gaps.start, columns.theta_gaps.stop)
+    gaps = rows[..., every].sum(axis=2) + 1e-300
+    hidden = np.clip(constants + (a * u).sum(axis=2) + 1.5 * gaps, 0, gaps)
+    hidden = np.where(a.any(axis=2), np.minimum(hidden, 3), hidden / gaps) * (1 - weights) ** 4
+    row[:, every] += 0.5 * np.einsum("kb,kbc->bc", hidden / gaps, rows[..., every])
     return unit(row, columns)
+
+
+def _slab(relaxed: Relaxed, rows: Array, batch: Batch, low: Array, high: Array) -> Array:
+    """The logarithm of a limit for two pieces that face each other, and infinity if none do.
+
+    Given the other variables, they leave an interval of one variable. Its length is a form again,
+    and its probability is at most that length times the greatest density.
+    """
+    a, every = rows[..., relaxed.columns.a], np.arange(rows.shape[1])
+    cosines = np.einsum("ibn,jbn->bij", a, a).reshape(len(every), -1)
+    if cosines.min() > _FACING:
+        return np.full(len(every), np.inf)
+    pair = np.array(np.divmod(cosines.argmin(axis=1), len(rows)))
+    axis = (-a[pair[0], every] * a[pair[1], every] * (high - low) ** 2).argmax(axis=1)
+    slopes = a[pair, every, axis]
+    parts = rows[pair, every] / np.abs(slopes)[..., None]
+    form = parts.sum(axis=0)
+    least = np.minimum(form[:, relaxed.columns.a] * low, form[:, relaxed.columns.a] * high)
+    length = -relaxed.constant(form, batch) - least.sum(axis=1)
+    length += MARGIN * (np.abs(parts[..., 0]) + 100 * low.shape[1] / np.abs(slopes)).sum(axis=0)
+    masses, nearest = log_mass(low, high), np.clip(0, low, high)[every, axis]
+    masses[every, axis] = np.log(np.maximum(length, 0) / np.sqrt(2 * np.pi)) - nearest**2 / 2
+    return np.where(slopes.prod(axis=0) < -1e-6, masses.sum(axis=1) + 1e-6, np.inf)
 
 
 def _guides(relaxed: Relaxed, rows: Array, found: Any) -> Array:

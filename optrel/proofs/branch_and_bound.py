@@ -125,7 +125,8 @@ class BranchAndBound:
         of_theta = blame[:, size:] - np.expm1((np.abs(self.by_cell(boxes.effects)) - sizes) / 2)
         of_u = blame[:, :size].sum(axis=1)
         unexplained = 1 - goal / self.limits - 1.5 * (of_u + of_theta.sum(axis=1))
-        of_theta += np.maximum(unexplained, 0)[:, None] * sizes / (sizes.sum(axis=1, keepdims=True) + 1e-3)
+        whole = sizes.sum(axis=1) + 1e-300
+        of_theta += (np.clip(unexplained, 0, whole / 2) / whole)[:, None] * sizes
         axes = np.full(len(counts), -1)
         for number in ranks if of_theta.size else ():
             cell = self.cells[number]

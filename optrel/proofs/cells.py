@@ -76,6 +76,17 @@ class Inputs:
         sources = self.space.groups.get(name) or self.transform.sources[name].values()
         return [self.space.index[source] for source in sources if isinstance(source, str)]
 
+    def shaping(self, pair: tuple[str, str]) -> list[int]:
+        """The axes of θ that change the shape of a pair's variables, and so their correlation."""
+        axes = []
+        for name in pair:
+            family, sources = self.transform.distributions[name], self.transform.sources[name]
+            if family.is_truncated or (quantile_ranges.has_shape(family) and "std" in sources):
+                axes += self.axes(name)
+            elif quantile_ranges.has_shape(family) and isinstance(sources["cov"], str):
+                axes.append(self.space.index[sources["cov"]])
+        return axes
+
     def axis_of(self, key: tuple[str, Any]) -> int | None:
         """That of θ which a free symbol follows, if one does."""
         return self.space.index.get(key[1] if key[0] == "theta" else correlation_name(key[1]))
@@ -160,6 +171,8 @@ class Inputs:
         if not family.is_discrete:
             size_of = np.abs(x) + (not family.positive) * np.abs(x[:, size // 2]).max()
             x = x + quantile_ranges.ACCURACY * size_of * [[-1], [1]]
+            ends = family.options.get("lower", -np.inf), family.options.get("upper", np.inf)
+            x = np.clip(x, max(ends[0], 0.0 if family.positive else -np.inf), ends[1])
         middle, effects = (low + high) / 2, {}
         for axis in (axis for axis in own if low[axis] < high[axis]):
             faces = (np.where(np.arange(len(low)) == axis, end, middle) for end in (high, low))

@@ -10,7 +10,7 @@ from optrel.algebra.graph import Node, ordered, substitute, symbol
 from optrel.algebra.intervals import Range
 from optrel.arrays import Array
 from optrel.proofs.cells import Cell, Inputs, effect_at
-from optrel.proofs.pieces import Logarithms, Piece, modes_of
+from optrel.proofs.pieces import Logarithms, Piece, modes_of, not_negative
 from optrel.proofs.tables import Table
 
 _HUGE = 1e30
@@ -55,6 +55,7 @@ class Relaxed:
     def __init__(self, g: Node, inputs: Inputs, whole: Cell, radius: float) -> None:
         self.inputs, self.columns = inputs, Columns(inputs)
         self.work = 0.0  # about in microseconds
+        self.widths = whole.high - whole.low
         self._index = {key: i for keys in (inputs.u_keys, inputs.free) for i, key in enumerate(keys)}
         self._scores = dict(zip(inputs.scores, normalised([*inputs.scores.values()]), strict=True))
         self._score_order = ordered(self._scores.values())
@@ -65,7 +66,7 @@ class Relaxed:
         everywhere = Batch(-ends, ends, [whole], np.zeros(1, int), 0 * ends, ends, places)
         order = ordered(flat)
         ranges = Relaxation(order, _Symbols(self, everywhere), 1).ranges
-        positive = {part for part in order if np.all(np.ravel(ranges[part][0])[0] > 0)}
+        positive = not_negative(order, {part: np.ravel(ranges[part][0])[0] for part in order})
         has_steps = {n for n, t in zip(inputs.tabulated, whole.tables, strict=True) if t.size > 1024}
         known = {
             part: symbol(("log", part.value[1]))
@@ -142,10 +143,16 @@ class Relaxed:
                 row[(columns.a if key[0] == "u" else columns.b).start + index] += slope
                 if key[0] == "u":
                     row[columns.gaps.start + index] += part.gaps[key]
-                elif (axis := self.inputs.axis_of(key)) is not None:
+                    continue
+                width = symbols[key][1][0] - symbols[key][0][0]
+                if key[0] == "rho" and (axes := self.inputs.shaping(key[1])):
+                    for axis in axes:
+                        share = symbols.share(axis) / (1 + len(axes))
+                        row[columns.theta_gaps.start + axis] += np.abs(slope) * width * share
+                if (axis := self.inputs.axis_of(key)) is not None:
                     row[columns.theta_gaps.start + axis] += part.gaps[key]
                     for effects_part in columns.effects:
-                        row[effects_part.start + axis] += slope * (symbols[key][1][0] - symbols[key][0][0])
+                        row[effects_part.start + axis] += slope * width
         return unit(row.T, columns)
 
 
@@ -214,6 +221,11 @@ class _Symbols(dict[Any, Range]):
                     own[:, rows] = effect_at(effect, likely[:, rows])
             self._effects[name] = found
         return self._effects[name]
+
+    def share(self, axis: int) -> Array:
+        """The width of each box's cell along an axis of θ, against the widest of all."""
+        widths = np.array([cell.high[axis] - cell.low[axis] for cell in self._batch.cells])
+        return (widths / (self._relaxed.widths[axis] + 1e-300))[self._batch.cell]
 
     def _score(self, name: str) -> Range:
         return self.scores.ranges[self._relaxed._scores[name]]

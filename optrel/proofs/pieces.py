@@ -40,10 +40,22 @@ def modes_of(g: Node) -> list[list[Node]]:
     return [[g]]
 
 
+def not_negative(order: list[Node], lows: Mapping[Node, float]) -> set[Node]:
+    """The nodes that are at least zero wherever they have a value. `lows` bound them, or are NaN."""
+    found: set[Node] = set()
+    for part in order:
+        keeps_sign = part.op in ("add", "mul", "div") and found.issuperset(part.args)
+        is_power = part.op == "pow" and (part.args[0] in found or part.args[1].value % 2 != 1)
+        if lows[part] >= 0 or keeps_sign or is_power or part.op in ("sqrt", "exp", "abs"):
+            found.add(part)
+    return found
+
+
 class Logarithms:
     """Writes capacity ≤ demand as log capacity − log demand ≤ 0, in which products are sums.
 
-    `positive` holds the nodes that are above zero everywhere, and `known` the logarithms of some.
+    `positive` holds the nodes that are never negative, and `known` the logarithms of some. On a box
+    where one of them reaches zero, the logarithms give no bound.
     """
 
     def __init__(self, positive: set[Node], known: Mapping[Node, Node]) -> None:
@@ -102,7 +114,8 @@ class Logarithms:
         if part.op == "div" and part.args[1].value > 0:
             log = self._below if is_below else self._above
             return log(base, depth + 1) - math.log(part.args[1].value)
-        if part.op == "div" or not (self._is_positive(base) or (part.op == "sqrt" and not is_below)):
+        is_root = power % 1 > 0 and power > 0 and not is_below
+        if part.op == "div" or not (self._is_positive(base) or is_root):
             return None
         return power * (self._below if is_below == (power > 0) else self._above)(base, depth + 1)
 
