@@ -40,7 +40,7 @@ def start(write, start_python):
 
 
 @pytest.fixture
-def here(monkeypatch, capsys):
+def here(monkeypatch, capsys, unshifted):
     """The script's answer, without the cost of a new process."""
 
     def here(**options):
