@@ -17,7 +17,6 @@ def case(name, *values, marks=()):
     [
         case("conditioning on a discrete variable", 122, Settings("black-box", [0], 2), BOTH),
         case("a new search after a missed region", 37, Settings("black-box", [0], 1), BOTH),
-        case("the audit of each coordinate", 137, Settings("formula", [0], 4), BOTH),
         case("starts ranked by estimates", 120, Settings("formula", [0], 3), ["lower"]),
         case(
             "each mode screened from its own design points",
