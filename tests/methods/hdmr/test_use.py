@@ -51,9 +51,10 @@ def test_a_seed_repeats_the_result_which_is_plain_data():
     assert first["details"]["references"][0]["weight"] == 1
 
 
-@pytest.mark.parametrize("most", [5, 27])
-def test_out_of_calls(most):
+@pytest.mark.parametrize("when", ["early", "at the last call"])
+def test_out_of_calls(when):
     problem = PROBLEM.replace(limit_state=BlackBox(lambda a, x: 3 + a**2 - x))
+    most = 5 if when == "early" else FailureProbability(problem, "hdmr").solve(rng=1).calls - 1
     result = FailureProbability(problem, "hdmr").solve(max_calls=most, rng=1)
     assert result.calls <= most and not result.is_complete
 

@@ -74,6 +74,10 @@ def test_a_small_budget_is_spent_on_all_levels_and_never_passed(logged):
         assert bound.status == "stopped"
         assert "max_calls" in bound.message
         assert bound.ci[0] < bound.value < bound.ci[1]
+
+
+def test_a_budget_that_the_first_points_use_up_leaves_the_surrogate_untested():
+    result = solve(wavy, LOADED, max_calls=4)
     assert any("too narrow" in warning for warning in result.warnings)
 
 

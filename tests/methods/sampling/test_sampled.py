@@ -118,8 +118,10 @@ def test_undefined_points_that_are_too_rare_to_matter_are_told_of():
 
 
 def test_subset_simulation_that_is_misled_gets_a_warning():
-    problem = Problem("min(1000*(3.8 - x), 0.01*(5.5 - y))", PAIR)
-    result = FailureProbability(problem, "subset", samples=500).solve(rng=1)
+    """The chains follow y, and x > 5.5 is too rare for one of them to come upon it."""
+    problem = Problem("min(1000*(5.5 - x), 0.01*(6.5 - y))", PAIR)
+    result = FailureProbability(problem, "subset", samples=2000).solve(rng=1)
+    assert result.cut(0).upper.value < 0.1 * ndtr(-5.5)
     assert any("disagrees" in warning for warning in result.warnings)
 
 
