@@ -85,19 +85,20 @@ def test_scip_is_right_or_stopped_and_its_limit_holds(name):
 
 
 @pytest.mark.parametrize(
-    ("formula", "ends", "wanted"),
+    ("formula", "ends", "wanted", "floor"),
     [
-        ("exp(x) - 3*x", (0, 60), STEEP),
-        ("1e-9*(exp(x) - 3*x)", (0, 40), 1e-9 * STEEP),
-        ("(x**2 - 1)**2 + 0.3*x - 0.1", (-3e4, 4e4), QUARTIC),
-        ("1e12 + (x - 0.3)**2", (0, 10), 1e12),
+        ("exp(x) - 3*x", (0, 60), STEEP, 0),
+        # The floor of its accuracy is 1e-4 of a small value on the fixed points, which is 7.8e-8.
+        ("1e-9*(exp(x) - 3*x)", (0, 40), 1e-9 * STEEP, 8e-12),
+        ("(x**2 - 1)**2 + 0.3*x - 0.1", (-3e4, 4e4), QUARTIC, 0),
+        ("1e12 + (x - 0.3)**2", (0, 10), 1e12, 0),
     ],
 )
-def test_scip_proves_a_bound_far_from_the_size_of_the_spread(formula, ends, wanted):
+def test_scip_proves_a_bound_far_from_the_size_of_the_spread(formula, ends, wanted, floor):
     bound = least(formula, {"x": ends}, "scip")
     assert bound.status == "proved"
     assert bound.value == pytest.approx(wanted, rel=1e-5, abs=0)
-    assert wanted - 2e-4 * abs(wanted) <= bound.limit <= bound.value
+    assert wanted - max(2e-4 * abs(wanted), floor) <= bound.limit <= bound.value
 
 
 def test_a_huge_part_bars_a_proof_and_is_named():

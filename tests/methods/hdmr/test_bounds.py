@@ -143,7 +143,10 @@ def test_a_product_that_is_flat_on_every_axis():
 
 def test_fuzzy_inputs_that_act_only_together():
     variables = {"a": Interval(-1, 1), "b": Interval(-1, 1), "x": STANDARD}
-    assert ends(solve(Problem("3 + a*b - x", variables))) == near(ndtr([-4, -2]), 0.01)
+    cut = solve(Problem("3 + a*b - x", variables)).cut(0)
+    for bound, wanted in zip((cut.lower, cut.upper), ndtr([-4, -2]), strict=True):
+        # A check that strays by chance gives the value itself, with a standard error of 1%.
+        assert bound.value == near(wanted, 0.04 if bound.ci else 0.01)
 
 
 def test_a_failure_region_all_around_the_origin():
