@@ -37,6 +37,12 @@ def near(wanted, rel):
     return pytest.approx(wanted, rel=rel, abs=0)
 
 
+def assert_ends(result, wanted, rel):
+    """A check by Monte Carlo that strays by chance gives the value, with a standard error of 1%."""
+    for bound, value in zip((result.cut(0).lower, result.cut(0).upper), wanted, strict=True):
+        assert bound.value == near(value, max(rel, 0.04) if bound.ci else rel)
+
+
 def averaged(conditional):
     return integrate.quad(lambda v: stats.norm.pdf(v) * conditional(v), -9, 9, epsabs=0)[0]
 
@@ -48,7 +54,7 @@ def averaged(conditional):
         ({"points": 3}, 0.002),
         ({"references": 3, "components": "quadratic", "check": False}, 0.01),
         ({"scheme": "sf", "points": 5, "components": "quadratic"}, 0.01),
-        ({"axes": "rotated"}, 0.03),
+        ({"axes": "rotated", "integration": "fft"}, 0.03),
         ({"integration": "monte-carlo"}, 0.04),
     ],
 )
@@ -56,9 +62,9 @@ def test_the_quadratic_is_a_noncentral_chi_square(options, rel):
     constants = [6 - a**2 - 4.6 * a + b**2 + 4.7 * b for a, b in [(4.96, 5.04), (5.04, 4.96)]]
     wanted = stats.ncx2.sf(np.array(constants) / 0.16, 4, 6.25)
     result = solve(load(EXAMPLES / "benchmarks" / "quadratic.toml"), **options)
-    assert ends(result) == near(wanted, rel)
+    assert_ends(result, wanted, rel)
     assert result.is_complete and not result.warnings
-    assert (result.cut(0).upper.ci is not None) == ("integration" in options)
+    assert (result.cut(0).upper.ci is not None) == ("monte-carlo" in options.values())
 
 
 def test_linear_components_give_form_and_say_that_it_is_off():
@@ -71,7 +77,7 @@ def test_linear_components_give_form_and_say_that_it_is_off():
 def test_both_design_points_of_a_parabola_count(components, rel):
     wanted = [averaged(lambda v, b=b: ndtr(0.5 * (v - 0.1) ** 2 - b)) for b in (5.5, 4.5)]
     result = solve(load(EXAMPLES / "benchmarks" / "parabola.toml"), components=components)
-    assert ends(result) == near(wanted, rel)
+    assert_ends(result, wanted, rel)
     assert result.cut(0).upper.details["design_points"] == 2
 
 
@@ -91,24 +97,24 @@ def test_a_fuzzy_part_with_its_extremes_inside_the_cut():
     result = solve(Problem("4 + sin(5*y) + 0.2*y - x", {"y": Interval(-2, 2), "x": STANDARD}))
     y = np.linspace(-2, 2, 100_001)
     margins = 4 + np.sin(5 * y) + 0.2 * y
-    assert ends(result) == near(ndtr([-margins.max(), -margins.min()]), 0.02)
+    assert_ends(result, ndtr([-margins.max(), -margins.min()]), 0.02)
 
 
 def test_exponentials_with_a_fuzzy_mean_down_to_1e_9():
     variables = {name: Exponential("m") for name in "abc"}
     result = solve(Problem("27 - a - b - c", variables, parameters={"m": Fuzzy(1, 2, 3)}))
-    assert ends(result) == near(stats.gamma.sf([27, 9], 3), 0.01)
+    assert_ends(result, stats.gamma.sf([27, 9], 3), 0.01)
     assert ends(result)[0] < 1e-9
 
 
 def test_correlated_lognormals():
     result = solve(load(EXAMPLES / "benchmarks" / "correlated_lognormals.toml"))
-    assert ends(result) == near([1.494216e-06, 0.008373833], 0.01)  # Nataf's model in closed form
+    assert_ends(result, [1.494216e-06, 0.008373833], 0.01)  # Nataf's model in closed form
 
 
 def test_a_support_that_moves_and_a_probability_of_zero():
     variables = {"a": Uniform(0, Interval(0.8, 1.2)), "b": Uniform(0, 1)}
-    assert ends(solve(Problem("1.9 - a - b", variables))) == near([0, 0.3**2 / 2 / 1.2], 0.01)
+    assert_ends(solve(Problem("1.9 - a - b", variables)), [0, 0.3**2 / 2 / 1.2], 0.01)
 
 
 def test_a_centre_that_fails():
@@ -122,7 +128,7 @@ def test_a_centre_that_fails():
 def test_an_ellipsoid():
     disc = Ellipsoid(["a", "b"], [0, 0], radii=[0.6, 0.8])
     result = solve(Problem("3 + a + b - x", {"x": STANDARD}, ellipsoids=[disc]))
-    assert ends(result) == near(ndtr([-4, -2]), 0.01)
+    assert_ends(result, ndtr([-4, -2]), 0.01)
 
 
 def test_a_tilted_parabola_is_refitted_along_the_rotated_axes():
@@ -130,7 +136,7 @@ def test_a_tilted_parabola_is_refitted_along_the_rotated_axes():
     problem = Problem("b + 0.1*(x - y)**2 - (x + y)/sqrt(2)", variables)
     result = solve(problem)
     wanted = [averaged(lambda v, b=b: ndtr(-b - 0.2 * v**2)) for b in (6, 2)]
-    assert ends(result) == near(wanted, 0.01)
+    assert_ends(result, wanted, 0.01)
     assert result.cut(0).lower.details["axes"] == "rotated" and not result.warnings
     assert "does not fit" in " ".join(solve(problem, axes="original").warnings)
 
@@ -138,15 +144,12 @@ def test_a_tilted_parabola_is_refitted_along_the_rotated_axes():
 def test_a_product_that_is_flat_on_every_axis():
     result = solve(Problem("b - x*y", {"b": Interval(3, 5), "x": STANDARD, "y": STANDARD}))
     wanted = [integrate.quad(k0, b, np.inf)[0] / np.pi for b in (5, 3)]
-    assert ends(result) == near(wanted, 0.03)
+    assert_ends(result, wanted, 0.03)
 
 
 def test_fuzzy_inputs_that_act_only_together():
     variables = {"a": Interval(-1, 1), "b": Interval(-1, 1), "x": STANDARD}
-    cut = solve(Problem("3 + a*b - x", variables)).cut(0)
-    for bound, wanted in zip((cut.lower, cut.upper), ndtr([-4, -2]), strict=True):
-        # A check that strays by chance gives the value itself, with a standard error of 1%.
-        assert bound.value == near(wanted, 0.04 if bound.ci else 0.01)
+    assert_ends(solve(Problem("3 + a*b - x", variables)), ndtr([-4, -2]), 0.01)
 
 
 def test_a_failure_region_all_around_the_origin():
@@ -171,4 +174,4 @@ def test_it_warns_where_nothing_fits(name):
 @pytest.mark.slow
 def test_the_shear_frame():
     result = solve(load(EXAMPLES / "structures" / "shear_frame.toml"))
-    assert ends(result) == near([1.598967e-09, 0.01788594], 0.01)  # by direct convolution
+    assert_ends(result, [1.598967e-09, 0.01788594], 0.01)  # by direct convolution
