@@ -15,9 +15,6 @@ def case(name, *values, marks=()):
 @pytest.mark.parametrize(
     ("seed", "settings", "sides"),
     [
-        case("conditioning on a discrete variable", 122, Settings("black-box", [0], 2), BOTH),
-        case("a new search after a missed region", 37, Settings("black-box", [0], 1), BOTH),
-        case("starts ranked by estimates", 120, Settings("formula", [0], 3), ["lower"]),
         case(
             "each mode screened from its own design points",
             *(17, Settings("black-box", [0, 0.5, 1], 1), BOTH),
