@@ -50,15 +50,25 @@ def normalised(roots: Sequence[Node]) -> list[Node]:
     def one(op: str, args: Sequence[Node], value: Any = None) -> Node:
         return known.setdefault((op, value, *args), Node(op, tuple(args), value))
 
+    def product(a: Node, b: Node) -> Node:
+        """With a constant factor of either side in front."""
+        for own, other in ((a, b), (b, a)):
+            if own.op == "mul" and own.args[0].op == "const" and other.op != "const":
+                inner = product(own.args[1], other) if own is a and a.args[1].op != "mul" else None
+                return one("mul", [own.args[0], inner or one("mul", [own.args[1], other])])
+        return one("mul", [a, b])
+
     def visit(current: Node, args: list[Node]) -> Node:
         op = current.op
         if op == "div" and args[1].op == "const" and 1e-300 < abs(args[1].value) < 1e300:
             return one("div", args)
         if op == "div":
             inverse = one("pow", [args[1], one("const", (), -1.0)])
-            return inverse if args[0].equals(1) else one("mul", [args[0], inverse])
+            return inverse if args[0].equals(1) else product(args[0], inverse)
         if op == "mul" and args[0] is args[1]:
             return one("pow", [args[0], one("const", (), 2.0)])
+        if op == "mul":
+            return product(*args)
         if op == "pow" and args[0].op == "const":
             return one("exp", [one("mul", [apply("log", args[0]), args[1]])])
         if op == "pow" and args[1].op != "const":

@@ -11,7 +11,6 @@ from optrel.arrays import Array
 from optrel.proofs.cells import Cell
 from optrel.proofs.forms import Batch, Relaxed, unit
 from optrel.proofs.half_space import bounded, log_mass
-from optrel.proofs.pieces import Piece
 
 NARROWEST = 1e-7  # side of a box
 _LEAST_LOSS = 0.04  # of a box that is not known to fail throughout
@@ -78,12 +77,12 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
     rows[..., 0] = 1.0  # a mode that is left out never fails
     slabs = np.full(boxes.modes.shape, np.inf)
     low, high = np.full(point.shape, np.inf), np.full(point.shape, -np.inf)
-    for m, mode in enumerate(relaxed.modes):
+    for m in range(len(relaxed.modes)):
         if (live := np.flatnonzero(boxes.modes[:, m] > 0)).size:
             ends = boxes.low[live], boxes.high[live]
             batch = Batch(*ends, own, cell[live], point[live, m], spread[live, m], places[live, m])
             rows[live, m], low[live, m], high[live, m], slabs[live, m], fails = _of_mode(
-                relaxed, mode, batch, boxes.modes[live, m]
+                relaxed, m, batch, boxes.modes[live, m]
             )
             is_failed[live] |= fails
     box, m = np.nonzero((low <= high).all(axis=2))
@@ -114,11 +113,11 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
     )
 
 
-def _of_mode(relaxed: Relaxed, mode: list[Piece], batch: Batch, weights: Array) -> tuple[Array, ...]:
+def _of_mode(relaxed: Relaxed, m: int, batch: Batch, weights: Array) -> tuple[Array, ...]:
     """One row for the whole mode, the box that holds its failures, the logarithm of another limit,
     and whether all of the box fails."""
-    columns = relaxed.columns
-    rows, chosen, ranges = relaxed.forms(mode, batch)
+    columns, mode = relaxed.columns, relaxed.modes[m]
+    rows, chosen, ranges = relaxed.forms(m, batch)
     for piece, own in zip(mode, chosen, strict=True):
         piece.wins = (piece.wins + np.bincount(own, weights, len(piece.wins))).tolist()
     is_undefined = np.isnan(ranges).any(axis=(0, 1))
@@ -218,7 +217,7 @@ def _guides(relaxed: Relaxed, rows: Array, found: Any) -> Array:
     index = np.minimum(inside / deviation, 8) - found.rate * own
     loss = found.rate * gap + log_ndtr(np.maximum(index, 0)) - log_ndtr(np.maximum(index, 0) - gap / deviation)
     losses = gaps * (np.minimum(loss, 30) / (gap + 1e-300))[:, None]
-    losses[:, : a.shape[1]] += found.losses * (index < 1)[:, None]
+    losses[:, : a.shape[1]] += 0.6 * found.losses * (index < 1)[:, None]
     # Whatever else is to blame, a box that the limit state crosses gains from being split.
     parts = np.abs(a) * found.spread + np.abs(rows[:, columns.gaps]) + 1e-9 * found.spread
     losses[:, : a.shape[1]] += _LEAST_LOSS * parts / parts.sum(axis=1, keepdims=True)

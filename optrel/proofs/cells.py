@@ -17,7 +17,7 @@ from optrel.inputs.fits.region import Region
 from optrel.inputs.nataf import Triangle, cholesky
 from optrel.inputs.transform import Transform, correlation_name
 from optrel.proofs import correlation
-from optrel.proofs.tables import Table
+from optrel.proofs.tables import STRAIGHT, Table
 
 _FARTHEST = 37.0  # score
 _COARSE = np.linspace(-8, 8, 17)  # scores at which the effect of a parameter is looked at
@@ -160,7 +160,7 @@ class Inputs:
         family, reach, own = self.transform.distributions[name], self._reaches[name], self.axes(name)
         # The bounds of a normal variable are convex and concave, and need no step aside.
         shift = int(not (family.is_plain and isinstance(family, Normal)))
-        size = 2 ** math.ceil(math.log2(2 * reach / self._step)) if shift else 1024
+        size = 2 ** max(math.ceil(math.log2(2 * reach / self._step)), 10) if shift else STRAIGHT
         z = (np.arange(-shift, size + 1 + shift) - size / 2) * (2 * reach / size)
         if name in self._polygons:
             points = self._polygons[name].parameters(low[own], high[own])

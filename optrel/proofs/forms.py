@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra.affine import MARGIN, Form, Relaxation, normalised
-from optrel.algebra.graph import Node, ordered, substitute, symbol
+from optrel.algebra.graph import Node, ordered, substitute, symbol, symbols
 from optrel.algebra.intervals import Range
 from optrel.arrays import Array
 from optrel.proofs.cells import Cell, Inputs, effect_at
-from optrel.proofs.pieces import Logarithms, Piece, modes_of, not_negative
+from optrel.proofs.pieces import Logarithms, Piece, modes_of, not_negative, trends
 from optrel.proofs.tables import Table
 
 _HUGE = 1e30
@@ -63,11 +63,11 @@ class Relaxed:
         flat = normalised([piece for mode in graphs for piece in mode])
         ends = np.full((1, len(inputs.u_keys)), radius)
         places = np.zeros((1, len(inputs.tabulated) + len(inputs.free)))
-        everywhere = Batch(-ends, ends, [whole], np.zeros(1, int), 0 * ends, ends, places)
+        self._everywhere = Batch(-ends, ends, [whole], np.zeros(1, int), 0 * ends, ends, places)
         order = ordered(flat)
-        ranges = Relaxation(order, _Symbols(self, everywhere), 1).ranges
+        ranges = Relaxation(order, _Symbols(self, self._everywhere, {}), 1).ranges
         positive = not_negative(order, {part: np.ravel(ranges[part][0])[0] for part in order})
-        has_steps = {n for n, t in zip(inputs.tabulated, whole.tables, strict=True) if t.size > 1024}
+        has_steps = {n for n, t in zip(inputs.tabulated, whole.tables, strict=True) if t.has_steps}
         known = {
             part: symbol(("log", part.value[1]))
             for part in positive
@@ -75,17 +75,34 @@ class Relaxed:
         }
         pieces = iter(map(Logarithms(positive, known).piece, flat))
         self.modes = [[next(pieces) for _ in mode] for mode in graphs]
+        # g has to have a value all over a range, for only its worse end to count.
+        is_defined = not any(np.isnan(ranges[piece]).any() for piece in flat if piece.op != "const")
+        self.trends = [self._trends(mode) if is_defined else {} for mode in self.modes]
 
-    def forms(self, mode: list[Piece], batch: Batch) -> tuple[Array, Array, Array]:
-        """The row of each piece on each box, which variant gave it, and the piece's range."""
-        symbols, count = _Symbols(self, batch), len(batch.cell)
-        rows, chosen, ends = [], [], []
+    def _trends(self, mode: list[Piece]) -> dict[Any, int]:
+        """The symbols in which every piece of the mode rises, or every piece falls."""
+        found: dict[Any, int] = {}
         for piece in mode:
-            relaxation = Relaxation(piece.order, symbols, count)
+            relaxation = Relaxation(piece.order, _Symbols(self, self._everywhere, {}), 1)
+            lows = {part: np.ravel(ends[0])[0] for part, ends in relaxation.ranges.items()}
+            each = [trends(own, not_negative(piece.order, lows)) for own in piece.variants]
+            for key in each[0]:
+                trend = each[0][key] or each[-1].get(key, 0)
+                found[key] = trend if found.get(key, trend) == trend else 0
+        # These also move the scores of tabulated variables, or are tied to each other.
+        others = [("theta", n) for e in self.inputs.space.ellipsoids for n in e.variables]
+        return found | dict.fromkeys([*others, *symbols(*self._scores.values())], 0)
+
+    def forms(self, m: int, batch: Batch) -> tuple[Array, Array, Array]:
+        """The row of each piece of mode m on each box, which variant gave it, and the piece's range."""
+        known, count = _Symbols(self, batch, self.trends[m]), len(batch.cell)
+        rows, chosen, ends = [], [], []
+        for piece in self.modes[m]:
+            relaxation = Relaxation(piece.order, known, count)
             ends.append([np.broadcast_to(end, (3, count))[0] for end in relaxation.ranges[piece.graph]])
             found = np.array(
                 [
-                    self._row(relaxation.lower(order, {variant: 1.0}), symbols)
+                    self._row(relaxation.lower(order, {variant: 1.0}), known)
                     for variant, order in zip(piece.variants, piece.orders, strict=True)
                 ]
             )
@@ -172,7 +189,8 @@ def unit(rows: Array, columns: Columns) -> Array:
 class _Symbols(dict[Any, Range]):
     """The range of each symbol on a batch, worked out when it is first asked for."""
 
-    def __init__(self, relaxed: Relaxed, batch: Batch) -> None:
+    def __init__(self, relaxed: Relaxed, batch: Batch, trends: dict[Any, int]) -> None:
+        self._trends = trends
         self._relaxed, self._inputs, self._batch = relaxed, relaxed.inputs, batch
         self._groups: dict[str, list[tuple[int, Any]]] = {}
         self._effects: dict[str, dict[int, Array]] = {}
@@ -182,9 +200,9 @@ class _Symbols(dict[Any, Range]):
         batch, inputs = self._batch, self._inputs
         if key[0] in ("x", "log"):
             z, place = self._score(key[1]), batch.places[:, inputs.tabulated.index(key[1])]
-            ends = np.empty((2, 3, len(batch.cell)))
+            ends, trend = np.empty((2, 3, len(batch.cell))), self._trends.get(("x", key[1]), 0)
             for table, rows in self._tables(key):
-                ends[..., rows] = table.ranges((z[0][:, rows], z[1][:, rows]), place[rows])
+                ends[..., rows] = table.ranges((z[0][:, rows], z[1][:, rows]), place[rows], trend)
             self[key] = ends[0], ends[1]
             return self[key]
         index = self._relaxed._index[key]
@@ -192,6 +210,8 @@ class _Symbols(dict[Any, Range]):
             low, high, at, spread = (own[:, index] for own in (batch.low, batch.high, batch.point, batch.spread))
         else:
             low, high = np.array([cell.ends[index] for cell in batch.cells])[batch.cell].T
+            if trend := self._trends.get(key):
+                low = high = low if trend > 0 else high
             at = low + (high - low) * batch.places[:, len(inputs.tabulated) + index]
             spread = (high - low) / 4
         self[key] = (
@@ -202,12 +222,13 @@ class _Symbols(dict[Any, Range]):
 
     def line(self, key: tuple[str, str], side: Array) -> Array:
         """The offset, slope and gap of a line in the score, and the cell's share of the range."""
-        z, ends, found = self._score(key[1]), self[key], np.empty((4, len(side)))
+        z, ends, found = self._score(key[1]), self[key], np.zeros((4, len(side)))
         for table, rows in self._tables(key):
             own, known = ((part[0][:, rows], part[1][:, rows]) for part in (z, ends))
             found[:3, rows] = table.line(own, side[rows], known)
-            found[3, rows] = table.band(own[0][2]) / (known[1][0] - known[0][0])
-        found[3] = np.clip(np.nan_to_num(found[3]), 0, 0.9) * bool(self.effects(key[1]))
+            if self.effects(key[1]) and not self._trends.get(("x", key[1])):
+                band = table.band(own[0][2]) / (known[1][0] - known[0][0])
+                found[3, rows] = np.fmin(np.fmax(band, 0), 0.9)
         return found
 
     def effects(self, name: str) -> dict[int, Array]:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 from optrel.algebra.affine import LOG_ABOVE, LOG_SUM_EXP, normalised
 from optrel.algebra.graph import Node, apply, node, ordered, symbols, total
 
 _MOST_MODES = 64
+_RISING = ("add", "min", "max", "exp", "log", "sqrt", "tanh", "atan", "erf", LOG_ABOVE, LOG_SUM_EXP)
 _DEEPEST = 60  # operations through which a logarithm is taken
 
 
@@ -51,6 +53,31 @@ def not_negative(order: list[Node], lows: Mapping[Node, float]) -> set[Node]:
     return found
 
 
+def trends(root: Node, positive: set[Node]) -> dict[Any, int]:
+    """For each symbol, 1 if the graph plainly never falls with it, −1 if it never rises, else 0."""
+    found = {root: 1}
+    for part in reversed(order := ordered([root])):
+        for i, arg in enumerate(part.args):
+            trend = found[part] * _trend(part, i, positive)
+            found[arg] = trend if found.get(arg, trend) == trend else 0
+    merged: dict[Any, int] = {}
+    for part in (part for part in order if part.op == "symbol"):
+        key = ("x", part.value[1]) if part.value[0] == "log" else part.value
+        merged[key] = found[part] if merged.get(key, found[part]) == found[part] else 0
+    return merged
+
+
+def _trend(part: Node, index: int, positive: set[Node]) -> int:
+    if part.op in _RISING:
+        return 1
+    other = part.args[-1 - index]
+    if part.op in ("mul", "div") and other.op == "const":
+        return 1 if other.value > 0 else -1
+    if part.op == "pow" and part.args[0] in positive and other.op == "const":
+        return 1 if other.value > 0 else -1
+    return int(part.op == "mul" and other in positive)
+
+
 class Logarithms:
     """Writes capacity ≤ demand as log capacity − log demand ≤ 0, in which products are sums.
 
@@ -64,6 +91,10 @@ class Logarithms:
     def piece(self, graph: Node) -> Piece:
         """`graph` has to be normalised."""
         terms = [(1.0, graph.args[0]), (-1.0, node(1))] if graph.op == "log" else _terms(graph)
+        if len(terms) == 1 and (part := terms[0][1]).op == "mul":  # a margin over its scale
+            margin, scale = sorted(part.args, key=self._is_positive)
+            if scale.op in ("pow", "exp") and (scale.op == "exp" or scale.args[1].value < 0):
+                terms = _terms(terms[0][0] * margin) if self._is_positive(scale) else terms
         capacity = [self._signed(term) for term in terms if term[0] > 0]
         demand = [self._signed(term) for term in terms if term[0] < 0]
         variants = [graph]

@@ -13,7 +13,8 @@ from optrel.algebra.affine import MARGIN
 from optrel.algebra.intervals import Range
 from optrel.arrays import Array
 
-_NODES = np.arange(10)  # that are looked at in one stretch
+STRAIGHT = 128  # steps in the table of a normal variable
+_NODES = np.arange(8)  # that are looked at in one stretch
 
 
 class Table:
@@ -26,6 +27,7 @@ class Table:
         self.bounds, self.reach, self.is_whole = bounds, reach, is_whole
         self.size = bounds.shape[1] - 1
         self.step = 2 * reach / self.size
+        self.has_steps = self.size > STRAIGHT and not is_whole  # and so a line of its logarithm
 
     @cached_property
     def logarithm(self) -> "Table":
@@ -38,13 +40,20 @@ class Table:
         low, high = (np.flatnonzero(np.diff(line) > 0) * self.step - self.reach for line in self.bounds)
         return np.sort(np.r_[low + 1e-6 * self.step, high + (1 - 1e-6) * self.step])
 
-    def ranges(self, z: Range, place: Array) -> Range:
-        """For the three rows of a range. Past the first, `place` says where between the lines."""
+    def ranges(self, z: Range, place: Array, trend: int) -> Range:
+        """For the three rows of a range. Past the first, `place` says where between the lines.
+
+        Where g has a `trend` in the variable, only its worse line is taken.
+        """
         scores = np.concatenate([z[0], z[1][:2]])
-        low, high = self._at(scores, 0, 0), -self._at(scores, 0, 1)
+        if trend and self.has_steps:  # which leaves room for the line of the logarithm
+            scores[3 * (trend > 0)] += trend * self.step
+        low = self._at(scores, 0, 0) if trend >= 0 else -self._at(scores, 0, 1)
+        high = low if trend else -self._at(scores, 0, 1)
         least, most = low[0] - MARGIN * np.abs(low[0]), high[3] + MARGIN * np.abs(high[3])
         if self.is_whole:
-            least, most = np.ceil(least), np.floor(most)
+            least = np.floor(low[0] + 1e-9) if trend < 0 else np.ceil(least)
+            most = np.ceil(high[3] - 1e-9) if trend > 0 else np.floor(most)
         is_known = (z[0][0] >= -self.reach) & (z[1][0] <= self.reach)
         least, most = np.where(is_known, least, -np.inf), np.where(is_known, most, np.inf)
         likely = np.clip(low + place * (high - low), least, most)
@@ -85,11 +94,11 @@ class Table:
     def _at(self, z: Array, level: Array | int, line: Array | int) -> Array:
         """The lower line, or for `line` 1 the negative of the upper one, at this coarseness."""
         size = self.size >> level
-        place = np.clip(np.nan_to_num((z + self.reach) * (size / (2 * self.reach))), 0, size)
+        place = np.fmin(np.fmax((z + self.reach) * (size / (2 * self.reach)), 0), size)
         node = np.minimum(place.astype(int), size - 1)
         index = node + self._starts[2 * level + line]
-        first = self._levels[index]
-        return first + (place - node) * (self._levels[index + 1] - first)
+        first = self._levels.take(index)
+        return first + (place - node) * (self._levels.take(index + 1) - first)
 
     @cached_property
     def _starts(self) -> Array:
