@@ -196,7 +196,9 @@ def _of_product(current: Node, ranges: list[Range], side: Array) -> tuple[Any, .
     """ab − (qa + pb − pq) = (a − p)(b − q), which has one sign where (p, q) is a corner."""
     (a_low, a_high), (b_low, b_high) = ranges
     a, b = a_low[2], b_low[2]
-    q, other = (np.where(side > 0, *ends) for ends in ((b_low[0], b_high[0]), (b_high[0], b_low[0])))
+    q, other = (
+        np.where(side > 0, *ends) for ends in ((b_low[0], b_high[0]), (b_high[0], b_low[0]))
+    )
     first, second = np.abs((a - a_low[0]) * (b - q)), np.abs((a - a_high[0]) * (b - other))
     ratio = (first + _TINY) / (second + _TINY)
     share = 1 / (1 + ratio * ratio)  # of the first corner
@@ -260,7 +262,9 @@ def _of_function(current: Node, ranges: list[Range], side: Array) -> tuple[Any, 
     tangent += side * _product(np.minimum(least, 0), np.maximum(at - a, b - at) ** 2 / 2)
     rise = (values[1] - values[0]) / np.maximum(b - a, _TINY)
     chord = values[0] - rise * a - side * _product(np.maximum(most, 0), (b - a) ** 2 / 8)
-    is_chord = side * (chord + rise * at) > np.nan_to_num(side * (tangent + slope * at), nan=-np.inf)
+    is_chord = side * (chord + rise * at) > np.nan_to_num(
+        side * (tangent + slope * at), nan=-np.inf
+    )
     offset, slope = np.where(is_chord, chord, tangent), np.where(is_chord, rise, slope)
     ends = np.where(is_chord, np.abs(values[0]) + np.abs(values[1]), np.abs(values[4]))
     offset -= side * MARGIN * ends

@@ -14,6 +14,7 @@ Range = tuple[Any, Any]
 
 # The relative error of an operation: that of IEEE 754, and a generous one for library functions.
 _ROUNDING, FUNCTION_ERROR = 2.0**-51, 1e-13
+_LEAST, _GREATEST = 1e-300, 1e308
 _EXACT = ("min", "max", "where", "abs", "floor", "ceil")
 
 
@@ -50,6 +51,9 @@ def rounded_outwards(current: Node, args: list[Range]) -> Range:
     if op == "tan":  # beside a pole, rounding may have told the wrong branch
         is_steep = np.maximum(-low, high) * (1 + np.abs(args[0][0])) > 1e12
         low, high = _unless(is_steep | (low > high), (low, high))
+    if op in ("exp", "ndtr"):  # which may have underflowed
+        high = np.maximum(high, _LEAST)
+    low, high = np.minimum(low, _GREATEST), np.maximum(high, -_GREATEST)
     return widened((low, high), _ROUNDING if op in ("mul", "div") else FUNCTION_ERROR)
 
 

@@ -28,6 +28,10 @@ _FLAGS = {
     "seed": ("N", "the same seed gives the same result"),
     "cov": ("C", "the coefficient of variation that a sampled value has to reach"),
     "samples": ("N", "a fixed sample size"),
+    "prove": (
+        "F|off",
+        "work on until pf is proved to be below F times its worst value; or no proof",
+    ),
     "max_calls": ("N", "stop after this many calls of the limit state"),
     "time_limit": ("S", "stop after this many seconds"),
     "cache": ("FILE", "keep the calls of a black box here, and reuse them"),

@@ -98,7 +98,7 @@ class Job:
         if foreign:
             tell("note: the file's solver_options belong to another solver, and were left out")
         settings = self._merged(("solver_options",) if foreign else ())
-        same = ("levels", "alpha", "max_calls", "time_limit", "workers", "cache")
+        same = ("levels", "alpha", "max_calls", "time_limit", "workers", "cache", "prove")
         options = {key: settings[key] for key in same if key in settings}
         if (side := choose("side", settings.get("side", "both"), (*SIDES, "both"))) != "both":
             options["side"] = side

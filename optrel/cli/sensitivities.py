@@ -9,7 +9,10 @@ _FOR_SOLVE = ("method", "cov", "samples", "options", "side")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_flags(parser, (key for key in FLAG_KEYS if key not in ("quantity", "independence", "side")))
+    add_flags(
+        parser,
+        (key for key in FLAG_KEYS if key not in ("quantity", "independence", "side", "prove")),
+    )
     parser.epilog = (
         "The methods are form (the default) and importance. --option frozen=true freezes the "
         "hyperplane of the core. The default levels are 0 and 1."
@@ -30,5 +33,6 @@ def run(arguments: argparse.Namespace) -> int:
     sensitivities = Sensitivities(job.problem, **given, **options)
     with job.solving() as keywords:
         keywords.pop("side", None)
+        keywords.pop("prove", None)
         table = sensitivities.solve(**keywords)
     return outputs.deliver(job.signed(table, list(table.results.values())), table.is_complete)

@@ -61,6 +61,7 @@ class ImportanceSampler(MixtureSampler):
         self.efficiency = self.rough = 0.0  # of the latest pilot sample, and its estimate
         self._clouds: list[Gaussian] = []
         self._restart()
+        self.include(*regions.clouds_at(event))
 
     def sample(self, count: int) -> Sample:
         return self._recycler.sample(count) if self._recycler else super().sample(count)
@@ -137,14 +138,15 @@ class ImportanceSampler(MixtureSampler):
             self._mix(refitted(self._fitted, u, weights / weights.max()))
         return False
 
-    def include(self, cloud: Array) -> None:
-        """Cover points that follow the inputs' density inside the event."""
-        if len(cloud):
-            self._extend(cloud)
+    def include(self, *clouds: Array) -> None:
+        """Cover groups of points that follow the inputs' density inside the event."""
+        if clouds := tuple(cloud for cloud in clouds if len(cloud)):
+            self._extend(np.vstack(clouds))
             whole = Gaussian.round(np.zeros(self.event.size))
-            self._clouds.append(
-                whole.fitted(cloud, np.ones(len(cloud)), max(len(cloud) / _CHAIN_LENGTH, FEWEST))
-            )
+            self._clouds += [
+                whole.fitted(u, np.ones(len(u)), max(len(u) / _CHAIN_LENGTH, FEWEST))
+                for u in clouds
+            ]
             self._restart()
 
     def misses(self, cloud: Array) -> float:

@@ -28,6 +28,7 @@ class Regions:
         self.run, self.design_points = run, DesignPoints(run)
         none = run.space.center(), np.zeros((0, len(run.transform.random)))
         self._others = {1: none, -1: none}  # for each event: a θ, and the other centres there
+        self.clouds: list[tuple[Array, Array]] = []  # θ and failure points, that a proof showed
         # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
         self.is_outermost = self.is_cautious = True
         self.has_missed = self._found_none = False
@@ -116,13 +117,21 @@ class Regions:
         found = conditional_points(event, [*surfaces], reach)
         return _by_radius(np.vstack([centres, _distinct(found, centres)]))
 
+    def clouds_at(self, event: Event) -> list[Array]:
+        """The points of each cloud that fail at this θ too."""
+        moved = [self._carried(*cloud, event) for cloud in self.clouds if event.sign > 0]
+        return [own for u in moved if len(own := u[event.heights(u) <= 0])]
+
     def _moved(self, event: Event) -> Array:
-        """The other centres at this θ. They keep their x, and so stay in the event."""
-        (theta, others), transform = self._others[event.sign], self.run.transform
-        if not len(others) or transform.discrete or np.array_equal(theta, event.theta):
-            return others
-        moved = transform.to_u(transform.to_x(others, theta), event.theta)
-        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, others)
+        return self._carried(*self._others[event.sign], event)
+
+    def _carried(self, theta: Array, u: Array, event: Event) -> Array:
+        """Points of one θ at the event's. They keep their x, and so stay in the event."""
+        transform = self.run.transform
+        if not len(u) or transform.discrete or np.array_equal(theta, event.theta):
+            return u
+        moved = transform.to_u(transform.to_x(u, theta), event.theta)
+        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, u)
 
     def _followed(self, event: Event, known: Array) -> Array:
         """Where HL-RF takes the other centres. One at a jump stays, since HL-RF would leave it."""

@@ -16,7 +16,7 @@ _NUMBERS = ("levels", "alpha", "seed", "cov", "samples", "max_calls", "time_limi
 PATHS = ("cache", "csv", "plot", "report")
 _SWITCHES = ("json", "verbose")
 _TABLES = ("options", "solver_options")
-KEYS = (*_WORDS, *_NUMBERS, *PATHS, *_TABLES, *_SWITCHES)
+KEYS = (*_WORDS, *_NUMBERS, "prove", *PATHS, *_TABLES, *_SWITCHES)
 _RIVALS = (("levels", "alpha"), ("cov", "samples"), ("workers", "scheduler"))
 
 
@@ -50,7 +50,7 @@ def _checked(key: str, value: Any, folder: Path) -> Any:
         raise InputError(f"expected text in quotes, not {value!r:.60}")
     if key == "alpha" and isinstance(value, str):
         return levels_in(value)
-    return numeric(value) if key in _NUMBERS else value
+    return numeric(value) if key in (*_NUMBERS, "prove") else value
 
 
 def levels_in(text: str) -> list[Any]:

@@ -10,6 +10,7 @@ from optrel import limits
 from optrel.errors import InputError, UnsupportedError, choose
 from optrel.formulations.assembly import result_of
 from optrel.formulations.progress import Report, announcer, reporter
+from optrel.formulations.proof import Proof, Prove, checked
 from optrel.formulations.sweep import sweep
 from optrel.inputs.numbers import finite, is_number, listed, whole
 from optrel.methods.base import Analysis, refuse_discrete
@@ -50,6 +51,7 @@ class Formulation(ABC):
         cache: str | PathLike[str] | None = None,
         progress: bool | Report | None = None,
         side: str | None = None,
+        prove: Prove = None,
     ) -> Result:
         """The lower and the upper bound at each level.
 
@@ -74,6 +76,10 @@ class Formulation(ABC):
             in a notebook.
         side : {"lower", "upper"}, optional
             Only this side is solved, and the other is None.
+        prove : float or bool, optional
+            For the true p_F of a formula: work on until the `limit` of its upper bound at the
+            lowest level is at most this factor times the value. False asks for no proof. By
+            default a fixed effort is made, if the method and the solver are `auto`.
 
         Returns
         -------
@@ -89,7 +95,7 @@ class Formulation(ABC):
             max_calls=max_calls,
             time_limit=time_limit,
         )
-        return self._solve(run, alphas, progress, side)
+        return self._solve(run, alphas, progress, side, prove)
 
     def program(self, alpha: float = 0.0, side: str = "upper", *, rng: Any = None) -> Program:
         """The Program of one bound, to read, extend, export or solve.
@@ -113,19 +119,33 @@ class Formulation(ABC):
         return program
 
     def _solve(
-        self, run: Run, alphas: list[float], progress: bool | Report | None, side: str | None = None
+        self,
+        run: Run,
+        alphas: list[float],
+        progress: bool | Report | None,
+        side: str | None = None,
+        prove: Prove = None,
     ) -> Result:
         with run, run.evaluator.single_threaded():
             sides, run.log.listener = self._sides(side), announcer(progress)
             analysis, varies = self._analysis(run), self._is_fuzzy()
+            proof = self._proof(run, alphas[0], checked(prove), sides)
             with reporter(progress, run.budget) as report:
-                cuts = sweep(analysis, alphas if varies else alphas[:1], report, sides)
+                cuts = sweep(analysis, alphas if varies else alphas[:1], report, sides, proof)
             cuts[0] = self._described(analysis, cuts[0])
             if not varies:
                 run.log.details["same_at_every_level"] = True
                 free = {key: replace(bound, calls=0) for key, bound in cuts[0].bounds.items()}
                 cuts += [replace(cuts[0], alpha=level, **free) for level in alphas[1:]]
             return result_of(self.quantity, analysis, cuts)
+
+    def _proof(self, run: Run, alpha: float, prove: Prove, sides: list[Side]) -> Proof | None:
+        if prove:
+            raise UnsupportedError(
+                f"prove bounds the true failure probability, and not {self.quantity}; "
+                "ask for the quantity pf"
+            )
+        return None
 
     def _described(self, analysis: Analysis, widest: Cut) -> Cut:
         """The widest cut, with what else an engineer reads off its cautious bound."""

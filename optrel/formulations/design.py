@@ -13,21 +13,24 @@ from optrel.formulations.assembly import versions_of
 from optrel.formulations.design_check import Checker
 from optrel.formulations.design_plan import Plan, plan, quantity_of
 from optrel.formulations.progress import Report, announcer, reporter
+from optrel.formulations.proof import Prove, checked
 from optrel.formulations.statement import Statement
 from optrel.inputs.numbers import positive
 from optrel.inputs.sets import Interval
 from optrel.limit_states.target import Target
 from optrel.methods.design.master import Master
-from optrel.methods.design.search import CorrectedExchange
+from optrel.methods.design.search import CorrectedExchange, Rounds
 from optrel.methods.design.specification import Specification
 from optrel.problem import Problem, resolved
 from optrel.programs.export import export
 from optrel.programs.run import Run
-from optrel.results.design_cut import DesignCut
+from optrel.results.design_cut import DesignCut, is_met
 from optrel.results.design_result import DesignResult
+from optrel.results.digits import probability_of
 from optrel.solvers.base import Solver
 
 METHODS = ("auto", "form", "adaptive")
+_PROOFS = 3  # designs that are sought at one level, while the proof of each finds fault with it
 
 
 class Design:
@@ -113,14 +116,24 @@ class Design:
         workers: Any = None,
         cache: str | PathLike[str] | None = None,
         progress: bool | Report | None = None,
+        prove: Prove = None,
     ) -> DesignResult:
-        """The best design at level 0, or at each level. The keywords are those of every `solve`."""
+        """The best design at level 0, or at each level. The keywords are those of every `solve`.
+
+        With a factor for `prove`, the design at the lowest level keeps so much in hand that the
+        proved limit of its checks meets the target.
+        """
+        if checked(prove) and (self.method == "form" or self.target.eta):
+            raise UnsupportedError(
+                "prove bounds the true failure probability, so it needs a target for beta or pf, "
+                "and the method auto"
+            )
         alphas = self._quantity._alphas(1 if levels is None and alpha is None else levels, alpha)
         limits = {"max_calls": max_calls, "time_limit": time_limit}
         run = Run(
             self._specification.widened, solver, rng=rng, workers=workers, cache=cache, **limits
         )
-        return self._solve(run, alphas, progress)
+        return self._solve(run, alphas, progress, prove=checked(prove))
 
     def program(self, alpha: float = 0.0, *, rng: Any = None) -> "DesignProgram":
         """The Pyomo model of the design at one level, to read, extend, export or solve."""
@@ -154,6 +167,7 @@ class Design:
         alphas: list[float],
         progress: bool | Report | None,
         master: Master | None = None,
+        prove: Prove = None,
     ) -> DesignResult:
         master = master or Master(self._specification, run)
         varies, cuts = self._quantity._is_fuzzy(), list[DesignCut]()
@@ -167,13 +181,47 @@ class Design:
                 elif cuts and not varies:
                     cuts.append(replace(cuts[0], alpha=alpha, calls=0))
                 else:
-                    cuts.append(search.solve(alpha))
+                    is_proved = not cuts and not (method == "form" or self.target.eta)
+                    cuts.append(self._cut(search, checker, alpha, prove if is_proved else False))
             if method == "form" and run.evaluator.is_algebraic and cuts[0].is_complete:
                 with contextlib.suppress(Stopped, BoundFailed, KeyboardInterrupt):
                     checker.warn_of_true_misses(cuts[0], self.target.index)
             report(len(alphas), len(alphas))
             run.log.details |= {} if varies else {"same_at_every_level": True}
             return self._result(run, checker, method, cuts)
+
+    def _cut(self, search: Rounds, checker: Checker, alpha: float, prove: Prove) -> DesignCut:
+        """The design at one level. It is sought anew if its proof shows a miss, or falls short."""
+        run, target = checker.run, probability_of(self.target.index)
+        is_auto = self.method == "auto" and run.solver is None
+        if (
+            isinstance(prove, float)
+            and run.evaluator.is_algebraic
+            and not resolved(self.problem).evidence
+        ):
+            checker.factor = prove
+        calls = run.budget.calls
+        for _ in range(_PROOFS):
+            cut = checker.unraised(search.solve(alpha))
+            if prove is False or not (prove or is_auto) or search.is_interrupted:
+                break
+            cut, has_missed = checker.proved(cut, prove, is_audit=is_auto)
+            limit = max((check.limit or 0.0 for check in cut.checks.values()), default=0.0)
+            is_short = checker.factor > 1 and cut.is_complete and 1 > limit > target
+            if (
+                not (has_missed or is_short)
+                or run.budget.seconds_left <= 0
+                or checker.is_interrupted
+            ):
+                break
+            checker.prove = None if has_missed else checker.prove
+            checker.factor *= 1.1 * limit / target if is_short and not has_missed else 1
+        search.is_interrupted |= checker.is_interrupted
+        checker.factor = 1.0
+        if cut.is_complete and not all(is_met(c, self.target.index) for c in cut.checks.values()):
+            message = "the proof found failures that the search for a design does not see"
+            cut = replace(cut, status="stopped", message=f"{message}; this design is not safe")
+        return replace(cut, calls=run.budget.calls - calls)
 
     def _result(
         self, run: Run, checker: Checker, method: str, cuts: list[DesignCut]

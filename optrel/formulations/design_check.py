@@ -10,6 +10,7 @@ from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
 from optrel.formulations.base import Formulation
+from optrel.formulations.proof import Proof, Prove
 from optrel.inputs.sets import Interval
 from optrel.limit_states.evaluator import Evaluator
 from optrel.methods.base import Analysis
@@ -17,6 +18,7 @@ from optrel.methods.design.exchange import SYSTEM
 from optrel.methods.design.specification import Sizes
 from optrel.problem import Problem, resolved
 from optrel.programs.run import Run
+from optrel.proofs.sampling import Finding
 from optrel.results.bound import Bound, Cut
 from optrel.results.design_cut import DesignCut
 from optrel.results.digits import beta_of
@@ -27,6 +29,7 @@ Analyser = Callable[[Run, str], Analysis]  # of a run and a requirement
 
 _SAMPLE = Goal(cov=0.02, max_samples=100_000)
 _SAMPLED_WITHIN = 1.5  # of the target's index: FORM seldom errs by more
+_Z95 = 1.96
 _SHOWN = 3.0  # standard errors by which a sample has to miss the target
 
 
@@ -64,6 +67,10 @@ class Checker:
         self.run, self._problem, self._quantity = run, problem, quantity
         self._shares_calls, self._proves = shares_calls, proves
         self.results: dict[tuple[float, str], Result] = {}
+        self.prove: Prove = False  # in each check
+        self.is_interrupted = False
+        self.factor = 1.0  # on each probability, which leaves room for its limit
+        self._true: dict[int, tuple[Bound, Bound]] = {}
 
     def __call__(
         self, design: Sizes, requirement: str, alpha: float, by: Analyser | None = None
@@ -73,11 +80,49 @@ class Checker:
         quantity = self._quantity(run.problem)
         solve = _Solve(quantity, by(run, requirement)) if by else quantity
         result = self.results[alpha, requirement] = solve._solve(
-            run, [alpha], False, solve._cautious
+            run, [alpha], False, solve._cautious, self.prove if by is None else False
         )
         (bound,) = result.cuts[0].bounds.values()
         point = bound.point and _without(design, bound.point)
-        return replace(bound, at=_without(design, bound.at), point=point)
+        raised = bound = replace(bound, at=_without(design, bound.at), point=point)
+        if self.factor != 1 and bound.value is not None:
+            value = min(self.factor * bound.value, 1.0)
+            ci = bound.ci and (
+                min(self.factor * bound.ci[0], 1.0),
+                min(self.factor * bound.ci[1], 1.0),
+            )
+            raised = replace(bound, value=value, ci=ci, beta=beta_of(value))
+            self._true[id(raised)] = raised, bound
+        return raised
+
+    def unraised(self, cut: DesignCut) -> DesignCut:
+        """The cut with its checks as they were found."""
+        checks = {name: self._true.get(id(c), (c, c))[1] for name, c in cut.checks.items()}
+        return replace(cut, checks=checks)
+
+    def proved(self, cut: DesignCut, prove: Prove, *, is_audit: bool) -> tuple[DesignCut, bool]:
+        """The cut with the limit of each check, and whether the audit found one of them too low."""
+        checks, has_missed = dict(cut.checks), False
+        for name, check in cut.checks.items():
+            run = self.run_at(dict(cut.design or {}), name)
+            run.log = self.run.log
+            proof = Proof(run, cut.alpha, prove, is_audit=is_audit)
+
+            def again(miss: Finding, run: Run = run, own: Bound = check) -> Bound:
+                at = run.space.stated(run.space.named(miss.theta))
+                ci = miss.value - _Z95 * miss.error, miss.value + _Z95 * miss.error
+                return Bound(miss.value, "converged", at, ci=ci, calls=own.calls)
+
+            audit = again if is_audit else None
+            found = proof.attached(proof.go_on(proof.begin(check, audit), audit))
+            checks[name] = replace(
+                found, beta=None if found.value is None else beta_of(found.value)
+            )
+            has_missed |= proof.misses > 0
+            if proof.is_interrupted:
+                self.is_interrupted = True
+                break
+        return replace(cut, checks=checks), has_missed
 
     def run_at(self, design: Sizes, requirement: str) -> Run:
         """A run with the same budget and random numbers, which go on from where they are."""

@@ -10,6 +10,7 @@ from optrel.errors import InputError, UnsupportedError, choose, suggest
 from optrel.formulations import worst_case
 from optrel.formulations.base import Formulation
 from optrel.formulations.methods import METHODS, NOTIONS, method_for
+from optrel.formulations.proof import Proof, Prove
 from optrel.formulations.surrogate import Surrogate
 from optrel.inputs.numbers import positive, whole
 from optrel.methods.base import Analysis, Settings
@@ -22,7 +23,7 @@ from optrel.methods.hdmr.surrogate import HdmrSurrogate
 from optrel.methods.intervening.method import InterveningMethod
 from optrel.problem import Problem
 from optrel.programs.run import Run, budget_of, seed_of
-from optrel.results.bound import Cut
+from optrel.results.bound import Cut, Side
 from optrel.results.comparison import Comparison
 from optrel.results.result import Result
 
@@ -219,6 +220,23 @@ class FailureProbability(Formulation):
         return FailureProbability(
             self.problem, *settings, on_undefined=self.on_undefined, **changed
         )
+
+    def _proof(self, run: Run, alpha: float, prove: Prove, sides: list[Side]) -> Proof | None:
+        is_auto = self.method == "auto" and run.solver is None
+        if prove and self.method == "form":
+            raise UnsupportedError(
+                "prove bounds the true failure probability, and the method form gives a "
+                "first-order one; use the method auto"
+            )
+        if prove and "upper" not in sides:
+            raise InputError("prove limits the upper bound, and only the lower one was asked for")
+        if prove is False or "upper" not in sides or not (prove or is_auto):
+            return None
+        if "irrelevance" in self.independence or not run.transform.random:
+            tell = run.log.warn if prove else run.log.explain
+            tell("No limit is proved: that needs random variables, and no epistemic irrelevance.")
+            return None
+        return Proof(run, alpha, prove, is_audit=is_auto)
 
     def _described(self, analysis: Analysis, widest: Cut) -> Cut:
         return replace(widest, upper=widest.upper and worst_case.described(analysis, widest.upper))

@@ -11,6 +11,7 @@ from optrel.execution.workers import shared_workers
 from optrel.formulations.base import Formulation
 from optrel.formulations.failure_probability import FailureProbability
 from optrel.formulations.progress import Report, reporter
+from optrel.formulations.proof import Prove
 from optrel.inputs.numbers import finite, listed
 from optrel.problem import Problem
 from optrel.programs.run import Run, budget_of, seed_of
@@ -90,6 +91,7 @@ class Sweep:
         workers: Any = None,
         cache: str | PathLike[str] | None = None,
         progress: bool | Report | None = None,
+        prove: Prove = None,
     ) -> SweepResult:
         """The bounds for each value. The keywords are those of every `solve`.
 
@@ -124,7 +126,7 @@ class Sweep:
                         side: run.space.searched(bound.at) for side, bound in widest.items()
                     }
                     tick = progress is not False and partial(_report_part, report, place, count)
-                    results.append(formulation._solve(run, alphas, tick, **sides))
+                    results.append(formulation._solve(run, alphas, tick, **sides, prove=prove))
                     if _was_interrupted(results[-1]):
                         break
         except KeyboardInterrupt:  # between two searches

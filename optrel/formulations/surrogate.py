@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtr
 
-from optrel.errors import InputError
+from optrel.errors import InputError, UnsupportedError
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
 from optrel.formulations.base import Formulation
+from optrel.formulations.proof import Prove
 from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.numbers import finite, positive, whole
 from optrel.limit_states.black_box import BlackBox
@@ -22,6 +23,7 @@ from optrel.methods.intervening.method import Expanding
 from optrel.methods.intervening.points import theta_of
 from optrel.problem import resolved
 from optrel.programs.run import Run, seed_of
+from optrel.results.bound import Side
 from optrel.results.result import Result
 
 if TYPE_CHECKING:
@@ -148,6 +150,10 @@ class Surrogate(Formulation):
     def __repr__(self) -> str:
         kind = "intervening" if self._expansion.powers else "linear"
         return f"<Surrogate ({kind}) about pf = {self({}):.4g}, from {self.calls:,} calls>"
+
+    def _proof(self, run: Run, alpha: float, prove: Prove, sides: list[Side]) -> None:
+        if prove:
+            raise UnsupportedError("a surrogate never calls g; give prove to FailureProbability")
 
     def _both(self) -> dict[str, Surrogate]:
         return ({"intervening": self} if self._expansion.powers else {}) | {"linear": self.linear()}

@@ -8,9 +8,11 @@ from functools import partial
 from typing import Any
 
 from optrel.errors import BoundFailed, Stopped
+from optrel.formulations.proof import Again, Proof
 from optrel.methods.base import Analysis
 from optrel.programs import audit
 from optrel.programs.program import attempt
+from optrel.proofs.sampling import Finding
 from optrel.results.bound import SIDES, Bound, Cut, Side
 
 Place = tuple[float, Side]
@@ -32,11 +34,16 @@ def sweep(
     alphas: Sequence[float],
     progress: Callable[[int, int], None],
     sides: Sequence[Side] = SIDES,
+    proof: Proof | None = None,
 ) -> list[Cut]:
-    """Nested cuts at the given levels, rising in alpha. A side that is not wanted is None."""
+    """Nested cuts at the given levels, rising in alpha. A side that is not wanted is None.
+
+    A `proof` audits the cautious bound before the others are solved, and goes on after them.
+    """
     analysis.sides = tuple(sides)
-    state = _Sweep(analysis, order(alphas, sides))
+    state = _Sweep(analysis, order(alphas, sides), proof)
     state.solve_all(alphas, progress)
+    state.finish_proof()
     # From the core outward, so that a mended level can show up the next.
     for place in sorted(state.bounds, key=lambda place: -place[0]):
         state.nest(place)
@@ -45,11 +52,14 @@ def sweep(
     if not state.is_interrupted:
         with contextlib.suppress(Stopped, BoundFailed, KeyboardInterrupt):
             cuts = analysis.finish(cuts)
+    if proof:
+        cuts[0] = replace(cuts[0], upper=proof.attached(cuts[0].upper))
     return cuts
 
 
 class _Sweep:
-    def __init__(self, analysis: Analysis, places: list[Place]) -> None:
+    def __init__(self, analysis: Analysis, places: list[Place], proof: Proof | None) -> None:
+        self.proof = proof
         self.analysis, self.places, self.budget = analysis, places, analysis.run.budget
         self.bounds: dict[Place, Bound] = {}
         self.is_interrupted = False
@@ -72,10 +82,35 @@ class _Sweep:
                 with self.budget.sharing_time(min(_FAIR_SHARES / (total - done), 1) if done else 1):
                     self.bounds[place] = self._solved(place, self._neighbour(place))
                     postponed += [place] * (self.budget.seconds_left <= 0)
+                if self.proof and not done:
+                    self._prove(self.proof.begin)
             progress(done + 1, total)
         for place in postponed:
             if self.bounds[place].status == "stopped" and self._may_go_on():
                 self._solve_again(place, self.bounds[place].at or None)
+
+    def finish_proof(self) -> None:
+        if proof := self.proof:
+            misses = proof.misses
+            self._prove(proof.go_on)
+            for place in self.places[1:] if proof.misses > misses else ():
+                if self._may_go_on():
+                    self._solve_again(place, None)
+
+    def _prove(self, work: Callable[[Bound, Again | None], Bound]) -> None:
+        place, run, proof = self.places[0], self.analysis.run, self.proof
+        assert proof is not None
+
+        def again(miss: Finding) -> Bound:
+            self.analysis.learn(miss.theta, miss.clouds(run.rng))
+            found = self._solved(place, run.space.named(miss.theta))
+            return found if found.value is not None or found.status == "failed" else old
+
+        if not self.is_interrupted:
+            old, before = self.bounds[place], self.budget.calls
+            bound = work(old, again if proof.is_audit else None)
+            self.bounds[place] = replace(bound, calls=old.calls + self.budget.calls - before)
+            self.is_interrupted |= proof.is_interrupted
 
     def nest(self, place: Place) -> None:
         """Give the bound any value that was attained inside its cut and goes further."""

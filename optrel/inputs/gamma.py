@@ -42,13 +42,15 @@ def gamma_enclosure(low: Array, high: Array, shapes: Array) -> tuple[Array, Arra
     first, last = np.clip([low.min(), high.max()], -_FARTHEST, _FARTHEST) / _SPACING
     nodes = _SPACING * np.arange(math.floor(first) - 1, math.ceil(last) + 3)
     x = _inverted(*np.broadcast_arrays(nodes, shapes[:, None]))
-    rises, bounds = np.diff(x), []
+    rises, bounds = np.diff(x), list[Array]()
     for z in (low, high):
         place = np.clip((z - nodes[0]) / _SPACING, 1, len(nodes) - 2.5)
         k = place.astype(int)
         share = place - k
         if not bounds:
-            below = np.maximum(x[:, k] + share * rises[:, k - 1], x[:, k + 1] - (1 - share) * rises[:, k + 1])
+            below = np.maximum(
+                x[:, k] + share * rises[:, k - 1], x[:, k + 1] - (1 - share) * rises[:, k + 1]
+            )
             bounds.append(np.where(z < nodes[1], 0.0, below))
         else:
             bounds.append(np.where(z > nodes[-3], np.inf, x[:, k] + share * rises[:, k] + 1e-290))

@@ -40,7 +40,9 @@ class _ByLogarithm(Distribution):
 
     def covs(self, scales: tuple[float, float]) -> tuple[float, float]:
         """The range of the CoV, which rises with the scale."""
-        low, high = (self.moments({"location": ZERO, "scale": node(s)})["cov"].value for s in scales)
+        low, high = (
+            self.moments({"location": ZERO, "scale": node(s)})["cov"].value for s in scales
+        )
         return low * (1 - 1e-9), high * (1 + 1e-9)
 
     @abstractmethod

@@ -5,6 +5,9 @@ usual discrete families are monotone in each, so their extremes lie at the verti
 Weibull or gamma quantile is an anchor, such as the median, times a ratio to it. The ratio is
 monotone in the CoV (Barlow and Proschan, 1975), and so is the anchor over the mean (for gamma: Berg
 and Pedersen, 2006). The CoV is cut into strips, and each factor takes its extreme in each strip.
+
+Where the mean only shifts x or log x, a log-concave density orders the laws by their likelihood
+ratio. Truncation keeps that order (Shaked and Shanthikumar, 2007), so the ends of the mean decide.
 """
 
 import math
@@ -72,6 +75,11 @@ def over_box(family: Distribution, z: Array, ranges: Ranges) -> Array:
     is_gamma = isinstance(family, Gamma)
     if family.is_discrete or (is_precise and not is_gamma):
         return at_points(family, z, vertices(ranges))
+    least, most = ranges.get("mean", (0, 0))
+    is_ordered = ("std" not in ranges) == family.positive  # by its mean, in the likelihood ratio
+    if family.is_truncated and is_ordered and least < most:
+        low, high = (over_box(family, z, {**ranges, "mean": (end, end)}) for end in (least, most))
+        return np.array([low[0], high[1]])
     parent, options = family.parent(), family.options
     if (count := options.get("maximum_of", 1)) != 1:
         z = scores.of_maximum(z, 1 / count)
@@ -80,7 +88,9 @@ def over_box(family: Distribution, z: Array, ranges: Ranges) -> Array:
     # The score before truncation rises with those of both ends.
     ends = options.get("lower", -math.inf), options.get("upper", math.inf)
     a, b = (_scores_of(parent, end, ranges) for end in ends)
-    low, high = (scores.before_truncation(z, *own, scores.log_mass(*own)) for own in zip(a, b, strict=True))
+    low, high = (
+        scores.before_truncation(z, *own, scores.log_mass(*own)) for own in zip(a, b, strict=True)
+    )
     low, high = np.nan_to_num(low, nan=-np.inf), np.nan_to_num(high, nan=np.inf)
     slack = ACCURACY * (1 + np.abs(z))
     return np.clip(_of_parent(parent, low - slack, high + slack, ranges), *ends)
@@ -109,9 +119,15 @@ def _of_parent(family: Distribution, low: Array, high: Array, ranges: Ranges) ->
         return np.array([at_points(family, low, points)[0], at_points(family, high, points)[1]])
     covs, least, most = _strips(family, ranges)
     anchors = _anchors(family, covs)
-    least, most = least * np.minimum(anchors[1:], anchors[:-1]), most * np.maximum(anchors[1:], anchors[:-1])
+    least, most = (
+        least * np.minimum(anchors[1:], anchors[:-1]),
+        most * np.maximum(anchors[1:], anchors[:-1]),
+    )
     # Each edge serves the strips on both its sides.
-    least, most = np.minimum(np.r_[least, np.inf], np.r_[np.inf, least]), np.maximum(np.r_[most, 0], np.r_[0, most])
+    least, most = (
+        np.minimum(np.r_[least, np.inf], np.r_[np.inf, least]),
+        np.maximum(np.r_[most, 0], np.r_[0, most]),
+    )
     below, above = _ratios(family, low, high, covs)
     return np.array([(least[:, None] * below).min(axis=0), (most[:, None] * above).max(axis=0)])
 
@@ -161,10 +177,13 @@ def _scores_of(parent: Distribution, x: float, ranges: Ranges) -> tuple[float, f
     """A range of the parent's score of x: where the bounds on its quantiles pass x."""
     if math.isinf(x):
         return x, x
-    if all(low == high for low, high in ranges.values()):
-        score = float(parent.parent_score(np.array(x), {k: ends[0] for k, ends in ranges.items()}))
-        return score - ACCURACY, score + ACCURACY
-    z = np.sinh(np.linspace(-4.3, 4.3, 1201))
-    low, high = _of_parent(parent, z, z, ranges)
-    slack = ACCURACY * (abs(x) + abs(high[600] - high[700]))
-    return z[high < x - slack].max(initial=-np.inf), z[low > x + slack].min(initial=np.inf)
+    if not has_shape(parent) or all(low == high for low, high in ranges.values()):
+        found = parent.parent_score(np.array(x), vertices(ranges))
+        return found.min() - ACCURACY, found.max() + ACCURACY
+    ends = -37.0, 37.0
+    for _ in range(2):
+        z = np.linspace(*np.clip(ends, -37, 37), 1001)
+        low, high = _of_parent(parent, z, z, ranges)
+        is_below, is_above = high < x * (1 - ACCURACY), low > x * (1 + ACCURACY)
+        ends = z[is_below].max(initial=-np.inf), z[is_above].min(initial=np.inf)
+    return ends

@@ -43,8 +43,8 @@ class Shifted(Transform):
     def _shift(self, name: str) -> Node | float:
         return symbol(("theta", name)) if name in self.shifts else 0.0
 
-    def _nodes(self, name: str) -> dict[str, Node]:
-        nodes = super()._nodes(name)
+    def nodes(self, name: str) -> dict[str, Node]:
+        nodes = super().nodes(name)
         if name in self._as_stated:
             graphs = self.space.in_theta(name, self._regions[name].coordinates.stated_graphs)
             nodes = {k: graphs.get(k) or node(v) for k, v in self.sources[name].items()}  # type: ignore[arg-type]
@@ -55,9 +55,7 @@ class Shifted(Transform):
         graphs = {}
         for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
             score = total(weight * symbol(self.u_keys[j]) for j, weight in row.items())
-            graphs[name] = family.from_normal(
-                score + self._shift(score_of(name)), self._nodes(name)
-            )
+            graphs[name] = family.from_normal(score + self._shift(score_of(name)), self.nodes(name))
         return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
 
     def parameters(self, name: str, theta: Array) -> dict[str, Any]:

@@ -78,7 +78,8 @@ class Transform:
         self.u_keys = [("u", name) for name in self.random]
         self.theta_keys = [("theta", name) for name in space.names]
 
-    def _nodes(self, name: str) -> dict[str, Node]:
+    def nodes(self, name: str) -> dict[str, Node]:
+        """One distribution's parameters, as graphs in θ."""
         if name in self._regions:
             return self.space.in_theta(name, self._regions[name].coordinates.graphs)
         return {
@@ -91,8 +92,8 @@ class Transform:
         """ρ₀ of each correlated pair."""
         return {
             (a, b): normal_correlation(
-                (self.distributions[a], self._nodes(a)),
-                (self.distributions[b], self._nodes(b)),
+                (self.distributions[a], self.nodes(a)),
+                (self.distributions[b], self.nodes(b)),
                 symbol(("theta", correlation_name((a, b))))
                 if isinstance(rho, Interval | Fuzzy)
                 else node(rho),
@@ -117,7 +118,7 @@ class Transform:
         graphs = {}
         for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
             score = total(weight * u[j] for j, weight in row.items())
-            graphs[name] = family.from_normal(score, self._nodes(name))
+            graphs[name] = family.from_normal(score, self.nodes(name))
         return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
 
     @cached_property

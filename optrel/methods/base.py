@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from optrel.arrays import Array
 from optrel.errors import InputError, UnsupportedError
 from optrel.problem import Problem, resolved
 from optrel.programs.program import Program
@@ -53,6 +54,11 @@ class Analysis(ABC):
         if start is not None and all(name in start for name in program.space.names):
             program.start = np.array([start[name] for name in program.space.names])
         return program
+
+    def learn(self, theta: Array, clouds: list[Array]) -> None:
+        """Hear of failure points u at θ, in groups, that the bounds so far have missed."""
+        for program in self.programs.values():
+            program.forget()
 
     def so_far(self, side: Side) -> Bound | None:
         """The best value found for the bound on which the work stopped."""

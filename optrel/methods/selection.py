@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from optrel.arrays import Array
 from optrel.errors import UnsupportedError
 from optrel.methods.base import Analysis
 from optrel.programs.program import Program
@@ -61,6 +62,9 @@ class Automatic(Analysis):
             return self._chosen.bound(alpha, side, start)
         finally:
             self.method = self._chosen.method
+
+    def learn(self, theta: Array, clouds: list[Array]) -> None:
+        self._chosen.learn(theta, clouds)
 
     def so_far(self, side: Side) -> Bound | None:
         return self._chosen.so_far(side)

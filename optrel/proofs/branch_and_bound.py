@@ -7,12 +7,14 @@ splits the boxes that hold most of what is in excess, each along the axis of u m
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from optrel.algebra.graph import Node, symbols
+from optrel.algebra.graph import Node, ordered, symbols
 from optrel.arrays import Array
+from optrel.errors import UnsupportedError
 from optrel.inputs.transform import Transform
 from optrel.proofs.boxes import Boxes, limited
 from optrel.proofs.cells import Cell, Inputs
@@ -20,23 +22,28 @@ from optrel.proofs.forms import Relaxed
 from optrel.proofs.pieces import Piece
 
 LEAST = 1e-280  # probability that is told from zero
+_LONGEST = 2e6  # work of one round, between which the time limit is looked at
 _FEW = 250  # boxes, which take hardly longer than one
 _NUMBERS = 1_500_000  # boxes times nodes that are held at once
-_WARM_UP = 3  # passes that only move the reference points
+_ROUND = 500  # the work that the first rounds take for each node
+_WARM_UP = 2  # passes that only move the reference points
 
 
 class BranchAndBound:
     """A limit on P(g ≤ 0) over the cut at `alpha`, which is expected to be `value` or more.
 
     Its parts are made fine enough to come within `factor` of the truth. `limit` holds at any time.
+    It refuses a graph so large that `work` would pay for only a few rounds.
     """
 
     def __init__(
-        self, g: Node, transform: Transform, alpha: float, value: float, factor: float
+        self, g: Node, transform: Transform, alpha: float, value: float, factor: float, work: float
     ) -> None:
         self.limit, self.count = 1.0, 0  # of the boxes that were bounded
         self._room = min(math.log(factor), 0.6)
         names, value = symbols(g), max(value, LEAST)
+        if _ROUND * (len(ordered([g])) + 8 * len(names)) > work:
+            raise UnsupportedError("the formula is too large for the default effort; try --prove")
         size = max(len(transform.random), 1)
         radius = -float(ndtri(0.005 * self._room * value / (2 * size)))
         step = self._room / (10 * max(-ndtri(min(value, 0.02)), 1) * min(size, 12) ** 0.5)
@@ -61,14 +68,16 @@ class BranchAndBound:
         return self.boxes.floats + self.inputs.floats
 
     @np.errstate(all="ignore")
-    def refine(self, goal: float) -> bool:
-        """One round towards a limit of `goal`. False if nothing is left to split."""
+    def refine(self, goal: float, work: float) -> bool:
+        """One round towards a limit of `goal`, and not far past `work`. False if none is left."""
         boxes, cells, self._rounds = self.boxes, list(self.cells), self._rounds + 1
         limits, rests = self.limits.copy(), self.rests.copy()
         if self._rounds <= _WARM_UP:
             kept, new = boxes[:0], boxes
         else:
-            is_split, axes = self._choice(goal)
+            is_split, axes = self._choice(
+                goal, min(work - self.work, _LONGEST) * (self.count + _FEW) / self.work / 2
+            )
             is_halved = axes[boxes.cell] >= 0
             if not (is_split.any() or is_halved.any()):
                 return False
@@ -78,7 +87,10 @@ class BranchAndBound:
                 for half in self._halves(cells[number], axes[number], len(own)):
                     parts.append(replace(own, cell=np.full(len(own), len(cells))))
                     cells.append(half)
-                    limits, rests = np.append(limits, limits[number]), np.append(rests, rests[number])
+                    limits, rests = (
+                        np.append(limits, limits[number]),
+                        np.append(rests, rests[number]),
+                    )
                 limits[number] = rests[number] = 0.0
             kept, new = boxes[~is_split & ~is_halved], Boxes.joined(parts)
         nodes = max(len(piece.order) for mode in self.relaxed.modes for piece in mode)
@@ -110,13 +122,18 @@ class BranchAndBound:
         columns = [np.bincount(boxes.cell, weights * column, count) for column in values.T]
         return np.reshape(columns, (-1, count)).T
 
-    def _choice(self, goal: float) -> tuple[Array, Array]:
-        """Which boxes to split, and for each cell the axis along which to halve it, or −1."""
+    def _choice(self, goal: float, most: float) -> tuple[Array, Array]:
+        """Which boxes to split, and for each cell the axis along which to halve it, or −1.
+
+        About `most` boxes are chosen, at most.
+        """
         boxes, size = self.boxes, self.boxes.low.shape[1]
         counts = np.bincount(boxes.cell, minlength=len(self.cells))
         ranks = np.argsort(-self.limits * (counts > 0))
         ranks = ranks[(self.limits[ranks] > goal) & (counts[ranks] > 0)]
-        ranks = ranks[np.cumsum(counts[ranks]) - counts[ranks] < max(3 * _FEW, len(boxes) / 4)]
+        ranks = ranks[
+            np.cumsum(counts[ranks]) - counts[ranks] < min(max(3 * _FEW, len(boxes) / 4), most)
+        ]
         is_taken = np.isin(np.arange(len(counts)), ranks)
         losses = boxes.losses.sum(axis=1, keepdims=True)
         shares = boxes.losses * (-np.expm1(-losses) / np.maximum(losses, 1e-300))
@@ -139,7 +156,11 @@ class BranchAndBound:
         before = np.cumsum(excess[order]) - excess[order]
         before -= before[np.searchsorted(boxes.cell[order], boxes.cell[order])]
         is_split = np.zeros(len(boxes), bool)
-        is_split[order] = (before < (0.97 if counts[ranks].sum() < _FEW else 0.75)) & (excess[order] > 0)
+        is_split[order] = (before < (0.97 if counts[ranks].sum() < _FEW else 0.75)) & (
+            excess[order] > 0
+        )
+        if is_split.sum() > (most := max(most, _FEW)):
+            is_split &= excess >= np.sort(excess[is_split])[-int(most)]
         return is_split, axes
 
     def _halves(self, cell: Cell, axis: int, boxes: int) -> list[Cell]:
@@ -147,13 +168,16 @@ class BranchAndBound:
         is_direct = not any(axis in effects for effects in cell.effects)
         edges = np.linspace(cell.low[axis], cell.high[axis], 5 if is_direct and boxes < 30 else 3)
         is_axis = np.arange(len(cell.low)) == axis
-        ends = zip(edges[:-1], edges[1:], strict=True)
-        parts = (self.inputs.cell(np.where(is_axis, a, cell.low), np.where(is_axis, b, cell.high)) for a, b in ends)
+        ends = pairwise(edges)
+        parts = (
+            self.inputs.cell(np.where(is_axis, a, cell.low), np.where(is_axis, b, cell.high))
+            for a, b in ends
+        )
         return [part for part in parts if part is not None]
 
     def _split(self, boxes: Boxes) -> Boxes:
         """Each box in two, and in more while they are few."""
-        for turn in range(3):
+        for turn in range(5):
             if not len(boxes) or (turn and len(boxes) > _FEW / 2):
                 break
             rows = np.arange(len(boxes))
@@ -170,7 +194,7 @@ class BranchAndBound:
         low, high = boxes.low[rows, axis], boxes.high[rows, axis]
         at = np.clip(boxes.point[rows, mode, axis], low, high)
         side = np.where(high - at > at - low, high - at, low - at)
-        reach = np.maximum(np.abs(side) / 3, 1.5 * boxes.spread[rows, mode, axis])
+        reach = np.maximum(np.abs(side) / 2.5, 2.2 * boxes.spread[rows, mode, axis])
         cuts = np.where(np.abs(side) > 1.5 * reach, at + np.copysign(reach, side), (low + high) / 2)
         for i, name in enumerate(self.inputs.tabulated):
             if self.cells[0].tables[i].is_whole:
@@ -185,6 +209,10 @@ class BranchAndBound:
         for mode in self.relaxed.modes:
             for i, piece in enumerate(mode):
                 best = int(np.argmax(piece.wins))
-                if count > _FEW / 4 and piece.wins[best] > 0.85 * sum(piece.wins) and piece.wins[1:]:
+                if (
+                    count > _FEW / 4
+                    and piece.wins[best] > 0.85 * sum(piece.wins)
+                    and piece.wins[1:]
+                ):
                     mode[i] = Piece(piece.graph, [piece.variants[best]])
                 piece.wins = [0.0] * len(piece.wins)

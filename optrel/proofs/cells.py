@@ -6,11 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from optrel.algebra.graph import Node, node, symbol, symbols, total
+from optrel.algebra.affine import normalised
+from optrel.algebra.graph import Node, ordered, symbol, symbols, total
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
 from optrel.inputs import quantile_ranges
-from optrel.inputs.distributions import Exponential, Gamma, Gumbel, Lognormal, Normal, Uniform, Weibull
+from optrel.inputs.distributions import (
+    Exponential,
+    Gamma,
+    Gumbel,
+    Lognormal,
+    Normal,
+    Uniform,
+    Weibull,
+)
 from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.fits.polygon import Polygon
 from optrel.inputs.fits.region import Region
@@ -47,7 +56,12 @@ class Inputs:
     def __init__(
         self, transform: Transform, names: list[str], alpha: float, radius: float, step: float
     ) -> None:
-        self.transform, self.space, self._alpha, self._step = transform, transform.space, alpha, step
+        self.transform, self.space, self._alpha, self._step = (
+            transform,
+            transform.space,
+            alpha,
+            step,
+        )
         self.work = 0.0  # about in microseconds
         self._known: dict[Any, Any] = {}
         self._polygons: dict[str, Polygon] = {}
@@ -58,18 +72,27 @@ class Inputs:
         for name in (name for name in names if name in rows):
             row, family = rows[name], transform.distributions[name]
             z = total(weight * symbol(transform.u_keys[j]) for j, weight in row.items())
-            if family.is_plain and isinstance(family, Normal | Lognormal) and not self.axes(name):
-                p = {key: node(v) for key, v in transform.parameters(name, box[0]).items()}
-                self.graphs[name] = family.from_normal(z, p)
+            if self._is_algebra(name):
+                self.graphs[name] = family.from_normal(z, transform.nodes(name))
             else:
                 self.graphs[name], self.scores[name] = symbol(("x", name)), z
                 self._reaches[name] = min(1.02 * radius * math.sqrt(len(row)), _FARTHEST)
         used = symbols(*self.graphs.values(), *self.scores.values())
         self.u_keys = [key for key in used if key[0] == "u"]
         self.free = [key for key in used if key[0] in ("theta", "rho")]
+        self.index = {key: i for keys in (self.u_keys, self.free) for i, key in enumerate(keys)}
         self.tabulated = list(self.scores)
+        self.scores = dict(zip(self.tabulated, normalised([*self.scores.values()]), strict=True))
+        self.score_order = ordered(self.scores.values())
         for name in {*self.tabulated, *(n for key in self.free if key[0] == "rho" for n in key[1])}:
             self._admit(name, box)
+
+    def _is_algebra(self, name: str) -> bool:
+        """Whether a variable, or its logarithm, is a linear function of its score and of θ."""
+        family, spread = self.transform.distributions[name], self.transform.sources[name].get("std")
+        is_shifted = isinstance(family, Normal) and isinstance(spread, float)
+        is_simple = is_shifted or (isinstance(family, Normal | Lognormal) and not self.axes(name))
+        return is_simple and family.is_plain and name not in self.space.regions
 
     def axes(self, name: str) -> list[int]:
         """Those of θ that give a random variable's parameters."""
@@ -100,7 +123,7 @@ class Inputs:
             if not len(next(iter(polygon.parameters(low[own], high[own]).values()))):
                 return None
         found = [self._remembered(self._table, name, low, high) for name in self.tabulated]
-        ends = [
+        ends: Any = [
             self._score_correlation(key[1], low, high)
             if key[0] == "rho"
             else (low[self.axis_of(key)], high[self.axis_of(key)])
@@ -122,7 +145,9 @@ class Inputs:
             families = [transform.distributions[name] for name in pair]
             is_closed = all(f.is_plain and isinstance(f, Normal | Lognormal) for f in families)
             j, i = sorted(map(transform.random.index, pair))
-            below[i][j] = rho if is_closed and rho.op in ("const", "symbol") else symbol(("rho", pair))
+            below[i][j] = (
+                rho if is_closed and rho.op in ("const", "symbol") else symbol(("rho", pair))
+            )
         return cholesky(below)
 
     def _admit(self, name: str, box: tuple[Array, Array]) -> None:
@@ -130,11 +155,15 @@ class Inputs:
         stated, region = self.transform.stated[name], self.space.regions.get(name)
         if region and np.less(*region.box(self._alpha)).any() and not isinstance(stated, Uniform):
             if not _is_convex(stated, region):
-                raise UnsupportedError(f"the likelihood region of '{name}' is not known to be convex")
+                raise UnsupportedError(
+                    f"the likelihood region of '{name}' is not known to be convex"
+                )
             if region.size == 2:
                 self._polygons[name] = Polygon(region, self._alpha)
                 if not self._polygons[name].is_closed:
-                    raise UnsupportedError(f"the likelihood region of '{name}' could not be enclosed")
+                    raise UnsupportedError(
+                        f"the likelihood region of '{name}' could not be enclosed"
+                    )
         family = self.transform.distributions[name]
         quantile_ranges.require_known(name, family, self._ranges(name, *box))
 
@@ -153,14 +182,25 @@ class Inputs:
         key = work.__name__, which, *low[own], *high[own]
         if key not in self._known:
             self._known[key] = work(name, low, high)
-            self.work += (3 + 10 * len(own)) / self._step
+            self.work += 1000 + self._size(name) * (0.3 + 0.4 * len(own))
         return self._known[key]
 
+    def _size(self, name: str) -> int:
+        """The steps of a variable's table."""
+        family = self.transform.distributions[name]
+        if family.is_plain and isinstance(family, Normal):
+            return STRAIGHT
+        return 2 ** max(math.ceil(math.log2(2 * self._reaches.get(name, 4) / self._step)), 10)
+
     def _table(self, name: str, low: Array, high: Array) -> tuple[Table, dict[int, Array]]:
-        family, reach, own = self.transform.distributions[name], self._reaches[name], self.axes(name)
+        family, reach, own = (
+            self.transform.distributions[name],
+            self._reaches[name],
+            self.axes(name),
+        )
         # The bounds of a normal variable are convex and concave, and need no step aside.
-        shift = int(not (family.is_plain and isinstance(family, Normal)))
-        size = 2 ** max(math.ceil(math.log2(2 * reach / self._step)), 10) if shift else STRAIGHT
+        size = self._size(name)
+        shift = int(size > STRAIGHT)
         z = (np.arange(-shift, size + 1 + shift) - size / 2) * (2 * reach / size)
         if name in self._polygons:
             points = self._polygons[name].parameters(low[own], high[own])
@@ -170,17 +210,21 @@ class Inputs:
         x = np.array([x[0, : size + 1], x[1, 2 * shift :]])
         if not family.is_discrete:
             size_of = np.abs(x) + (not family.positive) * np.abs(x[:, size // 2]).max()
-            x = x + quantile_ranges.ACCURACY * size_of * [[-1], [1]]
+            x = x + quantile_ranges.ACCURACY * size_of * [[-1], [1]] + [[0], [1e-300]]
             ends = family.options.get("lower", -np.inf), family.options.get("upper", np.inf)
             x = np.clip(x, max(ends[0], 0.0 if family.positive else -np.inf), ends[1])
         middle, effects = (low + high) / 2, {}
         for axis in (axis for axis in own if low[axis] < high[axis]):
             faces = (np.where(np.arange(len(low)) == axis, end, middle) for end in (high, low))
-            ahead, behind = (family.quantile(_COARSE, self.transform.parameters(name, t)) for t in faces)
+            ahead, behind = (
+                family.quantile(_COARSE, self.transform.parameters(name, t)) for t in faces
+            )
             effects[axis] = np.nan_to_num(ahead - behind, posinf=0, neginf=0)
         return Table(x, reach, family.is_discrete), effects
 
-    def _score_correlation(self, pair: tuple[str, str], low: Array, high: Array) -> tuple[float, float]:
+    def _score_correlation(
+        self, pair: tuple[str, str], low: Array, high: Array
+    ) -> tuple[float, float]:
         axis: Any = self.axis_of(("rho", pair))
         rho: Any = self.transform.correlations[pair]
         first, second = (self._remembered(self._series, name, low, high) for name in pair)
@@ -205,10 +249,16 @@ class Inputs:
     def _misses(self, ellipsoid: Ellipsoid, low: Array, high: Array) -> bool:
         """By a plane that touches the ellipsoid, facing about the box's nearest point."""
         own = [self.space.index[name] for name in ellipsoid.variables]
-        low, high, unit = low[own] - ellipsoid.center, high[own] - ellipsoid.center, ellipsoid.to_unit
+        low, high, unit = (
+            low[own] - ellipsoid.center,
+            high[own] - ellipsoid.center,
+            ellipsoid.to_unit,
+        )
         matrix, nearest = unit.T @ unit, np.clip(0.0, low, high)
         for _ in range(8):
-            nearest = np.clip(nearest - matrix @ nearest / np.diag(matrix) / len(own) ** 0.5, low, high)
+            nearest = np.clip(
+                nearest - matrix @ nearest / np.diag(matrix) / len(own) ** 0.5, low, high
+            )
         normal = matrix @ nearest
         least = np.minimum(normal * low, normal * high).sum()
         return bool(least > np.linalg.norm(unit @ nearest) * (1 + 1e-9))

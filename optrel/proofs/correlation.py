@@ -62,8 +62,12 @@ def enclosure(first: Series, second: Series, low: float, high: float) -> tuple[f
     powers = _powers()
     middle = powers @ (products.max(axis=0) + products.min(axis=0)) / 2
     slack = np.abs(powers) @ np.ptp(products, axis=0) / 2 + 1e-12
-    slack += np.abs(_TRIALS) * (first.angle + second.angle + np.abs(powers[:, -1]) * first.rest * second.rest)
-    return _TRIALS[middle + slack < low].max(initial=-1), _TRIALS[middle - slack > high].min(initial=1)
+    slack += np.abs(_TRIALS) * (
+        first.angle + second.angle + np.abs(powers[:, -1]) * first.rest * second.rest
+    )
+    return _TRIALS[middle + slack < low].max(initial=-1), _TRIALS[middle - slack > high].min(
+        initial=1
+    )
 
 
 @cache

@@ -67,7 +67,10 @@ def bounded(a: Array, c: Array, low: Array, high: Array) -> Bounded:
     )
     rest = a * ~is_lead
     # t₀ = size · v. Newton's steps make it meet the mean of c − rest under the tangent's tilt.
-    v, floor = (a * mean * is_lead).sum(axis=1) / size, first + 1e-3 * np.minimum(last - first, 1e-2)
+    v, floor = (
+        (a * mean * is_lead).sum(axis=1) / size,
+        first + 1e-3 * np.minimum(last - first, 1e-2),
+    )
     for step in range(4):
         v = np.fmax(np.fmin(v, last), floor)
         log_lead = log_mass(first, v)
@@ -78,7 +81,9 @@ def bounded(a: Array, c: Array, low: Array, high: Array) -> Bounded:
             others, variances = moments(-s[:, None] * rest, low, high)
             excess = size * v + (rest * others).sum(axis=1) - c
             bend = (rest * rest * variances).sum(axis=1) * np.abs(hazard * (hazard + v)) / size
-            v = np.maximum(v - excess / (size + bend), (v + first) / 2 * ~is_merged - _FAR * is_merged)
+            v = np.maximum(
+                v - excess / (size + bend), (v + first) / 2 * ~is_merged - _FAR * is_merged
+            )
     shift = s[:, None] * rest
     terms = (shift * shift / 2 + log_mass(low + shift, high + shift)) * ~is_lead
     by_tangent = log_lead + s * (c - size * v) + terms.sum(axis=1)
@@ -114,7 +119,9 @@ def _leading(
     costs = np.logaddexp(0, 1.7 * (low - tilt)) + np.logaddexp(0, 1.7 * (tilt - high))
     is_wide = costs < 0.7 * shares / whole + 1e-4
     is_single = np.arange(a.shape[1]) == shares.argmax(axis=1)[:, None]
-    single, merged = (-np.log((shares * own / whole).sum(axis=1)) / 2 for own in (is_single, is_wide))
+    single, merged = (
+        -np.log((shares * own / whole).sum(axis=1)) / 2 for own in (is_single, is_wide)
+    )
     is_merged = merged + (costs * is_wide).sum(axis=1) < single
     is_lead = np.where(is_merged[:, None], is_wide, is_single)
     left = shares * ~is_lead

@@ -43,7 +43,7 @@ def modes_of(g: Node) -> list[list[Node]]:
 
 
 def not_negative(order: list[Node], lows: Mapping[Node, float]) -> set[Node]:
-    """The nodes that are at least zero wherever they have a value. `lows` bound them, or are NaN."""
+    """The nodes that are at least zero wherever they have a value. `lows` bound them, if known."""
     found: set[Node] = set()
     for part in order:
         keeps_sign = part.op in ("add", "mul", "div") and found.issuperset(part.args)
@@ -161,7 +161,7 @@ def _scaled(part: Node) -> tuple[float, Node] | None:
 
 def _terms(graph: Node) -> list[tuple[float, Node]]:
     """The graph as a sum of factors times nodes."""
-    found, stack = [], [(1.0, graph)]
+    found, stack = list[tuple[float, Node]](), [(1.0, graph)]
     while stack:
         factor, part = stack.pop()
         if part.op == "add" and len(found) + len(stack) < 1000:

@@ -37,7 +37,9 @@ class Table:
     @cached_property
     def jumps(self) -> Array:
         """Scores at which a cut parts the values of a discrete variable."""
-        low, high = (np.flatnonzero(np.diff(line) > 0) * self.step - self.reach for line in self.bounds)
+        low, high = (
+            np.flatnonzero(np.diff(line) > 0) * self.step - self.reach for line in self.bounds
+        )
         return np.sort(np.r_[low + 1e-6 * self.step, high + (1 - 1e-6) * self.step])
 
     def ranges(self, z: Range, place: Array, trend: int) -> Range:
@@ -73,9 +75,13 @@ class Table:
         level = np.ceil(np.log2(np.maximum(width / (self.step * (len(_NODES) - 2)), 1))).astype(int)
         level = np.clip(level, 0, len(self._starts) // 2 - 1)
         step = self.step * 2.0**level
-        nodes = np.clip((np.floor((a + self.reach) / step) + _NODES[:, None]) * step - self.reach, a, b)
+        nodes = np.clip(
+            (np.floor((a + self.reach) / step) + _NODES[:, None]) * step - self.reach, a, b
+        )
         values = self._at(nodes, level, line)
-        points = np.array([z[0][1], z[1][1], at, np.maximum(at - step, a), np.minimum(at + step, b)])
+        points = np.array(
+            [z[0][1], z[1][1], at, np.maximum(at - step, a), np.minimum(at + step, b)]
+        )
         near = self._at(points, 0, line)
         local = (near[4] - near[3]) / np.maximum(points[4] - points[3], 1e-300)
         slopes = np.array([(values[-1] - values[0]) / width, local])

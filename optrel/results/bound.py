@@ -24,7 +24,8 @@ class Bound:
     at : mapping
         The imprecise quantities θ at which the value is attained.
     limit : float or None
-        What a global solver proved that the bound cannot pass.
+        What the bound is proved not to pass: by a global solver or, for the upper bound of the true
+        p_F at the lowest level, by branch and bound.
     ci : (float, float) or None
         A 95% interval, where the value was sampled.
     point : mapping or None

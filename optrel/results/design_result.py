@@ -12,12 +12,12 @@ from optrel.results import records, summary
 from optrel.results.answer import Answer, Summary
 from optrel.results.bound import Bound, Cut, Status
 from optrel.results.design_cut import DesignCut, index_of, verdict_on
-from optrel.results.digits import Notation, beta_of, index_text
+from optrel.results.digits import Notation, beta_of, index_text, probability_of, rounded_up
 from optrel.results.reports import sections
 from optrel.results.result import Result
 from optrel.results.table import Block, Grid, figure
 from optrel.results.templates import Code, Section, drawn
-from optrel.results.verdict import Word, target_text
+from optrel.results.verdict import PROOF, Word, proves, target_text
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -102,6 +102,12 @@ class DesignResult(Answer):
         words = {verdict_on(check, self._index).word for check in self.checks.values()}
         return "not met" if "not met" in words else "met" if words == {"met"} else "not shown"
 
+    @property
+    def verdict_is_proved(self) -> bool:
+        """Whether it is met, and the proved limit of each check meets the target too."""
+        target = probability_of(self._index)
+        return self.verdict == "met" and all(proves(c, target) for c in self.checks.values())
+
     def cut(self, alpha: float) -> DesignCut:
         """The design at this level."""
         for cut in self.cuts:
@@ -113,6 +119,7 @@ class DesignResult(Answer):
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON."""
         lowest = {key: getattr(self.cuts[0], key) for key in _LOWEST} | {"verdict": self.verdict}
+        lowest["verdict_is_proved"] = self.verdict_is_proved
         return {"format": FORMAT, **records.plain(lowest), **records.plain(self)}
 
     @classmethod
@@ -137,8 +144,15 @@ class DesignResult(Answer):
             {"alpha": cut.alpha, "cost": cut.cost, "status": cut.status, "limit": cut.limit}
             | {f"design:{name}": value for name, value in (cut.design or {}).items()}
             | {f"{self._letter}:{name}": index_of(check) for name, check in cut.checks.items()}
+            | {
+                f"limit:{n}": check.limit
+                for n, check in cut.checks.items()
+                if PROOF in check.details
+            }
             for cut in self.cuts
         ]
+        if any(PROOF in check.details for check in self.checks.values()):
+            rows[0]["verdict_is_proved"] = self.verdict_is_proved
         columns = list({column: None for row in rows for column in row})
         write_csv(path, [columns, *([row.get(column) for column in columns] for row in rows)])
 
@@ -205,6 +219,9 @@ class DesignResult(Answer):
         proof = f", at least {figure(cut.limit)}" if cut.limit is not None else ""
         yield f"{kind}{level}: {sizes}; cost {figure(cut.cost)} ({cut.status}{proof})"
         order = " to first order" * (self.method == "form" and self.verdict != "not shown")
+        if self.verdict == "met":
+            worst = max(self.checks.values(), key=lambda check: check.limit or 0.0)
+            order += summary.proof_words(worst, is_proved=self.verdict_is_proved)
         modes = [name for name in cut.active if name != "system"]
         active = f"; active: {summary.abridged(modes)}" if modes else ""
         target = target_text(self._as_result(Bound(None, "failed")))
@@ -238,6 +255,8 @@ class DesignResult(Answer):
         row = {"check": name}
         if check.beta is not None:
             row["worst pf"] = Notation().with_error(check)
+        if PROOF in check.details and check.limit is not None:
+            row["proved below"] = rounded_up(check.limit, 3)
         row[self._letter] = index_text(index_of(check), self._index)
         return row | {"target": verdict_on(check, self._index).word}
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 from statistics import NormalDist
 
 from optrel.results.bound import Bound
@@ -88,6 +89,12 @@ class Notation:
             percent = 100 * error / value
             return f"{shown} ± {float(f'{percent:.{1 + (percent > 10)}g}'):g}%"
         return f"{shown} ± {self.number(error, error)}"
+
+
+def rounded_up(probability: float, digits: int = 2) -> str:
+    """A limit, which rounding must not lower."""
+    number = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(probability)
+    return f"{float(number):.{digits - 1}e}"
 
 
 def alone(value: float) -> str:

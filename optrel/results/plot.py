@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from optrel.results.bound import SIDES, Bound, Cut, Side
 from optrel.results.cuts import Cuts
 from optrel.results.digits import beta_of, probability_of
-from optrel.results.verdict import target_text, threshold
+from optrel.results.verdict import PROOF, target_text, threshold
 from optrel.spelling import printable
 
 _NAMES = {
@@ -157,6 +157,9 @@ def _mark_bounds(ax: Axes, points: list[_Point], color: Any) -> None:
             ring = {"markersize": 9, "fillstyle": "none", "clip_on": False}
             ax.plot(x, point.alpha, "o", color=color, transform=system, **ring)  # type: ignore[arg-type]
             legend_entry(ax, "stopped early", "o", fillstyle="none", markersize=9)
+        if PROOF in bound.details and (bound.limit or 0) < 100 * bound.value:
+            ax.plot(bound.limit or 0.0, point.alpha, "<", color=color, clip_on=False)
+            legend_entry(ax, "proved limit", "<")
         if bound.ci and bound.ci[0] < bound.ci[1]:
             ax.plot(bound.ci, [point.alpha] * 2, "|-", color=color, linewidth=1, markersize=6)
             legend_entry(ax, "95% interval", "|-", linewidth=1)

@@ -11,10 +11,11 @@ from typing import Any, get_args
 from optrel.errors import InputError, check_format
 from optrel.results.bound import SIDES, Bound, Cut, Status
 from optrel.results.cuts import Cuts
+from optrel.results.verdict import PROOF, is_proved
 
 FORMAT = 2  # the first in which a side may be null
 _FACTS = ("status", "ci_low", "ci_high", "limit")
-_BETAS = ("lower_beta", "upper_beta")
+_LATER = ("lower_beta", "upper_beta", "verdict_is_proved")
 # The types in the statement of a problem. A dict with the key `str` has keys of the user's.
 _CURVE = {"y": [float], "low": [float], "high": [float]}
 _LINE = {"label": str, "marker": str, "x": [float], "y": [float]}
@@ -176,7 +177,7 @@ def to_rows(results: Iterable[tuple[Mapping[str, Any], Cuts]]) -> list[list[Any]
     The columns up to the places are always the same. Those of later releases come last.
     """
     rows = [{**lead, **row} for lead, result in results for row in _rows(result)]
-    columns = sorted({c: None for row in rows for c in row}, key=lambda c: c in _BETAS)
+    columns = sorted({c: None for row in rows for c in row}, key=lambda c: c in _LATER)
     return [columns, *([row.get(column) for column in columns] for row in rows)]
 
 
@@ -190,6 +191,8 @@ def _rows(result: Cuts) -> Iterator[dict[str, Any]]:
         row |= {side: facts[side].get("value") for side in SIDES}
         for keys in (_FACTS, [f"at:{name}" for name in names], ["beta"] * has_beta):
             row |= {f"{side}_{key}": facts[side].get(key) for side in SIDES for key in keys}
+        if result.problem.get("target") and any(PROOF in bound.details for bound in solved):
+            row["verdict_is_proved"] = is_proved(result) if cut is result.cuts[0] else None
         yield row
 
 

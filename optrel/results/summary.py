@@ -7,9 +7,9 @@ from typing import Any
 from optrel.results.answer import Summary
 from optrel.results.bound import SIDES, Bound, Cut
 from optrel.results.cuts import Cuts, cautious_bound, cautious_side
-from optrel.results.digits import Notation, alone, beta_of, error_of, index_text
+from optrel.results.digits import Notation, alone, beta_of, error_of, index_text, rounded_up
 from optrel.results.table import Block, Grid, figure
-from optrel.results.verdict import only_mode, target_text, threshold, verdict_of
+from optrel.results.verdict import PROOF, is_proved, only_mode, target_text, threshold, verdict_of
 
 _MOST_ROWS = 30  # of variables, on a terminal
 _MOST_LABELS = 6  # of levels or results, that are listed with a message
@@ -24,6 +24,9 @@ _CENSORED = {
     "below_limit": "below a detection limit",
     "between_limits": "between two limits",
 }
+_LOOSE, _NEAR_ONE = 10, 0.99  # times the value, and as a probability: limits that tell nothing
+_ROOM = 1.05  # the least ratio of the target to the value that a proof needs
+_IN_REACH = 100  # times the value: a limit that more work may well bring down to it
 _ERRORS = "Errors are 95% intervals."
 FIRST_ORDER = (
     "This is the first-order (Hasofer-Lind) index. The index of the true failure probability can "
@@ -77,9 +80,36 @@ def headline(result: Cuts) -> str:
     level = level_text(result)
     name += f" of the mode {mode}" if (mode := only_mode(result.problem)) else ""
     if side in cut.bounds:
-        return f"Worst {name}{level}: {_stated(result, cut.bounds[side])}{_governing(result)}"
+        worst = _stated(result, cut.bounds[side])
+        return f"Worst {name}{level}: {worst}{_proved(result)}{_governing(result)}"
     ends = "; ".join(f"{s} bound {_stated(result, bound)}" for s, bound in cut.bounds.items())
     return f"{name}{level}: {ends}"
+
+
+def _proved(result: Cuts) -> str:
+    """The limit, unless it is too loose to tell anything."""
+    bound = cautious_bound(result)
+    if bound is None or PROOF not in bound.details or bound.limit is None:
+        return ""
+    if bound.limit > min(_LOOSE * (bound.value or 1.0), _NEAR_ONE) and not is_proved(result):
+        return ""
+    # With more digits, where two would hide that it meets the target.
+    is_hidden = is_proved(result) and float(rounded_up(bound.limit)) > (threshold(result) or 1)
+    return f"; proved to be below {rounded_up(bound.limit, 4 if is_hidden else 2)}"
+
+
+def proof_words(bound: Bound | None, *, is_proved: bool) -> str:
+    """What follows the verdict "met"."""
+    if is_proved:
+        return ", with proof"
+    proof = bound.details.get(PROOF) if bound else None
+    is_in_reach = (
+        proof
+        and not proof["factor"]
+        and bound
+        and (bound.limit or 1) < _IN_REACH * (bound.value or 0)
+    )
+    return " (not proved; --prove may give a proof)" if is_in_reach else ""
 
 
 def _governing(result: Cuts) -> str:
@@ -115,6 +145,9 @@ def verdict_lines(result: Cuts) -> list[str]:
     text, alpha = f"Target {target_text(result)}: {verdict}", result.cuts[0].alpha
     if verdict.word != "not shown" and result.quantity == "beta":
         text += " to first order"
+    if verdict.word == "met" and (bound := cautious_bound(result)):
+        has_room = (threshold(result) or 0) > _ROOM * (bound.value or 0)
+        text += proof_words(bound if has_room else None, is_proved=is_proved(result))
     if verdict.word == "met" and alpha and (level := level_text(result)):
         text += f"{level}; the levels below were not solved"
     return [text + ", but see the warnings" * (verdict.word == "met" and bool(result.warnings))]
@@ -169,7 +202,10 @@ def cut_cells(quantity: str, cut: Cut, notation: Notation) -> dict[str, str]:
     cells["status"] = status_text(cut)
     for side, bound in cut.bounds.items():
         if bound.limit is not None:
-            cells[f"{side} limit"] = notation.number(bound.limit)
+            is_proof = PROOF in bound.details
+            cells[f"{side} limit"] = (
+                rounded_up(bound.limit, 3) if is_proof else notation.number(bound.limit)
+            )
     return cells
 
 

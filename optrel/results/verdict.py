@@ -10,6 +10,7 @@ from optrel.results.cuts import Cuts, cautious_bound, cautious_side
 from optrel.results.digits import Notation, beta_of, error_of, probability_of
 
 Word = Literal["met", "not met", "not shown"]
+PROOF = "proof"  # the key in the details of a bound whose limit is on the true p_F
 _ROUNDING = 1e-9  # relative; what β loses on its way to p_F and back
 
 
@@ -80,6 +81,17 @@ def verdict_of(result: Cuts) -> Verdict | None:
     return verdict
 
 
+def is_proved(result: Cuts) -> bool:
+    """Whether the target is met, and a proved limit on the true p_F meets it too."""
+    verdict, bound, limit = verdict_of(result), cautious_bound(result), threshold(result)
+    return bool(verdict and verdict.word == "met" and bound and limit and proves(bound, limit))
+
+
+def proves(bound: Bound, probability: float) -> bool:
+    """Whether the true p_F is proved to be at most this probability."""
+    return PROOF in bound.details and bound.limit is not None and bound.limit <= probability
+
+
 def common_verdict(results: Iterable[Cuts]) -> str:
     """The word on which several results agree, or nothing."""
     words = {verdict.word if verdict else "" for verdict in map(verdict_of, results)}
@@ -101,7 +113,8 @@ def judged(bound: Bound, limit: float, *, is_upper: bool) -> Verdict:
     if len({meets(value) for value in (bound.value, *ends)}) > 1:
         cure = "cov or tolerance" if bound.ci else "tolerance"
         return Verdict("not shown", f"the target lies within the error; ask for a smaller {cure}")
-    if meets(bound.value) and bound.limit is not None and not meets(bound.limit):
+    is_open = bound.limit is not None and PROOF not in bound.details and not meets(bound.limit)
+    if meets(bound.value) and is_open:
         return Verdict("not shown", "the solver's limit leaves room for a value that misses it")
     return Verdict("met" if meets(bound.value) else "not met")
 

@@ -188,7 +188,10 @@ class Pivoted(Coordinates):
 
     def located(self, standard: Array, spread: Array) -> dict[str, Array]:
         scale = (self._pivots[1] - self._pivots[0]) * np.exp(spread)
-        return {str(self._form.location): self._pivots[0] - scale * standard, self._form.scale: scale}
+        return {
+            str(self._form.location): self._pivots[0] - scale * standard,
+            self._form.scale: scale,
+        }
 
     def starts(self) -> Array:
         """The guess, which takes each limit for a value, and the same at the data's own score."""

@@ -30,7 +30,10 @@ class Polygon:
         outside = center + (1 + 1e-6) * (inside - center)
         # Between two rays, the region lies short of where the lines from both neighbours meet.
         ahead = outside - np.roll(inside, 1, axis=0)
-        end, back = np.roll(outside, -1, axis=0), np.roll(outside - np.roll(inside, -1, axis=0), -1, axis=0)
+        end, back = (
+            np.roll(outside, -1, axis=0),
+            np.roll(outside - np.roll(inside, -1, axis=0), -1, axis=0),
+        )
         shares = _cross(end - outside, back) / _cross(ahead, back)
         corners = outside + shares[:, None] * ahead
         sides = _cross(outside - center, corners - center) * _cross(corners - center, end - center)

@@ -44,7 +44,11 @@ def warnings(family: str, region: Region) -> list[str]:
         return [*region.data.notes, _without_failures(region)]
     doubts = [*region.data.notes, *few_values(region.data, region.confidence)]
     if region.ways_out:
-        loose = [key for key, ends in zip(region.keys, region.loose_ends(0.0).T, strict=True) if ends.any()]
+        loose = [
+            key
+            for key, ends in zip(region.keys, region.loose_ends(0.0).T, strict=True)
+            if ends.any()
+        ]
         doubts.append(
             f"The data do not bound {', '.join(loose or region.keys)}, so the bounds take in the "
             f"limit law of the {family} family too. To narrow them, hold a parameter fixed."

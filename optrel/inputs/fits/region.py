@@ -137,7 +137,10 @@ class Region:
 
     def rim(self, limit: float, count: int) -> Array:
         """Points all around a region of two parameters, at which the deviance is `limit`."""
-        cut, angles = LevelSet(self.deviance, limit, self.center, self.reach, None), np.arange(count)
+        cut, angles = (
+            LevelSet(self.deviance, limit, self.center, self.reach, None),
+            np.arange(count),
+        )
         ways = np.exp(2j * np.pi * angles / count)
         return cut.along(np.column_stack([ways.real, ways.imag]) @ cut.axes.T)
 

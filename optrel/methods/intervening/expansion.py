@@ -103,7 +103,7 @@ def _variables(
 def _width(transform: Transform, name: str) -> Node:
     """dx/dz at the median. Pyomo cannot state that of a special function, but a difference."""
     score = object()
-    x = transform.distributions[name].from_normal(symbol(score), transform._nodes(name))
+    x = transform.distributions[name].from_normal(symbol(score), transform.nodes(name))
     slope = substitute(derivatives.gradient(x, [score])[score], {score: 0.0})
     if all(part.op != "item" for part in ordered([slope])):
         return slope

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from optrel.arrays import Array
 from optrel.inputs.numbers import whole
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.sampling.probability import SampledProbability
@@ -59,6 +60,11 @@ class Sampled(Analysis):
             return super().bound(alpha, side, start)
         finally:
             self.method = self.probability.estimator.method
+
+    def learn(self, theta: Array, clouds: list[Array]) -> None:
+        known = self.probability.estimator.regions.clouds
+        super().learn(theta, clouds)
+        self.probability.estimator.regions.clouds = [*known, *((theta, u) for u in clouds)]
 
     def described(self, bound: Bound) -> Bound:
         return self.probability.described(bound)

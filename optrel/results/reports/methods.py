@@ -73,6 +73,11 @@ PROMISES = {
     "far beyond it.",
     "failed": "There is no value. The warnings say why.",
 }
+LIMIT = (
+    "The upper limit at the lowest level is proved by branch and bound on the formula: no θ of "
+    "that cut gives a greater true failure probability. It assumes the inputs as stated, and the "
+    "accuracy of the special functions."
+)
 SCOPE = (
     "A status speaks of the search for the bound. It does not cover the method's approximation, "
     "such as FORM's, nor the model and its inputs."

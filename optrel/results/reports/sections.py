@@ -9,7 +9,7 @@ from optrel.results.cuts import Cuts, cautious_bound
 from optrel.results.reports import methods
 from optrel.results.table import Grid
 from optrel.results.templates import Code, Gallery, Section, drawn, picture
-from optrel.results.verdict import only_mode
+from optrel.results.verdict import PROOF, only_mode
 
 _MOST_ROWS = 150  # three pages; the focal sets of a worst case can fill hundreds
 _SMALL = (2.25, 1.6)  # inches, for three abreast on A4
@@ -129,7 +129,9 @@ def _method(results: Sequence[Cuts]) -> Section:
 def _statuses(results: Sequence[Cuts]) -> Section:
     met = {b.status for result in results for cut in result.cuts for b in cut.bounds.values()}
     rows = [[status, promise] for status, promise in methods.PROMISES.items() if status in met]
-    return Section("What the status promises", [Grid(["status", "promise"], rows), [methods.SCOPE]])
+    has_proof = any(PROOF in b.details for r in results for b in r.cuts[0].bounds.values())
+    notes = [methods.SCOPE, *[methods.LIMIT] * has_proof]
+    return Section("What the status promises", [Grid(["status", "promise"], rows), notes])
 
 
 def _repetition(results: Sequence[Cuts], command: str, calls: int) -> Section:
