@@ -114,6 +114,7 @@ def test_docstring_examples(path):
     assert outcome.attempted and not outcome.failed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_stored_with_its_plot_and_runs(path, checkout):
     notebook = nbformat.read(path, as_version=4)

@@ -78,7 +78,10 @@ class Inputs:
                 self.graphs[name], self.scores[name] = symbol(("x", name)), z
                 self._reaches[name] = min(1.02 * radius * math.sqrt(len(row)), _FARTHEST)
         used = symbols(*self.graphs.values(), *self.scores.values())
-        self.u_keys = [key for key in used if key[0] == "u"]
+        # A formula with no random input still gets an axis of u, along which it is constant.
+        self.u_keys = [key for key in used if key[0] == "u"] or [*transform.u_keys[:1]]
+        if not self.u_keys:
+            raise UnsupportedError("no input is random")
         self.free = [key for key in used if key[0] in ("theta", "rho")]
         self.index = {key: i for keys in (self.u_keys, self.free) for i, key in enumerate(keys)}
         self.tabulated = list(self.scores)

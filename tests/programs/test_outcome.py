@@ -73,7 +73,9 @@ def test_auto_finds_both_bounds(name, is_hidden):
 @pytest.mark.parametrize("is_hidden", [False, True])
 def test_auto_on_wide_ranges_and_cusps(formula, ranges, wanted, is_hidden):
     bound = least(hidden(formula, ranges) if is_hidden else formula, ranges)
-    assert (bound.value, bound.status) == (pytest.approx(wanted, rel=1e-4), "converged")
+    # Differences place a black box's cusp to 1e-6, and a square root turns that into 1e-3.
+    error = 1e-3 if is_hidden and "sqrt(abs" in formula else 1e-4
+    assert (bound.value, bound.status) == (pytest.approx(wanted, rel=error), "converged")
 
 
 @pytest.mark.parametrize("name", RANGES)

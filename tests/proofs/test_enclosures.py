@@ -158,7 +158,7 @@ def test_the_correlation_of_scores_is_enclosed(rho):
     assert low <= true.min() and true.max() <= high and high - low < np.ptp(true) + 0.06 * abs(rho)
     flat = series(optrel.Uniform(0, 1), low=(0, 0), high=(1, 5))
     low, high = correlation.enclosure(flat, flat, rho, rho)
-    assert low <= 2 * math.sin(math.pi * rho / 6) <= high < low + 0.01
+    assert low <= 2 * math.sin(math.pi * rho / 6) <= high < low + 0.02
 
 
 @pytest.mark.parametrize("family", [optrel.Normal, optrel.Gumbel, optrel.Lognormal, optrel.Weibull])

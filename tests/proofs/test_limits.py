@@ -275,11 +275,18 @@ def test_every_output_shows_the_proof(tmp_path):
     assert not FailureProbability(TIE, "form").solve().verdict_is_proved
 
 
+@pytest.mark.slow
 def test_a_verdict_within_reach_of_a_proof_says_so():
     g, true = "40 - " + " - ".join(f"{name}**2" for name in "abcd"), stats.chi2(4).sf(40)
     problem = Problem(g, dict.fromkeys("abcd", UNIT), target=Target(pf=1.14 * true))
     assert "met (not proved; --prove may give a proof)" in str(upper(problem))
     assert upper(problem, prove=1.1).verdict_is_proved
+
+
+@pytest.mark.parametrize(("g", "true"), [("a - 0.5", 0.0), ("a - 1.5", 1.0)])
+def test_a_formula_with_no_random_input(g, true):
+    bound = upper(Problem(g, {"a": Interval(1, 2), "x": UNIT})).cut(0).upper
+    assert bound.value == true and true <= bound.limit < true + 1e-12
 
 
 def test_a_design_keeps_room_for_its_limit():

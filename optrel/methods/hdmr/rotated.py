@@ -55,7 +55,7 @@ class RotatedCut:
         def placed(t: Array) -> Array:
             return region.bounded(origin + np.einsum("...j,ij->...i", t, basis))
 
-        nodes = [nodes(region, axis, x[axis], brief=bool(base)) for axis in range(region.size)]
+        nodes = [_nodes(region, axis, x[axis], brief=bool(base)) for axis in range(region.size)]
         unit = np.eye(region.size)
         for _ in range(_SHRINKS):
             # Towards a pole g soon outgrows any spline, which would then swing across zero.
@@ -90,7 +90,7 @@ class RotatedCut:
         return sum((part(t[..., i]) for i, part in enumerate(self.components)), total)
 
 
-def nodes(region: Region, axis: int, through: float, *, brief: bool) -> Array:
+def _nodes(region: Region, axis: int, through: float, *, brief: bool) -> Array:
     """The nodes on one axis of t, with zero first."""
     if axis >= region.random:
         nodes = region.nodes(axis, through) - through
