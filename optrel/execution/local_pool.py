@@ -18,7 +18,7 @@ from typing import Any
 
 from optrel.errors import InputError
 from optrel.execution.callee import CallAbandoned, Callee, Outcome
-from optrel.execution.serialisation import Parcel
+from optrel.execution.serialisation import PortableCallee
 
 _MAIN = "import sys; sys.path[:] = sys.argv[1:]; import optrel.execution.worker as w; w.serve()"
 
@@ -62,10 +62,10 @@ class LocalPool:
     """
 
     def __init__(self, callee: Callee, shared: Processes | None = None) -> None:
-        self._parcel = pickle.dumps(Parcel(callee))
+        self._portable = pickle.dumps(PortableCallee(callee))
         self._processes, self._is_shared = shared or Processes(), shared is not None
         self._busy: set[Process] = set()
-        self._served: set[Process] = set()  # those that have the parcel
+        self._served: set[Process] = set()  # those that have the callee
         self._lock = threading.Lock()
         self._closed = False
 
@@ -74,13 +74,13 @@ class LocalPool:
             if self._closed:
                 raise CallAbandoned
             worker = self._processes.take()
-            parcel = None if worker in self._served else self._parcel
+            packed = None if worker in self._served else self._portable
             self._busy.add(worker)
             self._served.add(worker)
         assert worker.stdin and worker.stdout
         try:
             # Twice pickled, so that the thread which watches the pipe never has to import anything.
-            pickle.dump((parcel, pickle.dumps((points, seconds, ""))), worker.stdin)
+            pickle.dump((packed, pickle.dumps((points, seconds, ""))), worker.stdin)
             worker.stdin.flush()
             answer = pickle.load(worker.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):

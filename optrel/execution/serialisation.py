@@ -20,7 +20,7 @@ _ADVICE = (
 )
 
 
-class Parcel:
+class PortableCallee:
     """A Callee that any executor can carry. It is packed only if it leaves this process."""
 
     def __init__(self, callee: Callee) -> None:
@@ -38,11 +38,11 @@ class Parcel:
             except Exception as error:
                 self.error = InputError(f"limit_state cannot go to a worker: {error}. {_ADVICE}")
                 raise self.error from None
-        return _Delivered, self._packed
+        return _ReceivedCallee, self._packed
 
 
-class _Delivered:
-    """A Parcel at the other end. It is opened within a task, whose errors reach the caller."""
+class _ReceivedCallee:
+    """A callee at the other end. It is opened within a task, whose errors reach the caller."""
 
     def __init__(self, *packed: Any) -> None:
         self.packed = packed

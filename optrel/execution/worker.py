@@ -24,9 +24,9 @@ def serve() -> None:
     while True:
         packed, task = inbox.get()
         if packed is not None:  # the first task of each run brings its model
-            parcel = pickle.loads(packed)
+            callee = pickle.loads(packed)
         try:
-            answer = parcel(*pickle.loads(task))
+            answer = callee(*pickle.loads(task))
         except InputError as error:
             answer = error
         sys.stdout.flush()

@@ -10,7 +10,7 @@ from typing import Any
 from optrel.errors import InputError, Stopped, UnsupportedError
 from optrel.execution.callee import Callee, Launchable, Outcome
 from optrel.execution.local_pool import LocalPool, Processes
-from optrel.execution.serialisation import Parcel
+from optrel.execution.serialisation import PortableCallee
 from optrel.inputs.numbers import is_number, whole
 
 _MOST = 1_000  # local workers
@@ -76,14 +76,14 @@ class _Borrowed(Workers):
         super().__init__(callee, size or max(1, _dask_threads(executor)))
         self.window = size or max(_QUEUED, 2 * self.count)
         self._executor = executor
-        self._parcel = Parcel(callee)
+        self._portable = PortableCallee(callee)
 
     def submit(self, points: Sequence[Any], seconds: float) -> Task:
         try:
             if isinstance(self._executor, ThreadPoolExecutor):
                 return self._executor.submit(self.callee, points, seconds, self._cancelled)
             # Dask would answer a task that it has seen with the old result, even a failure.
-            return self._executor.submit(self._parcel, points, seconds, uuid.uuid4().hex)
+            return self._executor.submit(self._portable, points, seconds, uuid.uuid4().hex)
         except Exception as error:
             self.check()
             raise Stopped(f"the workers take no more calls ({error})") from None
@@ -96,8 +96,8 @@ class _Borrowed(Workers):
         return withdrawn[_dask_threads(self._executor) :]
 
     def check(self) -> None:
-        if self._parcel.error:
-            raise self._parcel.error from None
+        if self._portable.error:
+            raise self._portable.error from None
 
 
 def checked_workers(workers: Any) -> int | Executor | SharedWorkers:

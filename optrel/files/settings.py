@@ -17,7 +17,7 @@ PATHS = ("cache", "csv", "plot", "report")
 _SWITCHES = ("json", "verbose")
 _TABLES = ("options", "solver_options")
 KEYS = (*_WORDS, *_NUMBERS, "prove", *PATHS, *_TABLES, *_SWITCHES)
-_RIVALS = (("levels", "alpha"), ("cov", "samples"), ("workers", "scheduler"))
+_ALTERNATIVES = (("levels", "alpha"), ("cov", "samples"), ("workers", "scheduler"))
 
 
 def settings_of(given: Any, folder: Path) -> Settings:
@@ -29,7 +29,7 @@ def settings_of(given: Any, folder: Path) -> Settings:
     for key, value in settings.items():
         with within(key):
             settings[key] = _checked(key, value, folder)
-    for first, second in _RIVALS:
+    for first, second in _ALTERNATIVES:
         if first in settings and second in settings:
             raise InputError(f"give either {first} or {second}, not both")
     return settings
@@ -65,5 +65,5 @@ def levels_in(text: str) -> list[Any]:
 def overridden(settings: Mapping[str, Any], flags: Mapping[str, Any]) -> Settings:
     """What remains of a file's settings beside the flags, which win."""
     beaten = set(flags) - set(_TABLES)
-    beaten.update(key for rivals in _RIVALS if flags.keys() & rivals for key in rivals)
+    beaten.update(key for pair in _ALTERNATIVES if flags.keys() & pair for key in pair)
     return {key: value for key, value in settings.items() if key not in beaten}

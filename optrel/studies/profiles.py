@@ -35,9 +35,9 @@ def performance_ratios(runs: Sequence[Scored], cost: str) -> dict[str, Array]:
     took. It is infinite for a run that is not right.
     """
     ratios: dict[str, list[float]] = {contender: [] for contender in by_contender(runs)}
-    for rivals in grouped(runs, lambda run: (run.trial.case.label, run.trial.seed)).values():
-        least = min((spent(run, cost) for run in rivals if run.is_right), default=1)
-        for run in rivals:
+    for compared in grouped(runs, lambda run: (run.trial.case.label, run.trial.seed)).values():
+        least = min((spent(run, cost) for run in compared if run.is_right), default=1)
+        for run in compared:
             ratios[run.trial.contender].append(
                 spent(run, cost) / least if run.is_right else math.inf
             )

@@ -86,11 +86,11 @@ class Scored:
 
 
 def score(runs: Sequence[tuple[Trial, Record]], tolerance: Mapping[str, float]) -> list[Scored]:
-    rivals: dict[tuple[str, float, str], list[tuple[Trace, str]]] = defaultdict(list)
+    compared: dict[tuple[str, float, str], list[tuple[Trace, str]]] = defaultdict(list)
     for trial, record in runs:
         for trace in record.traces:
             if trace.value is not None:
-                rivals[trial.case.label, trace.alpha, trace.side].append(
+                compared[trial.case.label, trace.alpha, trace.side].append(
                     (trace, _kind(trial, record))
                 )
     known: dict[tuple[str, float, str, str], float | None] = {}
@@ -99,7 +99,7 @@ def score(runs: Sequence[tuple[Trial, Record]], tolerance: Mapping[str, float]) 
         if pair := case._reference_at(alpha):
             return pair[side == "upper"]
         if (key := (case.label, alpha, side, kind)) not in known:
-            known[key] = _stand_in(rivals[key[:3]], kind)
+            known[key] = _stand_in(compared[key[:3]], kind)
         return known[key]
 
     scored = []
@@ -122,13 +122,13 @@ def _kind(trial: Trial, record: Record) -> str:
     return "" if is_exact else trial.method.label
 
 
-def _stand_in(rivals: list[tuple[Trace, str]], kind: str) -> float | None:
+def _stand_in(compared: list[tuple[Trace, str]], kind: str) -> float | None:
     """A proved value, or else the one that reaches furthest out.
 
     An approximation is a reference only for itself, and only where no other method has a value.
     A sampled value reaches as far as the inner end of its interval, so that luck does not win.
     """
-    traces = [t for t, own in rivals if not own] or [t for t, own in rivals if own == kind]
+    traces = [t for t, own in compared if not own] or [t for t, own in compared if own == kind]
 
     def rank(trace: Trace) -> tuple[bool, float]:
         low, high = trace.ci or [trace.value or 0.0] * 2

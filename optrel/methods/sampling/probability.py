@@ -58,7 +58,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
         self._centres = np.zeros((0, len(self.run.transform.random)))
         self._centres_at: dict[bytes, Array] = {}  # those that matter
-        self._is_wary = False  # whether a search's estimate has proved to have missed a region
+        self._has_missed = False  # whether a search's estimate has proved to have missed a region
         self.misjudged = 0
         self.begin(math.inf, is_outermost=True, is_cautious=True)
 
@@ -81,7 +81,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         estimator, effort = self.estimator, self.run.effort
         calls = min(_SEARCH_SHARE * self._calls - self._spent, self.run.budget.calls_left)
         calls = max(calls, _LEAST_CALLS)
-        thorough = self._is_wary or not (self._rough or self._final)
+        thorough = self._has_missed or not (self._rough or self._final)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
         if effort.reuses_samples and sampler.pilot is not None:
             found = estimator.summary(sampler, sampler.pilot)
@@ -122,7 +122,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
             if not agrees:  # it met a region that the other estimates may have missed too
                 self._rough.clear()
             if not agrees and found.mass > _MISSED * rough.basis.mass:
-                self._is_wary = estimator.regions.has_missed = True
+                self._has_missed = estimator.regions.has_missed = True
                 self.misjudged += 1
                 self._final = {k: self._final[k] for k in self._earlier}
                 estimator.forget_samplers()

@@ -65,10 +65,10 @@ class Pieces:
         counting, columns = means.argmin(axis=0), np.arange(len(x))
         mean, own = means[counting, columns], deviations[counting, columns]
         # A piece knows little of the others' points. The whole has seen them all.
-        rival = (mean - (means - _REACH * deviations).min(axis=0)) / _REACH
-        if (rows := rival > 1.001 * own).any():
+        from_others = (mean - (means - _REACH * deviations).min(axis=0)) / _REACH
+        if (rows := from_others > 1.001 * own).any():
             own[rows] = np.maximum(
-                own[rows], np.minimum(rival[rows], self.whole.predict(x[rows])[1])
+                own[rows], np.minimum(from_others[rows], self.whole.predict(x[rows])[1])
             )
         return self._sign * mean, own
 
