@@ -35,6 +35,8 @@ _ROUGH, _ROUGH_STEPS = 1e-4, 10  # a sampled objective repays only so many steps
 _POLL = 0.03  # of a range
 _LARGE = 4  # tolerances
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
+_KEPT = 200  # local optima, each with its sample
+_CUT_SHORT = "max_calls cut the search over theta short"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +81,13 @@ class Search(Program):
             return self.concluded(self.at_one_point(low))
         for _ in range(_SEARCHES):
             misjudged, bound = self.estimand.misjudged, self.audited(self.explore())
-            is_trusted = self.estimand.misjudged == misjudged
-            if is_trusted or not self.is_auto or not self.estimand.has_calls_left():
+            if self.estimand.misjudged == misjudged or not self.is_auto:
                 return bound
+            if not self.estimand.has_calls_left():
+                message = (
+                    "the search missed a failure region, and max_calls left no room for another"
+                )
+                return replace(bound, status="stopped", message=message)
             # Its starts were ranked by wrong estimates. The optimum so far stays a known point.
             self.is_monotone, self.has_several = False, True
         message = "each search met failure regions that it had missed before; try another seed"
@@ -162,7 +168,7 @@ class Search(Program):
             if not math.isfinite(estimate.value):
                 return Optimum(estimate)
             if not self.estimand.has_calls_left():
-                return Optimum(estimate, "stopped", "max_calls cut the search over theta short")
+                return Optimum(estimate, "stopped", _CUT_SHORT)
             theta, outcome = self.minimise(estimate.objective, estimate.theta, radius)
             if not estimate.is_local:
                 return Optimum(self.estimate(theta), outcome.status, outcome.message)
@@ -195,7 +201,7 @@ class Search(Program):
         solver = self.run.solver
         for turn in range(_AUDITS):
             searched, best = best, self.confirmed(best)
-            if best.status == "proved" or not self.estimand.has_calls_left():
+            if best.status == "proved":
                 return self.concluded(best)
             better = audit.better_point(
                 self.estimand,
@@ -206,6 +212,8 @@ class Search(Program):
             )
             if better is None:
                 return self.concluded(best)
+            if not self.estimand.has_calls_left():
+                return self.concluded(Optimum(better, "stopped", _CUT_SHORT))
             if self.is_auto:
                 self.is_monotone, self._found = False, [*self._found, best.estimate]
                 best = self.local_search(better)
@@ -222,7 +230,7 @@ class Search(Program):
     def concluded(self, optimum: Optimum) -> Bound:
         estimate = optimum.estimate
         self.optima[self.alpha] = estimate.theta, self.compiler.box()
-        self._found.append(estimate)
+        self._found = [*self._found[-_KEPT:], estimate]
         self.compiler.set_theta(estimate.theta)
         bound, self.incumbent = self.estimand.bound(estimate, self.aim), None
         self.offer(bound)
