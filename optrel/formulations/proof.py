@@ -26,7 +26,7 @@ Again: TypeAlias = Callable[[Finding], Bound]  # solves the bound anew, with wha
 
 _FACTOR = 1.9  # that is aimed at by default, so that a value's error leaves it within 2
 _TIGHT, _TIGHT_WORK = 1.25, 4e4  # a closer factor, for as long as it costs next to nothing
-_WORK = 9e5  # of a default proof
+_WORK = 6.5e5  # of a default proof
 _FIRST_AUDIT = 1e5
 _MOST_FLOATS = 2.5e7  # in boxes and tables; with their copies, that is under 1 GB
 _TIME_SHARE = 0.3  # of what is left, that a default proof may take

@@ -54,7 +54,10 @@ def sampled(run: Context, search: BranchAndBound, number: int, alpha: float) -> 
     rows = resample(shares, count, run.rng)
     # Some points ignore the tilt, which suits only a box's likeliest mode.
     tilts, (low, high) = boxes.tilt[rows], (boxes.low[rows], boxes.high[rows])
-    plain, tilted = scores.log_mass(low, high), scores.log_mass(low - tilts, high - tilts)
+    _, first, same = np.unique(rows, return_index=True, return_inverse=True)
+    plain, tilted = (
+        scores.log_mass(low[first] - own, high[first] - own)[same] for own in (0.0, tilts[first])
+    )
     is_plain = run.rng.random((count, 1)) < 0.1
     shift, mass = np.where(is_plain, 0.0, tilts), np.where(is_plain, plain, tilted)
     z = run.rng.standard_normal(low.shape)

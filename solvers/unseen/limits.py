@@ -61,8 +61,8 @@ def measured(seed, stored, has_trap):
     bound, error = result.cut(0).upper, STANDARD_ERRORS * reference.error
     value, limit = bound.value or 0.0, bound.limit or np.inf
     return {
-        "text": f"{label}: value {value / truth:.3g} and limit {limit / truth:.3g} times the truth, "
-        f"{bound.status}, {sum(seconds):.1f} s",
+        "text": f"{label}: value {value / truth:.3g} and limit {limit / truth:.3g} times "
+        f"the truth, {bound.status}, {sum(seconds):.1f} s",
         "below": limit < truth * (1 - error),
         "within": limit <= 2 * truth,
         "close": limit <= 2 * value,
