@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from optrel.arrays import Array
 from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
 from optrel.estimators.estimator import Estimator
@@ -108,7 +109,7 @@ class Checker:
             run.log = self.run.log
             proof = Proof(run, cut.alpha, prove, is_audit=is_audit)
 
-            def again(miss: Finding, run: Run = run, own: Bound = check) -> Bound:
+            def again(miss: Finding, _: Array, run: Run = run, own: Bound = check) -> Bound:
                 at = run.space.stated(run.space.named(miss.theta))
                 ci = miss.value - _Z95 * miss.error, miss.value + _Z95 * miss.error
                 return Bound(miss.value, "converged", at, ci=ci, calls=own.calls)

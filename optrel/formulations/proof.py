@@ -11,7 +11,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from optrel.arrays import Array
 from optrel.errors import InputError, Stopped, UnsupportedError
+from optrel.estimators.estimate import Goal
+from optrel.estimators.estimator import Estimator
 from optrel.inputs.numbers import finite
 from optrel.problem import resolved
 from optrel.programs.run import Run
@@ -22,7 +25,7 @@ from optrel.results.digits import Notation, error_of, probability_of, rounded_up
 from optrel.results.verdict import PROOF
 
 Prove: TypeAlias = float | bool | None
-Again: TypeAlias = Callable[[Finding], Bound]  # solves the bound anew, with what was found
+Again: TypeAlias = Callable[[Finding, Array], Bound]  # solves the bound anew, from a start
 
 _FACTOR = 1.9  # that is aimed at by default, so that a value's error leaves it within 2
 _TIGHT, _TIGHT_WORK = 1.25, 4e4  # a closer factor, for as long as it costs next to nothing
@@ -33,6 +36,7 @@ _TIME_SHARE = 0.3  # of what is left, that a default proof may take
 _AUDITED_CELLS = 3
 _MISSES = 4  # that are followed up
 _SIGNIFICANT = 3.0  # standard errors
+_AT_PEAK = Goal(cov=0.01, calls=40_000)
 
 
 def checked(prove: Any) -> Prove:
@@ -109,7 +113,7 @@ class Proof:
                 is_going = self._refined(search, bound.value, work)
                 if again and (miss := self._miss(search, bound)):
                     self.misses += 1
-                    bound = _at_least(again(miss), miss, self.run)
+                    bound = self._solved_anew(bound, miss, again)
                     self.is_interrupted = bound.message == "interrupted"
                     again = again if self.misses < _MISSES else None
                 elif not is_going:
@@ -178,24 +182,42 @@ class Proof:
         self._audited = search.count
         value = 0.0 if bound.ci and not bound.ci[0] else bound.value or 0.0  # then nothing failed
         error = error_of(bound) / 1.96 * bool(value)
-        has_boxes = np.bincount(search.boxes.cell, minlength=len(search.cells)) > 0
+
+        def exceeds(found: Finding) -> bool:
+            return found.value > 1.01 * value + _SIGNIFICANT * math.hypot(error, found.error)
+
+        has_boxes, peaks = np.bincount(search.boxes.cell, minlength=len(search.cells)) > 0, []
         for number in np.argsort(-search.limits * has_boxes)[:_AUDITED_CELLS].tolist():
             if has_boxes[number] and search.limits[number] > 1.05 * value:
-                found = sampled(self.run, search, number, self.alpha)
-                if found.value > 1.01 * value + _SIGNIFICANT * math.hypot(error, found.error):
+                if exceeds(found := sampled(self.run, search, number, self.alpha)):
                     return found
-        return None
+                peaks += [found] * bool(found.is_peak.any())
+        if not peaks:
+            return None
+        # The boxes locate a peak well. They know its height, and the other axes, only roughly.
+        theta, estimator = self._at_peak(bound, peaks[0]), Estimator(self.run)
+        own = estimator.draw_until(estimator.sampler(theta, _AT_PEAK.calls, 0.02), _AT_PEAK)
+        found = replace(peaks[0], theta=theta, value=own.value, error=own.error, u=peaks[0].u[:0])
+        return found if exceeds(found) else None
 
+    def _at_peak(self, bound: Bound, found: Finding) -> Array:
+        """The bound's own θ, moved to the finding's along the axes on which that has a peak."""
+        space = self.run.space
+        at = space.searched(bound.at)
+        own = [at.get(name, x) for name, x in space.named(found.theta).items()]
+        return space.inside(np.where(found.is_peak, found.theta, own), self.alpha)
 
-def _at_least(bound: Bound, miss: Finding, run: Run) -> Bound:
-    """The bound that was solved anew, unless it still falls short of what the boxes showed."""
-    run.log.explain(
-        "The proof's boxes showed failures that the search had missed, and it began anew."
-    )
-    slack = 4 * miss.error + 2 * error_of(bound)
-    if bound.value is None or bound.value >= miss.value - slack or not bound.is_complete:
-        return bound
-    message = "the proof's boxes hold this probability, and the search could not follow it further"
-    return Bound(
-        miss.value, "stopped", run.space.named(miss.theta), calls=bound.calls, message=message
-    )
+    def _solved_anew(self, bound: Bound, miss: Finding, again: Again) -> Bound:
+        """The bound by a new search, or else the value that the boxes showed, as `stopped`."""
+        self.run.log.explain(
+            "The proof's boxes showed failures that the search had missed, and it began anew."
+        )
+        start = self._at_peak(bound, miss)
+        for theta in (start, miss.theta) if (start != miss.theta).any() else (start,):
+            bound = again(miss, theta)
+            least = miss.value - 4 * miss.error - 2 * error_of(bound)
+            if bound.value is None or bound.value >= least or not bound.is_complete:
+                return bound
+        message = "the proof's boxes hold this probability, and the search could not follow it"
+        at = self.run.space.named(miss.theta)
+        return Bound(miss.value, "stopped", at, calls=bound.calls, message=message)

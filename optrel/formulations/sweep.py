@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
 from optrel.formulations.proof import Again, Proof
 from optrel.methods.base import Analysis
@@ -101,9 +102,9 @@ class _Sweep:
         place, run, proof = self.places[0], self.analysis.run, self.proof
         assert proof is not None
 
-        def again(miss: Finding) -> Bound:
+        def again(miss: Finding, start: Array) -> Bound:
             self.analysis.learn(miss.theta, miss.clouds(run.rng))
-            found = self._solved(place, run.space.named(miss.theta))
+            found = self._solved(place, run.space.named(start))
             return found if found.value is not None or found.status == "failed" else old
 
         if not self.is_interrupted:

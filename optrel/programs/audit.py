@@ -20,7 +20,7 @@ from optrel.programs.run import Run
 from optrel.programs.screening import NEAR, distance
 from optrel.results.bound import Bound
 
-_SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.002])  # of the way to the faces
+_SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 2e-3, 4e-4, 8e-5, 2e-5])  # of the way to the faces
 _COSTLY_SHARES = np.array([0.3, 0.03])
 _AXES, _AXIS_SHARES = 6, np.array([1, 0.3])  # the steepest coordinates, each moved alone
 _SIGNIFICANT = 1.5  # standard errors, by which a gain must stand out

@@ -26,6 +26,7 @@ _LONGEST = 2e6  # work of one round, between which the time limit is looked at
 _FEW = 250  # boxes, which take hardly longer than one
 _NUMBERS = 1_500_000  # boxes times nodes that are held at once
 _ROUND = 500  # the work that the first rounds take for each node
+_NARROWINGS, _SETTLED = 14, 0.02  # steps towards a cell's worst θ, and the loss that ends them
 _WARM_UP = 2  # passes that only move the reference points
 
 
@@ -105,6 +106,31 @@ class BranchAndBound:
         self.boxes, self.cells, self.limits, self.rests = boxes, cells, limits, rests
         self.limit, self.count = min(float(limits.max()) * (1 + 1e-9), 1.0), self.count + len(new)
         return True
+
+    @np.errstate(all="ignore")
+    def worst_part(self, number: int) -> tuple[Cell, Boxes]:
+        """A part of a cell on which g is nearly linear in θ, with the boxes that θ moves most.
+
+        Each step keeps only the part with the greatest limit, so this finds a narrow peak long
+        before the limit does. It proves nothing, and leaves the cells as they are.
+        """
+        cell, boxes = self.cells[number], self.boxes[self.boxes.cell == number]
+        size = boxes.low.shape[1]
+        moves = boxes.sizes.sum(axis=1) + boxes.losses[:, size:].sum(axis=1)
+        boxes = boxes[np.argsort(np.expm1(-moves) * boxes.limit)[: _FEW // 4]]
+        for _ in range(_NARROWINGS):
+            blame = boxes.limit @ -np.expm1(-boxes.losses[:, size:]) / boxes.limit.sum()
+            if not blame.max(initial=0) > _SETTLED:
+                break
+            if not (parts := self._halves(cell, int(blame.argmax()), 0)):
+                break
+            copies = [replace(boxes, cell=np.full(len(boxes), i)) for i in range(len(parts))]
+            found = limited(self.relaxed, Boxes.joined(copies), parts)
+            if not found.limit.any():
+                break
+            best = int(np.bincount(found.cell, found.limit).argmax())
+            cell, boxes = parts[best], found[(found.cell == best) & (found.limit > 0)]
+        return cell, boxes
 
     def _retired(self, boxes: Boxes, rests: Array, goal: float) -> Boxes:
         """Without the modes of boxes that are too unlikely to matter, which `rests` takes over."""

@@ -13,6 +13,10 @@ from optrel.proofs.branch_and_bound import BranchAndBound
 _SAMPLES = 6000
 _CELLS = 300_000  # coordinates of a sample, at most
 _CLUSTERS, _CLUSTERED = 8, 1600
+_NARROW = 0.05  # of a range
+_OPEN = 3  # other axes, on which the boxes disagree, that are probed too
+_PROBES = 100  # points of the sample by which the top of a peak is sought
+_STEPS = np.r_[0, np.outer(2.0 ** np.arange(-3, 5), [1, -1]).ravel()]  # in widths of the cell
 _AGREED = 0.5  # the share of an axis's effect that has to point one way, for its end to be taken
 
 
@@ -20,7 +24,8 @@ _AGREED = 0.5  # the share of an axis's effect that has to point one way, for it
 class Finding:
     """At θ the boxes hold a failure probability of `value`, with this standard error.
 
-    `u` holds their failure points, and `weights` those of the points.
+    `u` holds their failure points, and `weights` those of the points. `is_peak` marks the axes
+    along which θ had to be located closely.
     """
 
     theta: Array
@@ -28,9 +33,12 @@ class Finding:
     error: float
     u: Array
     weights: Array
+    is_peak: Array
 
     def clouds(self, rng: np.random.Generator) -> list[Array]:
         """Groups of points that follow the inputs' density in the failure domain."""
+        if not len(self.u):
+            return []
         points = self.u[resample(self.weights, _CLUSTERED, rng)]
         # Each centre is the point that is farthest from those before (Gonzalez, 1985).
         distances = [np.linalg.norm(points - points[0], axis=1)]
@@ -44,12 +52,12 @@ class Finding:
 @np.errstate(all="ignore")
 def sampled(run: Context, search: BranchAndBound, number: int, alpha: float) -> Finding:
     """The boxes of one cell, at the θ that they point to."""
-    cell, boxes = search.cells[number], search.boxes[search.boxes.cell == number]
-    shares = boxes.limit / boxes.limit.sum()
-    effects, sizes = shares @ boxes.effects, shares @ boxes.sizes
+    cell, boxes = search.worst_part(number)
+    effects, sizes = boxes.limit @ boxes.effects, boxes.limit @ boxes.sizes
     place = np.where(np.abs(effects) > _AGREED * sizes, effects > 0, 0.5)
     theta = run.space.inside(cell.low + place * (cell.high - cell.low), alpha)
-    size = len(run.transform.random)
+    boxes, size = search.boxes[search.boxes.cell == number], len(run.transform.random)
+    shares = boxes.limit / boxes.limit.sum()
     count = min(_SAMPLES, max(_CELLS // size, 100))
     rows = resample(shares, count, run.rng)
     # Some points ignore the tilt, which suits only a box's likeliest mode.
@@ -68,8 +76,22 @@ def sampled(run: Context, search: BranchAndBound, number: int, alpha: float) -> 
     )
     u = run.rng.standard_normal((count, size))
     u[:, [run.transform.u_keys.index(key) for key in search.inputs.u_keys]] = own
+    whole, width = search.cells[0], cell.high - cell.low
+    is_inside = (whole.low < theta) & (theta < whole.high)
+    is_peak = is_inside & (width < _NARROW * (whole.high - whole.low))
+    for axis in [*np.flatnonzero(is_inside & ~is_peak)[:_OPEN], *np.flatnonzero(is_peak).repeat(2)]:
+        theta = _top(run, u[:_PROBES], theta, width * (np.arange(len(theta)) == axis), alpha)
     fails = occurs(run.evaluator(run.transform.to_x(u, theta)), 1)
     weights = np.nan_to_num(np.exp(-ratios) / shares[rows]) * fails
     unit = weights.max() or 1.0
     error = unit * (weights / unit).std() / np.sqrt(count)
-    return Finding(theta, float(weights.mean()), float(error), u[fails], weights[fails])
+    return Finding(theta, float(weights.mean()), float(error), u[fails], weights[fails], is_peak)
+
+
+def _top(run: Context, u: Array, theta: Array, step: Array, alpha: float) -> Array:
+    """The θ along `step` at which g is least on average: a cell may lie on the flank of a peak."""
+    thetas = np.clip(theta + np.outer(_STEPS, step), *run.space.box(alpha))
+    thetas = run.space.inside(thetas, alpha)
+    g = run.evaluator(run.transform.to_x(np.tile(u, (len(thetas), 1)), thetas.repeat(len(u), 0)))
+    sums = np.nan_to_num(g, posinf=0, neginf=0).reshape(len(thetas), -1).sum(axis=1)
+    return thetas[sums.argmin()]
