@@ -180,16 +180,10 @@ class Proof:
         if self._audited == search.count or self.is_interrupted:
             return None
         self._audited = search.count
-        value = 0.0 if bound.ci and not bound.ci[0] else bound.value or 0.0  # then nothing failed
-        error = error_of(bound) / 1.96 * bool(value)
-
-        def exceeds(found: Finding) -> bool:
-            return found.value > 1.01 * value + _SIGNIFICANT * math.hypot(error, found.error)
-
         has_boxes, peaks = np.bincount(search.boxes.cell, minlength=len(search.cells)) > 0, []
         for number in np.argsort(-search.limits * has_boxes)[:_AUDITED_CELLS].tolist():
-            if has_boxes[number] and search.limits[number] > 1.05 * value:
-                if exceeds(found := sampled(self.run, search, number, self.alpha)):
+            if has_boxes[number] and search.limits[number] > 1.05 * _seen(bound):
+                if _exceeds(found := sampled(self.run, search, number, self.alpha), bound):
                     return found
                 peaks += [found] * bool(found.is_peak.any())
         if not peaks:
@@ -198,7 +192,7 @@ class Proof:
         theta, estimator = self._at_peak(bound, peaks[0]), Estimator(self.run)
         own = estimator.draw_until(estimator.sampler(theta, _AT_PEAK.calls, 0.02), _AT_PEAK)
         found = replace(peaks[0], theta=theta, value=own.value, error=own.error, u=peaks[0].u[:0])
-        return found if exceeds(found) else None
+        return found if _exceeds(found, bound) else None
 
     def _at_peak(self, bound: Bound, found: Finding) -> Array:
         """The bound's own θ, moved to the finding's along the axes on which that has a peak."""
@@ -212,12 +206,22 @@ class Proof:
         self.run.log.explain(
             "The proof's boxes showed failures that the search had missed, and it began anew."
         )
-        start = self._at_peak(bound, miss)
-        for theta in (start, miss.theta) if (start != miss.theta).any() else (start,):
-            bound = again(miss, theta)
-            least = miss.value - 4 * miss.error - 2 * error_of(bound)
-            if bound.value is None or bound.value >= least or not bound.is_complete:
-                return bound
+        bound = again(miss, start := self._at_peak(bound, miss))
+        if _exceeds(miss, bound, 1.0) and bound.is_complete and (start != miss.theta).any():
+            bound = max(again(miss, miss.theta), bound, key=lambda own: own.value or 0.0)
+        if not (bound.is_complete and _exceeds(miss, bound, 5.0)):
+            return bound
         message = "the proof's boxes hold this probability, and the search could not follow it"
         at = self.run.space.named(miss.theta)
         return Bound(miss.value, "stopped", at, calls=bound.calls, message=message)
+
+
+def _seen(bound: Bound) -> float:
+    """The value, or 0 where it only says that no sample failed."""
+    return 0.0 if bound.ci and not bound.ci[0] else bound.value or 0.0
+
+
+def _exceeds(found: Finding, bound: Bound, errors: float = _SIGNIFICANT) -> bool:
+    value = _seen(bound)
+    error = math.hypot(error_of(bound) / 1.96 * bool(value), found.error)
+    return found.value > 1.01 * value + errors * error

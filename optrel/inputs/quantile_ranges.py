@@ -182,7 +182,7 @@ def _scores_of(parent: Distribution, x: float, ranges: Ranges) -> tuple[float, f
         return found.min() - ACCURACY, found.max() + ACCURACY
     ends = -37.0, 37.0
     for _ in range(2):
-        z = np.linspace(*np.clip(ends, -37, 37), 1001)
+        z = np.linspace(np.clip(ends[0], -37, 37), np.clip(ends[1], -37, 37), 1001)
         low, high = _of_parent(parent, z, z, ranges)
         is_below, is_above = high < x * (1 - ACCURACY), low > x * (1 + ACCURACY)
         ends = z[is_below].max(initial=-np.inf), z[is_above].min(initial=np.inf)

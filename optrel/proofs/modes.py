@@ -32,7 +32,7 @@ def of_mode(relaxed: Relaxed, m: int, batch: Batch, weights: Array) -> tuple[Arr
         slab = np.where(is_undefined, np.inf, _slab(relaxed, rows, batch, low, high))
     row[:, 0] = relaxed.constant(row, batch)
     row[:, 0] -= MARGIN * (np.abs(row[:, 0]) + 100 * low.shape[1])
-    high = np.where((ranges[:, 0] > 0).any(axis=0)[:, None], -np.inf, high)
+    high = np.where((ranges[:, 0] > 0).any(axis=0, keepdims=True).T, -np.inf, high)
     is_failed: Any = (ranges[:, 1] <= 0).all(axis=0)
     if (is_whole := is_undefined | is_failed).any():
         if len(mode) > 1:

@@ -199,6 +199,14 @@ def test_the_audit_finds_a_crack_in_theta():
     assert bound.value == pytest.approx(N.sf(1), rel=0.06) and N.sf(1) <= bound.limit < 0.32
 
 
+@pytest.mark.parametrize("width", [1e-3, 1e-4])
+def test_the_audit_finds_a_crack_that_adds_less_than_the_limit_s_slack(width):
+    own, crack = "3 - y + 4*(t - 0.3)**2", f"7.3 - x - 4*exp(-((s - 0.61803)/{width})**2)"
+    problem = Problem(f"min({own}, {crack})", {**XY, "s": Interval(0, 1), "t": Interval(0, 1)})
+    true = 1 - N.cdf(3) * N.cdf(3.3)
+    assert upper(problem).cut(0).upper.value == pytest.approx(true, rel=0.06)
+
+
 def test_a_named_method_gets_a_limit_on_request_and_no_audit():
     problem = Problem(ISLAND, XY)
     assert upper(problem, "importance").cut(0).upper.limit is None
