@@ -26,19 +26,19 @@ if TYPE_CHECKING:
     from optrel.formulations.response import Response as Response
     from optrel.formulations.sensitivities import Sensitivities as Sensitivities
     from optrel.formulations.sensitivity import Sensitivity as Sensitivity
-    from optrel.inputs.distributions import Exponential as Exponential
-    from optrel.inputs.distributions import Gamma as Gamma
-    from optrel.inputs.distributions import Gumbel as Gumbel
-    from optrel.inputs.distributions import Lognormal as Lognormal
-    from optrel.inputs.distributions import Normal as Normal
-    from optrel.inputs.distributions import Uniform as Uniform
-    from optrel.inputs.distributions import Weibull as Weibull
-    from optrel.inputs.ellipsoid import Ellipsoid as Ellipsoid
-    from optrel.inputs.random_sets import JointRandomSet as JointRandomSet
-    from optrel.inputs.random_sets import RandomSet as RandomSet
-    from optrel.inputs.scipy_family import SciPyDistribution as SciPyDistribution
-    from optrel.inputs.sets import Fuzzy as Fuzzy
-    from optrel.inputs.sets import Interval as Interval
+    from optrel.inputs.distributions.by_ends import Exponential as Exponential
+    from optrel.inputs.distributions.by_ends import Uniform as Uniform
+    from optrel.inputs.distributions.named import Gamma as Gamma
+    from optrel.inputs.distributions.named import Gumbel as Gumbel
+    from optrel.inputs.distributions.named import Lognormal as Lognormal
+    from optrel.inputs.distributions.named import Normal as Normal
+    from optrel.inputs.distributions.named import Weibull as Weibull
+    from optrel.inputs.distributions.scipy_family import SciPyDistribution as SciPyDistribution
+    from optrel.inputs.sets.ellipsoid import Ellipsoid as Ellipsoid
+    from optrel.inputs.sets.fuzzy import Fuzzy as Fuzzy
+    from optrel.inputs.sets.fuzzy import Interval as Interval
+    from optrel.inputs.sets.random_sets import JointRandomSet as JointRandomSet
+    from optrel.inputs.sets.random_sets import RandomSet as RandomSet
     from optrel.limit_states.black_box import BlackBox as BlackBox
     from optrel.limit_states.command.program import Command as Command
     from optrel.limit_states.target import Target as Target
@@ -54,34 +54,34 @@ _HOMES = {
     "Command": "limit_states.command.program",
     "Cut": "results.bound",
     "Design": "formulations.design",
-    "Ellipsoid": "inputs.ellipsoid",
-    "Exponential": "inputs.distributions",
+    "Ellipsoid": "inputs.sets.ellipsoid",
+    "Exponential": "inputs.distributions.by_ends",
     "FailureProbability": "formulations.failure_probability",
     "FailureRegion": "methods.evidence.region",
-    "Fuzzy": "inputs.sets",
-    "Gamma": "inputs.distributions",
-    "Gumbel": "inputs.distributions",
+    "Fuzzy": "inputs.sets.fuzzy",
+    "Gamma": "inputs.distributions.named",
+    "Gumbel": "inputs.distributions.named",
     "Importance": "formulations.importance",
     "InputError": "errors",
-    "Interval": "inputs.sets",
-    "JointRandomSet": "inputs.random_sets",
-    "Lognormal": "inputs.distributions",
+    "Interval": "inputs.sets.fuzzy",
+    "JointRandomSet": "inputs.sets.random_sets",
+    "Lognormal": "inputs.distributions.named",
     "NonProbabilisticIndex": "formulations.non_probabilistic_index",
-    "Normal": "inputs.distributions",
+    "Normal": "inputs.distributions.named",
     "OptrelError": "errors",
     "Problem": "problem",
-    "RandomSet": "inputs.random_sets",
+    "RandomSet": "inputs.sets.random_sets",
     "ReliabilityIndex": "formulations.reliability_index",
     "Response": "formulations.response",
     "Result": "results.result",
-    "SciPyDistribution": "inputs.scipy_family",
+    "SciPyDistribution": "inputs.distributions.scipy_family",
     "Sensitivities": "formulations.sensitivities",
     "Sensitivity": "formulations.sensitivity",
     "Sweep": "formulations.parameter_sweep",
     "Target": "limit_states.target",
-    "Uniform": "inputs.distributions",
+    "Uniform": "inputs.distributions.by_ends",
     "UnsupportedError": "errors",
-    "Weibull": "inputs.distributions",
+    "Weibull": "inputs.distributions.named",
     "load": "files",
 }
 

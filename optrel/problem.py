@@ -7,10 +7,10 @@ from typing import Any
 from optrel import limits
 from optrel.errors import InputError, suggest
 from optrel.inputs.declarations import Declarations, Variable, checked_entry
-from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution, Imprecise
 from optrel.inputs.numbers import finite, is_number, listed, names_of
-from optrel.inputs.random_sets import JointRandomSet
+from optrel.inputs.sets.ellipsoid import Ellipsoid
+from optrel.inputs.sets.random_sets import JointRandomSet
 from optrel.inputs.transform import correlation_name
 from optrel.limit_states.binding import bind, declared_modes
 from optrel.limit_states.resolved import LimitState, Resolved

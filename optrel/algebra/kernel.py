@@ -164,3 +164,14 @@ def _operation(op: str, value: Any, parts: list[str]) -> str:
     if op == "where":
         return f"where({','.join(parts)},{bool(value)})"
     return f"{op}({','.join(parts)})"
+
+
+def columns(*blocks: Array) -> tuple[Array, tuple[int, ...]]:
+    """Blocks of shape (..., k) that broadcast, as a kernel's columns, and their common shape."""
+    shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+    out = np.empty((sum(block.shape[-1] for block in blocks), *shape))
+    first = 0
+    for block in blocks:
+        np.moveaxis(out[first : first + block.shape[-1]], 0, -1)[...] = block
+        first += block.shape[-1]
+    return out.reshape(len(out), int(np.prod(shape))), shape

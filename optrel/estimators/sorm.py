@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from optrel.arrays import Array
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import HORIZON
-from optrel.estimators.quadrature import across
+from optrel.estimators.design_points.nearest import HORIZON
+from optrel.estimators.design_points.point import DesignPoint
+from optrel.estimators.lines.quadrature import across
 
 
 def is_smooth(point: DesignPoint) -> bool:

@@ -6,7 +6,7 @@ from optrel.errors import InputError
 from optrel.files.keys import keyed, numeric, table_of, within
 from optrel.formulations.design import Design
 from optrel.inputs.numbers import vector
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.problem import Problem
 
 

@@ -11,15 +11,16 @@ from optrel.files.tables.columns import read_measurements, read_points
 from optrel.files.tables.sets import read_rows
 from optrel.files.tables.table import Source
 from optrel.files.text import beside
-from optrel.inputs.distributions import FAMILIES, ByMoments, Exponential
-from optrel.inputs.ellipsoid import Ellipsoid
+from optrel.inputs.distributions.by_ends import Exponential
+from optrel.inputs.distributions.named import FAMILIES, ByMoments
+from optrel.inputs.distributions.scipy_family import SciPyDistribution, family_names
 from optrel.inputs.family import Distribution, Imprecise, Options
 from optrel.inputs.measurements import Measurements, measurements
 from optrel.inputs.notes import noted
 from optrel.inputs.numbers import finite, listed, names_of, vector
-from optrel.inputs.random_sets import JointRandomSet, RandomSet
-from optrel.inputs.scipy_family import SciPyDistribution, family_names
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.ellipsoid import Ellipsoid
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
+from optrel.inputs.sets.random_sets import JointRandomSet, RandomSet
 
 _SETS = ("interval", "fuzzy", "random_set")
 _OPTIONS = tuple(Options.__annotations__)

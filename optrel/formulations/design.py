@@ -16,7 +16,7 @@ from optrel.formulations.progress import Report, announcer, reporter
 from optrel.formulations.proof import Prove, checked
 from optrel.formulations.statement import Statement
 from optrel.inputs.numbers import positive
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.target import Target
 from optrel.methods.design.master import Master
 from optrel.methods.design.search import CorrectedExchange, Rounds

@@ -9,10 +9,10 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.formulations.base import Formulation
 from optrel.formulations.proof import Proof, Prove
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.evaluator import Evaluator
 from optrel.methods.base import Analysis
 from optrel.methods.design.exchange import SYSTEM

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optrel.errors import UnsupportedError
-from optrel.estimators.geometry import convex_sets, standard_normal
+from optrel.estimators.design_points.geometry import convex_sets, standard_normal
 from optrel.formulations.base import Formulation
 from optrel.formulations.design_check import Checker
 from optrel.formulations.failure_probability import FailureProbability

@@ -9,8 +9,8 @@ from scipy import special
 
 from optrel.errors import InputError
 from optrel.inputs.family import Distribution
-from optrel.inputs.random_sets import RandomSet
-from optrel.inputs.sets import Fuzzy
+from optrel.inputs.sets.fuzzy import Fuzzy
+from optrel.inputs.sets.random_sets import RandomSet
 from optrel.problem import Problem, Vector, resolved
 
 _MOST_PLOTS = 15  # a page of them

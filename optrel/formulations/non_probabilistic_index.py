@@ -1,7 +1,7 @@
 """Bounds of the non-probabilistic reliability index of Xia et al. (2023)."""
 
 from optrel.errors import InputError, UnsupportedError, choose
-from optrel.estimators.geometry import convex_sets
+from optrel.estimators.design_points.geometry import convex_sets
 from optrel.formulations.base import Formulation
 from optrel.inputs.numbers import whole
 from optrel.methods.base import Analysis

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from optrel.formulations.sweep import sweep
 from optrel.inputs.fits.quantities import Coordinate
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.space import Imprecise, Space
 from optrel.methods.sensitivity import measures
 from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation

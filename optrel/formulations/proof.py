@@ -14,7 +14,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import InputError, Stopped, UnsupportedError
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.inputs.numbers import finite
 from optrel.problem import resolved
 from optrel.programs.run import Run

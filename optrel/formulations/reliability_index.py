@@ -1,7 +1,7 @@
 """Bounds of the Hasofer-Lind reliability index."""
 
 from optrel.errors import choose
-from optrel.estimators.geometry import standard_normal
+from optrel.estimators.design_points.geometry import standard_normal
 from optrel.formulations.base import Formulation
 from optrel.methods.base import Analysis
 from optrel.methods.index.analysis import IndexAnalysis

@@ -3,7 +3,7 @@
 from optrel.errors import InputError, choose, suggest
 from optrel.formulations.base import Formulation
 from optrel.inputs.numbers import positive, switch, whole
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.methods.base import Analysis
 from optrel.methods.sensitivity import measures
 from optrel.methods.sensitivity.analysis import FirstOrder, Linearisation

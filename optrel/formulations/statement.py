@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from optrel.formulations.input_curves import curves_of, elements_of, papers_of
-from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.family import Distribution
 from optrel.inputs.fits.quantities import Fitted
-from optrel.inputs.random_sets import Empirical, RandomSet
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.ellipsoid import Ellipsoid
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
+from optrel.inputs.sets.random_sets import Empirical, RandomSet
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.command.program import Command
 from optrel.problem import Problem, resolved

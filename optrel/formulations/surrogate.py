@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from optrel.errors import InputError, UnsupportedError
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.formulations.base import Formulation
 from optrel.formulations.proof import Prove
 from optrel.inputs.marginal import LOG_ROOT_2PI

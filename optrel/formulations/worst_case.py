@@ -9,9 +9,9 @@ from scipy.special import ndtr
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.context import Context
-from optrel.estimators.design_points import DesignPoints
+from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.limit_states.evaluator import Evaluator
 from optrel.methods.base import Analysis
 from optrel.problem import resolved
@@ -49,9 +49,7 @@ def _with_factors(run: Run, bound: Bound, theta: Array) -> Bound:
     if not (np.isfinite(u).all() and u.any()):
         return bound
     centre_is_safe = bound.details.get("beta", 0.5 - (bound.value or 0.0)) > 0
-    normal = -u if centre_is_safe else u
-    if transform.correlations:
-        normal = np.linalg.solve(transform.cholesky_at(theta).T, normal)
+    normal = transform.dependence.gradient_in_scores(-u if centre_is_safe else u, theta)
     importance = dict(
         zip(transform.random, (normal / np.linalg.norm(normal) + 0.0).tolist(), strict=True)
     )

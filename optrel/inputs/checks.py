@@ -12,8 +12,8 @@ from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import InputError, UnsupportedError, suggest
 from optrel.inputs.numbers import finite
-from optrel.inputs.random_sets import RandomSet
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
+from optrel.inputs.sets.random_sets import RandomSet
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Correlation, Transform
 
@@ -109,9 +109,9 @@ def check_dependence(transform: Transform) -> None:
     if not transform.correlations:
         return
     space = transform.space
-    moving = [space.index[name] for _, name in symbols(*transform.score_correlations.values())]
+    moving = [space.index[name] for _, name in symbols(*transform.dependence.correlations.values())]
     thetas = _trials(space, moving)
-    scores = Kernel(list(transform.score_correlations.values()), transform.theta_keys)
+    scores = Kernel(list(transform.dependence.correlations.values()), transform.theta_keys)
     for (pair, rho), values in zip(
         transform.correlations.items(), scores.batch(thetas.T), strict=True
     ):
@@ -141,7 +141,7 @@ def _trials(space: Space, moving: list[int]) -> Array:
 
 def _indefinite(transform: Transform, thetas: Array, moving: list[int]) -> Array | None:
     """A θ at which a pivot of Cholesky's factor vanishes: a trial, or a descent from the worst."""
-    pivots = Kernel([row[i] for i, row in enumerate(transform.factor)], transform.theta_keys)
+    pivots = Kernel(transform.dependence.conditional_deviations, transform.theta_keys)
     space, least = transform.space, np.inf
     while True:
         values = np.nan_to_num(pivots.batch(thetas.T).min(axis=0))

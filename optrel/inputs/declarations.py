@@ -5,11 +5,11 @@ from typing import Any
 
 from optrel.errors import InputError, suggest
 from optrel.inputs.checks import check_dependence, check_parameters, checked_correlations
-from optrel.inputs.ellipsoid import Ellipsoid
+from optrel.inputs.distributions.scipy_family import from_frozen
 from optrel.inputs.family import Distribution, Imprecise
 from optrel.inputs.numbers import finite, is_number
-from optrel.inputs.random_sets import JointRandomSet
-from optrel.inputs.scipy_family import from_frozen
+from optrel.inputs.sets.ellipsoid import Ellipsoid
+from optrel.inputs.sets.random_sets import JointRandomSet
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform, correlation_name
 

@@ -21,7 +21,7 @@ from optrel.inputs.marginal import Marginal
 from optrel.inputs.marginal import Values as Values
 from optrel.inputs.measurements import Measurements, measurements
 from optrel.inputs.numbers import finite, is_number, positive, repetitions, share
-from optrel.inputs.random_sets import Imprecise as Imprecise
+from optrel.inputs.sets.random_sets import Imprecise as Imprecise
 from optrel.inputs.space import Space
 
 if TYPE_CHECKING:
@@ -244,7 +244,7 @@ class Distribution(Marginal):
 
     def plot_fit(self, ax: Axes | None = None) -> Axes:
         """Draw the data, the fit and its band on probability paper, and return the axes."""
-        from optrel.inputs.plots import plot_paper
+        from optrel.inputs.fits.plots import plot_paper
 
         return plot_paper(self._region(), self.family, ax)
 
@@ -279,7 +279,7 @@ class Distribution(Marginal):
         self, alpha: float = 0.0, ax: Axes | None = None, parameters: Values | None = None
     ) -> Axes:
         """Draw the envelopes of the CDF at `alpha`, and return the Matplotlib axes."""
-        from optrel.inputs.plots import plot_band
+        from optrel.inputs.fits.plots import plot_band
 
         heights = special.ndtr(_PLOTTED_SCORES)
         low, high = self.quantile_bounds(heights, alpha, parameters)

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from optrel.errors import InputError
-from optrel.inputs.distributions import FAMILIES
+from optrel.inputs.distributions.named import FAMILIES
+from optrel.inputs.distributions.scipy_family import SciPyDistribution
 from optrel.inputs.family import Distribution
 from optrel.inputs.fits.record import SIGNIFICANCE, few_values
 from optrel.inputs.measurements import Measurements
 from optrel.inputs.numbers import share
-from optrel.inputs.scipy_family import SciPyDistribution
 from optrel.results.summary import what_was_read
 from optrel.results.table import Grid, as_text
 from optrel.results.writing import write_csv

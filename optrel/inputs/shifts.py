@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from optrel.algebra.graph import Node, node, symbol, total
+from optrel.algebra.graph import Node, node, symbol
 from optrel.arrays import Array
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
 
@@ -50,13 +50,8 @@ class Shifted(Transform):
             nodes = {k: graphs.get(k) or node(v) for k, v in self.sources[name].items()}  # type: ignore[arg-type]
         return {key: value + self._shift(f"{name}.{key}") for key, value in nodes.items()}
 
-    @cached_property
-    def graphs(self) -> dict[str, Node]:
-        graphs = {}
-        for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
-            score = total(weight * symbol(self.u_keys[j]) for j, weight in row.items())
-            graphs[name] = family.from_normal(score + self._shift(score_of(name)), self.nodes(name))
-        return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
+    def _score(self, name: str) -> Node:
+        return super()._score(name) + self._shift(score_of(name))
 
     def parameters(self, name: str, theta: Array) -> dict[str, Any]:
         values = super().parameters(name, theta)
@@ -81,8 +76,7 @@ class Shifted(Transform):
             for key, value in self.parameters(name, center).items():
                 if f"{name}.{key}" in self.shifts:
                     sizes[self.space.index[f"{name}.{key}"]] = abs(value)
-        u: Array = np.ones(len(self.random))
-        u = np.linalg.solve(self.cholesky_at(center), u) if self.correlations else u
+        u = self.dependence.to_u(np.ones(len(self.random)), center)
         u = np.array([[-u], [u]])
         steps = 1e-6 * np.where(sizes > 0, sizes, 1.0)
         for _ in range(2):  # the first step may be far too short for a parameter near zero

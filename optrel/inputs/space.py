@@ -10,10 +10,10 @@ import numpy as np
 from optrel.algebra.graph import Node, substitute, symbol
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.inputs.ellipsoid import Ellipsoid
 from optrel.inputs.fits.quantities import Coordinate, Fitted, regions_among
-from optrel.inputs.random_sets import Imprecise
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.ellipsoid import Ellipsoid
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
+from optrel.inputs.sets.random_sets import Imprecise
 
 
 class Space:

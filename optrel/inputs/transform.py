@@ -7,16 +7,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import special
 
-from optrel.algebra.graph import Node, node, symbol, symbols, total
-from optrel.algebra.kernel import Kernel
+from optrel.algebra.graph import Node, node, symbol, symbols
+from optrel.algebra.kernel import Kernel, columns
 from optrel.arrays import Array
+from optrel.inputs.dependence.gaussian import GaussianCopula
+from optrel.inputs.dependence.nataf import normal_correlation
 from optrel.inputs.family import Distribution
 from optrel.inputs.fits import record
 from optrel.inputs.marginal import LOG_ROOT_2PI
-from optrel.inputs.nataf import Triangle, cholesky, normal_correlation
 from optrel.inputs.notes import notes_of
-from optrel.inputs.random_sets import Empirical
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
+from optrel.inputs.sets.random_sets import Empirical
 from optrel.inputs.space import Space
 
 Correlation: TypeAlias = float | Interval | Fuzzy
@@ -26,17 +27,6 @@ _NAMED = 3  # variables in one piece of advice
 def correlation_name(pair: tuple[str, str]) -> str:
     """The name in θ of an imprecise correlation."""
     return f"rho({pair[0]},{pair[1]})"
-
-
-def columns(*blocks: Array) -> tuple[Array, tuple[int, ...]]:
-    """Blocks of shape (..., k) that broadcast, as a kernel's columns, and their common shape."""
-    shape = np.broadcast_shapes(*(block.shape[:-1] for block in blocks))
-    out = np.empty((sum(block.shape[-1] for block in blocks), *shape))
-    first = 0
-    for block in blocks:
-        np.moveaxis(out[first : first + block.shape[-1]], 0, -1)[...] = block
-        first += block.shape[-1]
-    return out.reshape(len(out), int(np.prod(shape))), shape
 
 
 class Transform:
@@ -88,9 +78,9 @@ class Transform:
         }
 
     @cached_property
-    def score_correlations(self) -> dict[tuple[str, str], Node]:
-        """ρ₀ of each correlated pair."""
-        return {
+    def dependence(self) -> GaussianCopula:
+        """The copula under which the variables have their stated correlations (Nataf)."""
+        of_scores = {
             (a, b): normal_correlation(
                 (self.distributions[a], self.nodes(a)),
                 (self.distributions[b], self.nodes(b)),
@@ -100,34 +90,23 @@ class Transform:
             )
             for (a, b), rho in self.correlations.items()
         }
-
-    @cached_property
-    def factor(self) -> Triangle:
-        """The rows of L in z = L u, where z are the variables' normal scores."""
-        place = {name: i for i, name in enumerate(self.random)}
-        below: Triangle = [{} for _ in self.random]
-        for pair, rho in self.score_correlations.items():
-            j, i = sorted(place[name] for name in pair)
-            below[i][j] = rho
-        return cholesky(below)
+        return GaussianCopula(self.random, of_scores, self.theta_keys)
 
     @cached_property
     def graphs(self) -> dict[str, Node]:
         """Each input of g as a graph in u and θ."""
-        u = [symbol(key) for key in self.u_keys]
-        graphs = {}
-        for (name, family), row in zip(self.distributions.items(), self.factor, strict=True):
-            score = total(weight * u[j] for j, weight in row.items())
-            graphs[name] = family.from_normal(score, self.nodes(name))
+        graphs = {
+            name: self.distributions[name].from_normal(self._score(name), self.nodes(name))
+            for name in self.random
+        }
         return graphs | {name: symbol(("theta", name)) for name in self.imprecise_inputs}
 
     @cached_property
     def _forward(self) -> Kernel:
         return Kernel(list(self.graphs.values()), [*self.u_keys, *self.theta_keys])
 
-    @cached_property
-    def _factor_kernel(self) -> Kernel:
-        return Kernel([entry for row in self.factor for entry in row.values()], self.theta_keys)
+    def _score(self, name: str) -> Node:
+        return self.dependence.graphs[name]
 
     @cached_property
     def shaping(self) -> list[str]:
@@ -156,21 +135,6 @@ class Transform:
             return self._forward.batch(np.ascontiguousarray(u.T), theta).T
         values, shape = columns(u, theta)
         return self._forward.batch(values).T.reshape(*shape, len(self.inputs))
-
-    def cholesky_at(self, theta: Array) -> Array:
-        """L as a dense matrix, of shape (..., n, n)."""
-        values, shape = columns(theta)
-        size = len(self.random)
-        rows, cols = np.array([(i, j) for i, row in enumerate(self.factor) for j in row]).T
-        dense = np.zeros((values.shape[1], size, size))
-        dense[:, rows, cols] = self._factor_kernel.batch(values).T
-        return dense.reshape(*shape, size, size)
-
-    def scores(self, u: Array, theta: Array) -> Array:
-        """The variables' own normal scores z = L u."""
-        if not self.correlations:
-            return np.array(u, float)
-        return np.einsum("...ij,...j->...i", self.cholesky_at(theta), u)
 
     def characteristic_values(self, theta: Array) -> dict[str, float]:
         """x_k at one θ, for each variable that names its characteristic quantile."""
@@ -226,17 +190,13 @@ class Transform:
                 out[i] = getattr(family, method)(x[..., i], self.parameters(name, theta))
         return np.moveaxis(out, 0, -1)
 
-    def _decorrelated(self, z: Array, theta: Array) -> Array:
-        with np.errstate(invalid="ignore"):
-            return np.einsum("...ij,...j->...i", np.linalg.inv(self.cholesky_at(theta)), z)
-
     def to_u(self, x: Array, theta: Array) -> Array:
         """The standard normal point of x. It is not finite where x is outside the support.
 
         A range of u gives each value of a discrete variable, and this is its median.
         """
         z = self._marginally("to_normal", x, theta)
-        return self._decorrelated(z, theta) if self.correlations else z
+        return self.dependence.to_u(z, theta)
 
     def log_density(self, x: Array, theta: Array) -> Array:
         """log f(x | θ) of the random inputs, and −inf outside the support."""
@@ -244,10 +204,8 @@ class Transform:
         if not self.correlations:
             return marginal
         z = self._marginally("to_normal", x, theta)
-        diagonal = np.diagonal(self.cholesky_at(theta), axis1=-2, axis2=-1)
         with np.errstate(invalid="ignore"):
-            copula = 0.5 * (z**2 - self._decorrelated(z, theta) ** 2).sum(axis=-1)
-            joint = marginal + copula - np.log(diagonal).sum(axis=-1)
+            joint = marginal + self.dependence.log_density(z, theta)
         return np.where(np.isnan(joint), -np.inf, joint)
 
     @cached_property

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optrel.algebra.graph import Node
-from optrel.inputs.random_sets import RandomSet
+from optrel.inputs.sets.random_sets import RandomSet
 from optrel.inputs.transform import Transform
 from optrel.limit_states.black_box import BlackBox
 

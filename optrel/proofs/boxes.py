@@ -87,7 +87,7 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
             is_failed[live] |= fails
     box, m = np.nonzero((low <= high).all(axis=2))
     found = bounded(rows[box, m][:, columns.a], -rows[box, m, 0], low[box, m], high[box, m])
-    relaxed.work += 1500 + len(box) * (2 + 0.55 * low.shape[2])
+    relaxed.work += 1500 + len(box) * (2 + 0.55 * boxes.low.shape[1])
     modes, tilts = np.zeros(boxes.modes.shape), np.zeros(point.shape)
     modes[box, m], tilts[box, m] = np.exp(np.fmin(found.log, slabs[box, m])), found.tilt
     point[box, m], spread[box, m] = found.mean, found.spread
@@ -107,7 +107,7 @@ def limited(relaxed: Relaxed, boxes: Boxes, cells: list[Cell]) -> Boxes:
         np.where(is_left, high, -np.inf).max(axis=1),
     )
     limit, best = modes.sum(axis=1), (np.arange(count), modes.argmax(axis=1))
-    if modes.shape[1] > 1:
+    if len(relaxed.modes) > 1:
         limit, overlap = union(relaxed, rows, modes, low, high, spread[best])
         losses[:, : low.shape[1]] += overlap
     losses[:, : low.shape[1]] *= ~is_failed[:, None] & (high - low > 4 * NARROWEST)

@@ -7,23 +7,16 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra.affine import normalised
-from optrel.algebra.graph import Node, ordered, symbol, symbols, total
+from optrel.algebra.graph import Node, ordered, symbol, symbols
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
-from optrel.inputs import quantile_ranges
-from optrel.inputs.distributions import (
-    Exponential,
-    Gamma,
-    Gumbel,
-    Lognormal,
-    Normal,
-    Uniform,
-    Weibull,
-)
-from optrel.inputs.ellipsoid import Ellipsoid
+from optrel.inputs.dependence.gaussian import GaussianCopula
+from optrel.inputs.distributions import quantile_ranges
+from optrel.inputs.distributions.by_ends import Exponential, Uniform
+from optrel.inputs.distributions.named import Gamma, Gumbel, Lognormal, Normal, Weibull
 from optrel.inputs.fits.polygon import Polygon
 from optrel.inputs.fits.region import Region
-from optrel.inputs.nataf import Triangle, cholesky
+from optrel.inputs.sets.ellipsoid import Ellipsoid
 from optrel.inputs.transform import Transform, correlation_name
 from optrel.proofs import correlation
 from optrel.proofs.tables import STRAIGHT, Table
@@ -68,15 +61,15 @@ class Inputs:
         self.graphs = {n: symbol(("theta", n)) for n in names if n not in transform.random}
         self.scores: dict[str, Node] = {}
         self._reaches: dict[str, float] = {}
-        rows, box = dict(zip(transform.random, self._factor(), strict=True)), self.space.box(alpha)
-        for name in (name for name in names if name in rows):
-            row, family = rows[name], transform.distributions[name]
-            z = total(weight * symbol(transform.u_keys[j]) for j, weight in row.items())
+        scores, box = self._dependence().graphs, self.space.box(alpha)
+        for name in (name for name in names if name in scores):
+            z, family = scores[name], transform.distributions[name]
             if self._is_algebra(name):
                 self.graphs[name] = family.from_normal(z, transform.nodes(name))
             else:
                 self.graphs[name], self.scores[name] = symbol(("x", name)), z
-                self._reaches[name] = min(1.02 * radius * math.sqrt(len(row)), _FARTHEST)
+                count = sum(key[0] == "u" for key in symbols(z))
+                self._reaches[name] = min(1.02 * radius * math.sqrt(count), _FARTHEST)
         used = symbols(*self.graphs.values(), *self.scores.values())
         # A formula with no random input still gets an axis of u, along which it is constant.
         self.u_keys = [key for key in used if key[0] == "u"] or [*transform.u_keys[:1]]
@@ -140,18 +133,15 @@ class Inputs:
         """About how many numbers the tables hold."""
         return 12.0 * sum(own[0].size for own in self._known.values() if isinstance(own, tuple))
 
-    def _factor(self) -> Triangle:
-        """Cholesky's, with a free symbol for each correlation that is no closed form."""
-        transform = self.transform
-        below: Triangle = [{} for _ in transform.random]
-        for pair, rho in transform.score_correlations.items():
+    def _dependence(self) -> GaussianCopula:
+        """With a free symbol for each correlation that is no closed form."""
+        transform, correlations = self.transform, {}
+        for pair, rho in transform.dependence.correlations.items():
             families = [transform.distributions[name] for name in pair]
             is_closed = all(f.is_plain and isinstance(f, Normal | Lognormal) for f in families)
-            j, i = sorted(map(transform.random.index, pair))
-            below[i][j] = (
-                rho if is_closed and rho.op in ("const", "symbol") else symbol(("rho", pair))
-            )
-        return cholesky(below)
+            is_kept = is_closed and rho.op in ("const", "symbol")
+            correlations[pair] = rho if is_kept else symbol(("rho", pair))
+        return GaussianCopula(transform.random, correlations, transform.theta_keys)
 
     def _admit(self, name: str, box: tuple[Array, Array]) -> None:
         """Refuse a variable that no theorem covers."""

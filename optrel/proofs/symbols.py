@@ -58,7 +58,7 @@ class Symbols(dict[Any, Range]):
             )
         else:
             low, high = np.array([cell.ends[index] for cell in batch.cells])[batch.cell].T
-            if trend := self._trends.get(key):
+            if trend := self._trends.get(key, 0):
                 low = high = low if trend > 0 else high
             at = low + (high - low) * batch.places[:, len(inputs.tabulated) + index]
             spread = (high - low) / 4

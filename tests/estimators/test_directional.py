@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import chdtr, ndtr
 
-from optrel.estimators.directional import crossings, even_radii, reach
-from optrel.estimators.directions import DirectionMixture, towards_design_points
-from optrel.estimators.geometry import Balls
-from optrel.estimators.surface import Differenced
+from optrel.estimators.design_points.geometry import Balls
+from optrel.estimators.design_points.surface import Differenced
+from optrel.estimators.lines.directional import crossings, even_radii, reach
+from optrel.estimators.lines.directions import DirectionMixture, towards_design_points
 
 NO_THETA = np.zeros(0)
 

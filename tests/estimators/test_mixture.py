@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from optrel.estimators.gaussian import Gaussian
-from optrel.estimators.mixture import Mixture
+from optrel.estimators.sampling.gaussian import Gaussian
+from optrel.estimators.sampling.mixture import Mixture
 
 
 def skewed(size, rng):

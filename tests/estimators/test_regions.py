@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from optrel import BlackBox, Normal, Problem
 from optrel.estimators.event import Event
-from optrel.estimators.regions import Regions
+from optrel.estimators.sampling.regions import Regions
 from optrel.programs.run import Run
 
 

@@ -4,8 +4,8 @@ from scipy import stats
 
 from optrel import Interval, Normal, Problem, Uniform
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import Estimator
-from optrel.estimators.score_function import slopes
+from optrel.estimators.sampling.estimator import Estimator
+from optrel.estimators.sampling.score_function import slopes
 from optrel.programs.run import Run
 
 

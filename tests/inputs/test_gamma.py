@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from optrel.inputs.gamma import gamma_quantile
+from optrel.inputs.distributions.gamma import gamma_quantile
 
 
 @pytest.mark.parametrize("shape", [0.01, 0.5, 4, 400])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import optrel
-from optrel.inputs import quantile_ranges
+from optrel.inputs.distributions import quantile_ranges
 from optrel.inputs.fits.polygon import Polygon
 from optrel.proofs import correlation
 from optrel.proofs.half_space import bounded, log_mass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from optrel.inputs.fits.region import Region
-from optrel.inputs.sets import Fuzzy
+from optrel.inputs.sets.fuzzy import Fuzzy
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

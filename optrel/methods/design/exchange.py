@@ -12,8 +12,8 @@ from dataclasses import replace
 from optrel.algebra.graph import ZERO, Node, substitute
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
-from optrel.estimators.geometry import Geometry
-from optrel.estimators.transformed import Piece, TransformedLimitState
+from optrel.estimators.design_points.geometry import Geometry
+from optrel.estimators.design_points.transformed import Piece, TransformedLimitState
 from optrel.limit_states.evaluator import Evaluator
 from optrel.methods.design.master import RADIUS, Master, share_of_target
 from optrel.methods.design.worst_point import WorstPoint

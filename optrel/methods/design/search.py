@@ -15,7 +15,7 @@ import numpy as np
 from optrel.algebra.graph import ZERO, node
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
-from optrel.estimators.geometry import Geometry
+from optrel.estimators.design_points.geometry import Geometry
 from optrel.limit_states.target import Target
 from optrel.methods.design.approximation import Exact
 from optrel.methods.design.exchange import ACTIVE, SYSTEM, Exchange

@@ -9,7 +9,7 @@ from typing import Any
 from optrel.algebra.graph import Node, substitute, symbols
 from optrel.errors import InputError, suggest
 from optrel.inputs.numbers import listed, vector
-from optrel.inputs.sets import Fuzzy, Interval
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
 from optrel.limit_states.formula.parser import parse_formulas
 from optrel.problem import Problem, resolved
 

@@ -12,8 +12,8 @@ from pyomo import core
 from optrel.algebra.graph import symbol, symbols
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.estimators.corners import lagrange_multipliers
-from optrel.estimators.transformed import Mode
+from optrel.estimators.design_points.corners import lagrange_multipliers
+from optrel.estimators.design_points.transformed import Mode
 from optrel.methods.design.specification import Sizes
 from optrel.methods.index.model import Direction, along
 from optrel.programs.compiler import Compiler

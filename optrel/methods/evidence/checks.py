@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from optrel.errors import InputError, UnsupportedError
 from optrel.inputs.numbers import whole
-from optrel.inputs.random_sets import JointRandomSet
+from optrel.inputs.sets.random_sets import JointRandomSet
 from optrel.methods.base import Settings, refuse_discrete
 from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.parts import bodies, model_side

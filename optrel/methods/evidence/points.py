@@ -5,7 +5,7 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
 from optrel.inputs.family import Imprecise
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.space import Space
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request

@@ -9,9 +9,9 @@ from optrel.algebra.graph import symbols
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.inputs.distributions import Normal
+from optrel.inputs.distributions.named import Normal
 from optrel.inputs.numbers import names_of
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.formula.parser import parse_formula
 from optrel.methods.evidence.nested.tabulated import score

@@ -9,8 +9,8 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import DesignPoints
+from optrel.estimators.design_points.nearest import DesignPoints
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.hdmr import checks, frames
 from optrel.methods.hdmr.calls import Calls
 from optrel.methods.hdmr.cuts import Cut, Multicut, moved

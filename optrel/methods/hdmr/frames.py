@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.geometry import Balls
-from optrel.estimators.hlrf import hlrf
-from optrel.estimators.ray_scan import first_crossings, random_directions
-from optrel.estimators.surface import Differenced
+from optrel.estimators.design_points.geometry import Balls
+from optrel.estimators.design_points.hlrf import hlrf
+from optrel.estimators.design_points.ray_scan import first_crossings, random_directions
+from optrel.estimators.design_points.surface import Differenced
 from optrel.methods.hdmr.convolution import BEYOND
 
 Function = Callable[[Array], Array]  # g at points u of shape (..., variables), at one θ

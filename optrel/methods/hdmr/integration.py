@@ -10,9 +10,9 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.event import Event, Sample, resample
-from optrel.estimators.gaussian import Gaussian
-from optrel.estimators.importance import MixtureSampler
-from optrel.estimators.mixture import Mixture
+from optrel.estimators.sampling.gaussian import Gaussian
+from optrel.estimators.sampling.importance import MixtureSampler
+from optrel.estimators.sampling.mixture import Mixture
 from optrel.estimators.sequential import SequentialEstimate
 from optrel.methods.hdmr.fitter import Fitter
 from optrel.methods.hdmr.model import Model, Piece

@@ -50,9 +50,7 @@ class Region:
 
     def _quantiles(self, scores: Array, thetas: Array) -> Array:
         """Each variable at each normal score, of shape (thetas, scores, variables)."""
-        ones: Array = np.ones((len(thetas), self.random))
-        if self.transform.correlations:
-            ones = np.linalg.solve(self.transform.cholesky_at(thetas), ones[..., None])[..., 0]
+        ones = self.transform.dependence.to_u(np.ones((len(thetas), self.random)), thetas)
         u = scores[:, None] * ones[:, None]
         return self.transform.to_x(u, thetas[:, None])[..., : self.random]
 

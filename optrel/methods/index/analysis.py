@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from optrel.estimators.design_points import DesignPoints
-from optrel.estimators.geometry import Geometry
+from optrel.estimators.design_points.geometry import Geometry
+from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.methods.base import Analysis
 from optrel.methods.index.estimand import Index
 from optrel.methods.index.program import IndexProgram, choose_loop

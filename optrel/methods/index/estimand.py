@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.batch import indices_at
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import DesignPoints
-from optrel.estimators.first_order import rough_radii
+from optrel.estimators.design_points.batch import indices_at
+from optrel.estimators.design_points.first_order import rough_radii
+from optrel.estimators.design_points.nearest import DesignPoints
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective

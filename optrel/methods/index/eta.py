@@ -2,7 +2,7 @@
 
 import math
 
-from optrel.estimators.geometry import convex_sets
+from optrel.estimators.design_points.geometry import convex_sets
 from optrel.methods.base import Analysis
 from optrel.methods.index.analysis import IndexAnalysis
 from optrel.programs.run import Run

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction
 from optrel.methods.index.single_loop import SingleLoop

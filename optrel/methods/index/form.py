@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from scipy.special import ndtr
 
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.geometry import standard_normal
+from optrel.estimators.design_points.geometry import standard_normal
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.index.analysis import IndexAnalysis
 from optrel.methods.index.estimand import Index

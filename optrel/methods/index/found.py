@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.results.bound import Status
 
 

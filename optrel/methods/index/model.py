@@ -10,9 +10,9 @@ from pyomo import core
 from optrel.algebra.graph import Node, Term, node, scaled, substitute, symbol, symbols, total
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.geometry import Geometry
-from optrel.estimators.transformed import Mode, Piece, TransformedLimitState
+from optrel.estimators.design_points.geometry import Geometry
+from optrel.estimators.design_points.point import DesignPoint
+from optrel.estimators.design_points.transformed import Mode, Piece, TransformedLimitState
 from optrel.programs.compiler import Compiler
 from optrel.solvers.task import Task
 

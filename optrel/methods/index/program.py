@@ -8,7 +8,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
-from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.estimand import Index
 from optrel.methods.index.exchange import show_master, solve_by_models
 from optrel.methods.index.found import Found

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators import ray_scan
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import DesignPoints
+from optrel.estimators.design_points import ray_scan
+from optrel.estimators.design_points.nearest import DesignPoints
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.inputs.space import scatter
 from optrel.methods.index.estimand import Index
 from optrel.programs.admissible import admissible, admissible_start

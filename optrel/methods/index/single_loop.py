@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from optrel.errors import BoundFailed, UnsupportedError
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import HORIZON
+from optrel.estimators.design_points.nearest import HORIZON
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction, IndexModel
 from optrel.methods.index.search import IndexSearch

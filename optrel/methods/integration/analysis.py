@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.estimator import Estimator
-from optrel.estimators.first_order import rough_index
+from optrel.estimators.design_points.first_order import rough_index
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.methods.base import Analysis, Settings
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run

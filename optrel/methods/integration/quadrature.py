@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
-from optrel.estimators import quadrature
-from optrel.estimators.cross_check import compare
-from optrel.estimators.estimator import admit_undefined
 from optrel.estimators.event import Event
-from optrel.estimators.lines import Bundles
+from optrel.estimators.lines import quadrature
+from optrel.estimators.lines.parallel import Bundles
+from optrel.estimators.sampling.cross_check import compare
+from optrel.estimators.sampling.estimator import admit_undefined
 from optrel.inputs.numbers import positive
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.integration.analysis import Integrated, Integration

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.estimators.cross_check import compare
-from optrel.estimators.design_point import DesignPoint
+from optrel.estimators.design_points.point import DesignPoint
+from optrel.estimators.sampling.cross_check import compare
 from optrel.estimators.sorm import second_order
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.integration.analysis import Integrated, Integration

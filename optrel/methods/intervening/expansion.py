@@ -80,16 +80,13 @@ def _variables(
     """
     origin = dict.fromkeys(transform.u_keys, 0.0)
     medians = [pruned(substitute(graph, origin)) for graph in transform.graphs.values()]
-    rises: list[list[Node]] = [[] for _ in transform.random]
-    for i, name in enumerate(transform.random):
-        if powers.slopes[i]:
-            rise = (
-                float(powers.slopes[i]) * powers.eta_slope(i, medians[i]) * _width(transform, name)
-            )
-            for j, weight in transform.factor[i].items():
-                rises[j].append(weight * rise)
+    rises = {
+        i: float(powers.slopes[i]) * powers.eta_slope(i, medians[i]) * _width(transform, name)
+        for i, name in enumerate(transform.random)
+        if powers.slopes[i]
+    }
     place = dict(zip(transform.theta_keys, theta.tolist(), strict=True))
-    variance = total(total(parts) ** 2 for parts in rises if parts)
+    variance = transform.dependence.variance(rises)
     usual = substitute(variance, place).value
     sharpness = 1 / apply("sqrt", variance / usual)
     for i, median in enumerate(medians):

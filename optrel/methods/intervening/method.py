@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from optrel.arrays import Array
 from optrel.errors import InputError, choose
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import SAMPLERS, Estimator
+from optrel.estimators.sampling.estimator import SAMPLERS, Estimator
 from optrel.inputs.numbers import finite, switch
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.intervening.expansion import Expansion

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
-from optrel.estimators.design_points import DesignPoints
+from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import PILOT_SHARE, Estimator
-from optrel.estimators.importance import ImportanceSampler
-from optrel.estimators.score_function import reweighs, scores, slopes
+from optrel.estimators.sampling.estimator import PILOT_SHARE, Estimator
+from optrel.estimators.sampling.importance import ImportanceSampler
+from optrel.estimators.sampling.score_function import reweighs, scores, slopes
 from optrel.estimators.sequential import Batch, Sampler, SequentialEstimate
 from optrel.inputs.marginal import LOG_ROOT_2PI
 from optrel.inputs.shifts import Shifted

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from optrel.errors import BoundFailed, Stopped
 from optrel.estimators.estimate import Estimate, Goal
-from optrel.estimators.estimator import Estimator
+from optrel.estimators.sampling.estimator import Estimator
 from optrel.results.bound import SIDES, Bound, Cut
 
 _TOLERATED = 0.1  # the error in β past which the user is warned

@@ -5,14 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from optrel.algebra.kernel import Kernel
+from optrel.algebra.kernel import Kernel, columns
 from optrel.arrays import Array
-from optrel.estimators.directional import crossings, even_radii
-from optrel.estimators.geometry import convex_sets
-from optrel.estimators.hlrf import hlrf
-from optrel.estimators.ray_scan import random_directions
-from optrel.estimators.surface import Differenced
-from optrel.inputs.transform import columns
+from optrel.estimators.design_points.geometry import convex_sets
+from optrel.estimators.design_points.hlrf import hlrf
+from optrel.estimators.design_points.ray_scan import random_directions
+from optrel.estimators.design_points.surface import Differenced
+from optrel.estimators.lines.directional import crossings, even_radii
 from optrel.methods.index.eta import BelowOne
 from optrel.methods.kriging.analysis import Adaptive
 from optrel.methods.kriging.learning import Candidates

@@ -7,7 +7,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from optrel.arrays import Array
-from optrel.estimators.directional import (
+from optrel.estimators.design_points.geometry import Balls
+from optrel.estimators.design_points.hlrf import hlrf
+from optrel.estimators.design_points.surface import Differenced
+from optrel.estimators.event import resample
+from optrel.estimators.lines.directional import (
     Crossings,
     DirectionalSampler,
     FixedRays,
@@ -16,11 +20,7 @@ from optrel.estimators.directional import (
     radial_density,
     reach,
 )
-from optrel.estimators.directions import DirectionMixture, Directions, towards_design_points
-from optrel.estimators.event import resample
-from optrel.estimators.geometry import Balls
-from optrel.estimators.hlrf import hlrf
-from optrel.estimators.surface import Differenced
+from optrel.estimators.lines.directions import DirectionMixture, Directions, towards_design_points
 from optrel.methods.kriging.hidden_modes import towards_hidden_modes
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.margin import Z95

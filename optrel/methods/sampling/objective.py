@@ -14,10 +14,10 @@ from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.directional import FixedRays
+from optrel.estimators.design_points.surface import Surface
 from optrel.estimators.event import Sample, resample
-from optrel.estimators.score_function import Reweighted, reweighs
-from optrel.estimators.surface import Surface
+from optrel.estimators.lines.directional import FixedRays
+from optrel.estimators.sampling.score_function import Reweighted, reweighs
 from optrel.solvers.objective import Objective
 
 # Where a ray is scanned, about the place to which its point is expected to have moved.

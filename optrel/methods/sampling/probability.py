@@ -12,13 +12,13 @@ from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.estimators import estimate as sampled
-from optrel.estimators.automatic import CheckedEstimator
 from optrel.estimators.context import Context
-from optrel.estimators.cross_check import compare
+from optrel.estimators.design_points.first_order import rough_index
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import NEGLIGIBLE, Estimator
-from optrel.estimators.first_order import rough_index
-from optrel.estimators.importance import ImportanceSampler
+from optrel.estimators.sampling.automatic import CheckedEstimator
+from optrel.estimators.sampling.cross_check import compare
+from optrel.estimators.sampling.estimator import NEGLIGIBLE, Estimator
+from optrel.estimators.sampling.importance import ImportanceSampler
 from optrel.methods.base import Settings
 from optrel.methods.sampling.objective import SampledIndex, index_of, index_rate
 from optrel.programs.estimand import Estimand, Estimate, Screening

@@ -9,10 +9,10 @@ from optrel.arrays import Array
 from optrel.errors import Stopped
 from optrel.estimators.context import Context
 from optrel.estimators.estimate import Goal
-from optrel.estimators.estimator import PILOT_SHARE, Estimator
-from optrel.estimators.score_function import reweighs, slopes
+from optrel.estimators.sampling.estimator import PILOT_SHARE, Estimator
+from optrel.estimators.sampling.score_function import reweighs, slopes
 from optrel.estimators.sequential import SequentialEstimate
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.shifts import Shifted
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform

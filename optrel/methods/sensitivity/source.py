@@ -7,11 +7,11 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
-from optrel.estimators.batch import indices_at
 from optrel.estimators.context import Context
-from optrel.estimators.design_point import DesignPoint
-from optrel.estimators.design_points import DesignPoints
-from optrel.estimators.geometry import standard_normal
+from optrel.estimators.design_points.batch import indices_at
+from optrel.estimators.design_points.geometry import standard_normal
+from optrel.estimators.design_points.nearest import DesignPoints
+from optrel.estimators.design_points.point import DesignPoint
 from optrel.inputs.shifts import Shifted
 from optrel.results.bound import Bound
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.estimators.geometry import Balls
-from optrel.estimators.hlrf import hlrf
-from optrel.estimators.surface import Differenced
+from optrel.estimators.design_points.geometry import Balls
+from optrel.estimators.design_points.hlrf import hlrf
+from optrel.estimators.design_points.surface import Differenced
 from optrel.methods.evidence.nested.boxes import Function
 
 _RADII = np.array([1.5, 3.0, 5.0, 8.0])

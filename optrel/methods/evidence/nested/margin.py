@@ -12,7 +12,7 @@ from optrel.algebra.graph import ZERO, Node, ordered, substitute, symbol, symbol
 from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.inputs.sets import Interval
+from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
 from optrel.limit_states.evaluator import Evaluator

@@ -6,7 +6,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.inputs.random_sets import JointRandomSet, RandomSet
+from optrel.inputs.sets.random_sets import JointRandomSet, RandomSet
 from optrel.methods.evidence.nested.choices import Group
 from optrel.methods.evidence.nested.focal_elements import Source
 from optrel.methods.evidence.nested.margin import Margin

@@ -1,0 +1,1 @@
+"""The nearest points of a limit state, by scans along rays and by HL-RF."""

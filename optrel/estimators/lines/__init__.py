@@ -1,0 +1,1 @@
+"""Probabilities along lines and rays, and their sums by sampling or quadrature."""

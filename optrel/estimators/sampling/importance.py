@@ -1,0 +1,201 @@
+"""Importance sampling with a Gaussian mixture that the cross-entropy method fits to the event.
+
+The mixture starts with a component at each design point, and pilot samples refit it (Kurtz and
+Song, 2013). Defensive components bound the weights (Hesterberg, 1995).
+"""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from optrel.arrays import Array
+from optrel.estimators.event import Event, Sample, effective_size
+from optrel.estimators.sampling.gaussian import FEWEST, Gaussian
+from optrel.estimators.sampling.mixture import Mixture, refitted
+from optrel.estimators.sampling.recycling import Drawn, Recycler, can_serve
+from optrel.estimators.sampling.regions import Regions, adds_to
+from optrel.estimators.sampling.subset import Subset
+from optrel.estimators.sequential import Batch, Sampler, batch_of
+
+_CHAIN_LENGTH = 6  # points of a Markov chain that are worth one independent point
+_PLAIN = 0.03  # the share of the inputs' own density
+_GOOD = 0.2  # the efficiency from which a mixture is refitted only to `_ENOUGH` effective points
+_ENOUGH = 200
+
+
+class MixtureSampler(Sampler):
+    """Importance sampling from a given density."""
+
+    density: Mixture
+
+    def __init__(self, event: Event, density: Mixture | None = None) -> None:
+        super().__init__(event)
+        if density is not None:
+            self.density = density
+
+    def draw(self, count: int) -> Batch:
+        return batch_of(self.sample(count))
+
+    def sample(self, count: int) -> Sample:
+        u = self.density.draw(count, self.event.run.rng)
+        return self.event.sample(u, self.density.weights(u))
+
+
+class ImportanceSampler(MixtureSampler):
+    """It starts with a Gaussian behind each centre, and `adapt` fits those to the event.
+
+    The density always keeps the first Gaussians, a widened copy of the fitted ones, and the
+    inputs' own density. A fit that is too narrow then costs samples, and loses no probability.
+    """
+
+    _recycler: Recycler | None
+
+    def __init__(self, event: Event, regions: Regions, thorough: bool, calls: float) -> None:
+        super().__init__(event)
+        self.regions, self._is_thorough = regions, thorough
+        self.least = event.run.effort.least_samples
+        self.pilot: Sample | None = None  # the latest
+        self.earlier: list[Drawn] = []  # samples of other θ
+        self.centres = regions.centres(event, thorough, calls)
+        self.efficiency = self.rough = 0.0  # of the latest pilot sample, and its estimate
+        self._clouds: list[Gaussian] = []
+        self._restart()
+        self.include(*regions.clouds_at(event))
+
+    def sample(self, count: int) -> Sample:
+        return self._recycler.sample(count) if self._recycler else super().sample(count)
+
+    def reuse(self) -> None:
+        """Let the earlier sample that overlaps most with the present density spare calls."""
+        usable = [
+            Recycler(self.event, self.density, d) for d in self.earlier if can_serve(d, self.event)
+        ]
+        self._recycler = max(usable, key=lambda recycler: recycler.overlap, default=None)
+
+    def adapt(self, calls: float = math.inf, cov: float | None = None) -> None:
+        """Fit the mixture to pilots of at most `calls`. A small `cov` repays a closer fit."""
+        effort, budget, size = self.event.run.effort, self.event.run.budget, self.event.size
+        count = effort.pilot + max(effort.pilot // 100, 3) * min(size, 300)
+        end = budget.spent + min(calls, budget.calls_left)
+        has_split = False
+        for step in range(9):
+            spare = end - budget.spent
+            count = int(min(max(count, 12 * len(self.centres)), spare))
+            if count < 30:
+                break
+            self.reuse()
+            if self.learn(self.sample(count)):
+                continue
+            effective = self.efficiency * count
+            if effective < 8 and not has_split and (step or not effective):
+                has_split, each = True, effort.subset_samples // 2
+                if spare - count > 3 * each:
+                    self.include(Subset(self.event, each, spare - count).cloud)
+            elif not (effective or self._clouds) or self.is_fitted(cov):
+                break
+            else:
+                count = min(2 * count, max(count, 3_000_000 // size))
+        self.may_occur = self.rough > 0
+
+    def look_again(self, calls: float) -> bool:
+        """Search thoroughly for regions, unless that was done. True if the fit starts anew."""
+        if self._is_thorough:
+            return False
+        self._is_thorough, found = True, self.regions.centres(self.event, True, calls)
+        if not adds_to(found, self.centres):
+            return False
+        self.centres, self.regions.has_missed = found, True
+        self._restart()
+        return True
+
+    @property
+    def is_efficient(self) -> bool:
+        """Whether the mixture fits the event as well as it does a few plain regions."""
+        return self.efficiency > 0.1
+
+    def is_fitted(self, cov: float | None) -> bool:
+        """Whether another pilot would cost more than it could save on the way to this `cov`."""
+        if self.pilot is None or self.efficiency > (0.1 if self.event.size <= 4 else _GOOD):
+            return self.pilot is not None
+        return self.efficiency * len(self.pilot.g) > min(max(0.06 / (cov or 0.1) ** 2, 10), 3000)
+
+    def learn(self, sample: Sample) -> bool:
+        """Fit the mixture to a sample. True if it showed new regions, and the fit starts anew."""
+        self.pilot = sample
+        sought = sample.hits | np.isnan(sample.g)
+        u, weights = sample.u[sought], sample.weights[sought]
+        self.efficiency = effective_size(weights) / len(sought)
+        self.rough = float(weights.sum() / len(sought))
+        if not self.efficiency:
+            return False
+        heavy = weights > max(40 * self.rough, 0.02 * weights.sum())
+        if heavy.any() and self._extend(u[heavy]):
+            self._restart()
+            return True
+        # A fit to few points is noisy, and would lose the overlap with the next level's density.
+        if self.efficiency < _GOOD or effective_size(weights) > _ENOUGH:
+            self._mix(refitted(self._fitted, u, weights / weights.max()))
+        return False
+
+    def include(self, *clouds: Array) -> None:
+        """Cover groups of points that follow the inputs' density inside the event."""
+        if clouds := tuple(cloud for cloud in clouds if len(cloud)):
+            self._extend(np.vstack(clouds))
+            whole = Gaussian.round(np.zeros(self.event.size))
+            self._clouds += [
+                whole.fitted(u, np.ones(len(u)), max(len(u) / _CHAIN_LENGTH, FEWEST))
+                for u in clouds
+            ]
+            self._restart()
+
+    def misses(self, cloud: Array) -> float:
+        """The share of such points that the mixture draws fifty times too seldom."""
+        return float((self.density.weights(cloud) > 50 * self.rough).mean()) if len(cloud) else 0.0
+
+    def _extend(self, inside: Array) -> bool:
+        known, self.centres = self.centres, self.regions.extended(self.event, self.centres, inside)
+        return len(self.centres) > len(known)
+
+    def _restart(self) -> None:
+        size, radii = self.event.size, np.linalg.norm(self.centres, axis=1)
+        origin, self.leading = np.zeros(size), self.centres  # those that have a Gaussian
+        reach = radii[0] if len(radii) else max(-ndtri(self.rough or 1e-9), 0.0)
+        # The first of these suits an event that surrounds the origin.
+        broad = [
+            Gaussian.round(origin, max(1.0, math.hypot(reach, 1.2) / math.sqrt(size))),
+            *self._clouds,
+        ]
+        self._guard = Mixture(broad[:1], [1.0])
+        self._first = Mixture(broad, [0.2] + [1.0] * len(self._clouds))
+        if len(radii):
+            logs = log_ndtr(-radii)
+            # A centre's half-space overstates a small region, so distant centres keep a share.
+            level = min(logs[0], math.log(self.rough) if self.rough else 0.0)
+            kept = logs > level - 12
+            shares = np.exp(0.6 * np.minimum(logs[kept] - level, 0))
+            units = Mixture([Gaussian.round(centre) for centre in self.centres[kept]], shares)
+            self.leading = self.centres[kept]
+            self._first = Mixture.of((1.0, units), (1.0 if self._clouds else 0.05, self._first))
+            self.regions.forget_beyond(self.event, radii[kept][-1] + 3)
+        self._plain = Mixture([Gaussian.round(origin)], [1.0])
+        self._fitted, self._recycler = self._first, None
+        # With nothing to aim at, plain draws at least put a limit on the probability.
+        self.plain_share = plain = _PLAIN if len(radii) or self._clouds else 0.6
+        self.density = Mixture.of(
+            (0.95 - plain, self._first), (0.05, self._guard), (plain, self._plain)
+        )
+
+        if len(radii) and not self._clouds and radii[0] > 0:
+            beyond_planes = [Gaussian.beyond(centre) for centre in self.leading]
+            self._mix(Mixture(beyond_planes, np.exp(0.8 * (logs[kept] - logs[0]))))
+
+    def _mix(self, fitted: Mixture) -> None:
+        self._fitted, self.plain_share, self._recycler = fitted, _PLAIN, None
+        self.density = Mixture.of(
+            (0.52, fitted),
+            (0.25, fitted.widened()),
+            (0.15, self._first),
+            (0.05, self._guard),
+            (_PLAIN, self._plain),
+        )

@@ -1,0 +1,1 @@
+"""How the random variables depend on each other."""

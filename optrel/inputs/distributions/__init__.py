@@ -1,0 +1,1 @@
+"""The families of random variables, and their numerics."""
