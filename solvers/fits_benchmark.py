@@ -113,7 +113,10 @@ def walked(name, truth, data, threshold, is_load):
             is_in = deviance(half := (near + far) / 2, own) <= limit
             near, far = np.where(is_in, half, near), np.where(is_in, far, half)
         law, p = laws(near, own)
-        found += [*(law.sf if is_load else law.cdf)(threshold, *p)]
+        if is_load and law is stats.fisk:  # whose sf in SciPy is 0 below 1e-16
+            found += [*1 / (1 + (threshold / p[2]) ** p[0])]
+        else:
+            found += [*(law.sf if is_load else law.cdf)(threshold, *p)]
     return min(found), max(found)
 
 

@@ -30,6 +30,7 @@ _RESOLVED = 1e-9  # the least distance from a finite end, relative to it, that f
 _PROBES = (27.0, 45.0, 120.0, 350.0, 690.0)  # −log p at which SciPy is compared with the table
 _AGREEMENT = 1e-6  # in log p
 _ROUND_TRIP = 1e-9  # relative, in p
+_STEP = 1e-4  # relative, in p
 _WHOLE = 1e-3  # how nearly the table must add up to Φ(−START)
 
 
@@ -50,8 +51,9 @@ class Tail:
         self._room = sign * (self._end - self._start)
         self._scale = special.ndtr(-START) / family.pdf(self._start, *shapes)
         self._is_tabulated = self._tabulate()
-        self.agrees = self._is_tabulated and self._agrees()
-        self._is_own = self.agrees or not self._is_tabulated
+        self._is_own = not self._is_tabulated or self._agrees(self._own_probability)
+        # SciPy's inverse may be exact where its tail is not.
+        self.has_inverse = self._is_tabulated and (self._is_own or self._agrees(self._probability))
 
     def quantile(self, size: Array) -> Array:
         """x at the scores of this size."""
@@ -68,11 +70,17 @@ class Tail:
         """The size of the score of x."""
         if self._is_own:
             return -special.ndtri(self._own_probability(x))
+        size = -special.ndtri_exp(-self._rarity(x))
+        return np.where(self._sign * x >= self._sign * self._end, np.inf, size)
+
+    def _rarity(self, x: Array) -> Array:
         y = self._sign * (x - self._start)
         if math.isfinite(self._room):
             y = y * self._room / np.abs(self._end - x)
-        size = -special.ndtri_exp(-self._rarity_at(np.log1p(y / self._scale)))
-        return np.where(self._sign * x >= self._sign * self._end, np.inf, size)
+        return self._rarity_at(np.log1p(y / self._scale))
+
+    def _probability(self, x: Array) -> Array:
+        return np.exp(-self._rarity(x))
 
     def _own_quantile(self, size: Any) -> Any:
         inverse = self._family.isf if self._sign > 0 else self._family.ppf
@@ -133,15 +141,15 @@ class Tail:
         self._last = rarity[-1]
         return True
 
-    def _agrees(self) -> bool:
-        """Whether SciPy's tail and its inverse both match the table."""
+    def _agrees(self, probability: Callable[[Array], Array]) -> bool:
+        """Whether this tail and SciPy's inverse both match the table."""
         rarities = np.minimum(_PROBES, self._last)
         x = self._x(self._depth_at(rarities))
         # The nearest probe goes first, since an inverse that has given out can be very slow.
         for part in (slice(1), slice(1, None)):
             try:
                 own = self._own_quantile(-special.ndtri_exp(-rarities[part]))
-                found = -np.log([self._own_probability(x[part]), self._own_probability(own)])
+                found = -np.log([probability(x[part]), probability(own)])
             except _GIVING_OUT:
                 return False
             if not (
@@ -174,15 +182,21 @@ def tail_of(family: Any, shapes: tuple[float, ...], sign: int) -> Tail:
 def own_quantiles(family: Any, shapes: Sequence[Array], sign: int, size: Array) -> Array:
     """SciPy's x at these scores where it can be trusted without a table, and NaN elsewhere.
 
-    A table at a shape nearby has to agree with SciPy, and its tail has to lead back to the score.
+    A table at a shape nearby has to agree with SciPy's inverse. At the shape itself, SciPy's tail
+    has to lead back to the score, or the inverse has to rise as the density says.
     """
     nearby = tuple(float(f"{np.ravel(shape)[0]:.1g}") for shape in shapes)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if np.isnan(family.support(*nearby)).any() or not tail_of(family, nearby, sign).agrees:
+        if np.isnan(family.support(*nearby)).any() or not tail_of(family, nearby, sign).has_inverse:
             return np.full(size.shape, np.nan)
         inverse, tail = (family.isf, family.sf) if sign > 0 else (family.ppf, family.cdf)
         x = inverse(p := special.ndtr(-size), *shapes)
-        return np.where(np.abs(tail(x, *shapes) / p - 1) < _ROUND_TRIP, x, np.nan)
+        is_good = np.abs(tail(x, *shapes) / p - 1) < _ROUND_TRIP
+        if not is_good.all():
+            rise = inverse(p * (1 - _STEP), *shapes) - inverse(p * (1 + _STEP), *shapes)
+            excess = np.log(sign * rise / (2 * _STEP)) + family.logpdf(x, *shapes) - np.log(p)
+            is_good |= np.abs(excess) < _AGREEMENT
+        return np.where(is_good, x, np.nan)
 
 
 def by_shapes(chosen: Any, shapes: Sequence[Any]) -> Iterator[tuple[tuple[float, ...], Any]]:
