@@ -116,6 +116,7 @@ def parse(words: list[str] | None) -> argparse.Namespace:
     add("--without", nargs="+", default=[], metavar="FEATURE", help="none of these")
     add("--rng", type=int, default=1, help="optrel's seed")
     add("--time-limit", type=float, help="seconds for each problem")
+    add("--no-proof", dest="prove", action="store_const", const=False, help="the search alone")
     add("--workers", type=int, default=1, help="problems at a time")
     add("--output", type=Path, help="a file of JSON lines, from which a later run resumes")
     add("--show", type=int, metavar="SEED", help="print the problem file, and solve nothing")
@@ -141,7 +142,9 @@ def main(words: list[str] | None = None) -> int:
         )
         return 0
     stored = references.read()
-    settings = Settings(arguments.form, arguments.alpha, arguments.rng, arguments.time_limit)
+    settings = Settings(
+        arguments.form, arguments.alpha, arguments.rng, arguments.time_limit, arguments.prove
+    )
 
     def is_chosen(seed: int) -> bool:
         features = set(stored[seed]["features"]) if seed in stored else generate(seed).features

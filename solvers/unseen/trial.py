@@ -30,6 +30,7 @@ class Settings:
     alpha: list[float] | None = None
     rng: int = 1
     time_limit: float | None = None
+    prove: bool | None = None
 
 
 def warm_up() -> None:
@@ -106,7 +107,11 @@ def trial(seed: int, stored: dict | None, settings: Settings) -> dict:
         problem = problem_of(case, as_black_box=settings.form != "formula")
         method = "adaptive" if settings.form == "adaptive" else "auto"
         result = optrel.FailureProbability(problem, method).solve(
-            alpha=settings.alpha, rng=settings.rng, time_limit=settings.time_limit, progress=False
+            alpha=settings.alpha,
+            rng=settings.rng,
+            time_limit=settings.time_limit,
+            prove=settings.prove,
+            progress=False,
         )
     except Exception as error:  # a refusal or a crash is a finding, and the other seeds go on
         record["error"] = f"{type(error).__name__}: {error}"
