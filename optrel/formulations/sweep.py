@@ -127,8 +127,7 @@ class _Sweep:
             self.bounds[place] = replace(own, message=bound.message) if self.is_interrupted else own
             return
         if bound.status != "stopped" and self._differ(bound, best):
-            solver = run.solver
-            if (solver is None or solver.capabilities.gradients) and self._may_go_on():
+            if run.can.gradients and self._may_go_on():
                 self._solve_again(place, best.at)
                 bound, best = self.bounds[place], self._best_inside(place) or best
             if bound.status != "stopped" and self._differ(bound, best):

@@ -103,8 +103,8 @@ class _Search(SearchProgram):
             if values.size:
                 least = _LEAST_SPREAD * np.abs(values).max()
                 objective.scale = float(max(np.ptp(values), least)) or 1.0
-            evaluator, solver = self.run.evaluator, self.run.solver
-            if solver is None or solver.capabilities.gradients:
+            evaluator = self.run.evaluator
+            if self.run.can.gradients:
                 evaluator.measure_noise(_inputs(self.run, self.compiler.current_theta()))
             objective.tolerance = max(_TOLERANCE, evaluator.noise / objective.scale)
         task = super().task()

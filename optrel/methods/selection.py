@@ -29,13 +29,9 @@ class Automatic(Analysis):
 
     def prepare(self, alphas: Sequence[float]) -> None:
         super().prepare(alphas)
-        run, solver = self.run, self.run.solver
-        is_search = solver is None or not solver.capabilities.needs_algebra
-        if (
-            is_search
-            and not run.evaluator.is_algebraic
-            and (why := too_costly(run, self._needs(self)))
-        ):
+        run = self.run
+        is_direct = run.can.needs_algebra or run.evaluator.is_algebraic
+        if not is_direct and (why := too_costly(run, self._needs(self))):
             try:
                 self._chosen = self._surrogate(run)
                 run.log.reasons.clear()

@@ -14,11 +14,12 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.programs.admissible import admissible
+from optrel.programs.attained import Attained, stopped
 from optrel.programs.compiler import Compiler
-from optrel.programs.estimand import AnyEstimate, Estimand
+from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
 from optrel.programs.run import Run
 from optrel.programs.screening import NEAR, distance
-from optrel.results.bound import Bound
+from optrel.results.bound import Bound, Status
 
 _SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 2e-3, 4e-4, 8e-5, 2e-5])  # of the way to the faces
 _COSTLY_SHARES = np.array([0.3, 0.03])
@@ -109,17 +110,40 @@ def downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array |
     return trials[rows[np.argmax(surplus)]] if max(surplus, default=0) > 0 else None
 
 
+def judged(estimand: Estimand[Any], optimum: Optimum, sense: float) -> Bound:
+    """The bound at an optimum that `better_point` could not beat, or that a back-end proved."""
+    found = estimand.attained(optimum.estimate, sense)
+    limit = None if optimum.limit is None else estimand.reported(optimum.limit)
+    bound = replace(found.unaudited(), limit=limit)
+    if optimum.is_short:
+        return replace(bound, message=optimum.message)
+    if found.is_short:
+        return bound
+    status: Status = "proved" if optimum.is_proved and limit is not None else "converged"
+    return replace(bound, status=status, message=found.message or optimum.message)
+
+
+def of_one_point(found: Attained) -> Bound:
+    """The bound of a cut that holds no other point."""
+    return found.unaudited() if found.is_short else replace(found.unaudited(), status="converged")
+
+
+def without_proof(bound: Bound) -> Bound:
+    """The bound whose limit does not hold for what is reported."""
+    return replace(bound, limit=None, status="converged" if bound.is_complete else bound.status)
+
+
 def beaten(run: Run, bound: Bound, by: float | None) -> Bound:
     """The bound with the status that is left to it, once the value `by` was found in its cut.
 
     A back-end that only finishes its planned work keeps its status, and the gain is told.
     """
     if by is None or bound.value is None:
-        return replace(bound, status="stopped", message="the search over theta did not settle")
+        return stopped(bound, "the search over theta did not settle")
     digits = next((n for n in range(4, 12) if f"{bound.value:.{n}g}" != f"{by:.{n}g}"), 12)
     found = f"it found {bound.value:.{digits}g}, and another point of the cut gives {by:.{digits}g}"
-    if run.solver is None or run.solver.capabilities.gradients or run.solver.capabilities.proves:
-        advice = "" if run.solver is None else "; try the solver auto"
-        return replace(bound, status="stopped", message=f"the search stalled: {found}{advice}")
-    run.log.warn_once(f"{run.solver.name} left a gain: at one bound {found}. Try the solver auto.")
+    if run.can.gradients or run.can.proves:
+        advice = "" if run.is_auto else "; try the solver auto"
+        return stopped(bound, f"the search stalled: {found}{advice}")
+    run.log.warn_once(f"{run.back_end} left a gain: at one bound {found}. Try the solver auto.")
     return bound

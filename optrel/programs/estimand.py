@@ -1,13 +1,21 @@
 """What a method supplies to the search over θ. It never sees a back-end."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
 
 from optrel.arrays import Array
+from optrel.programs.admissible import admissible_start
+from optrel.programs.attained import Attained
+from optrel.programs.outcome import Outcome
+from optrel.programs.subproblem import Subproblem
 from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
+from optrel.solvers.task import Task
 
 Basis = TypeVar("Basis")
 
@@ -34,6 +42,32 @@ class Estimate(Generic[Basis]):
         return self.change_error is not None
 
 
+AnyEstimate = Estimate[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """Where a local search ended. It `is_short` if it did not settle, and `message` says why.
+
+    `limit` is a limit that the back-end proved, on the estimate's scale.
+    """
+
+    estimate: AnyEstimate
+    is_short: bool = False
+    message: str = ""
+    limit: float | None = None
+    is_proved: bool = False
+
+    @classmethod
+    def of(cls, estimate: AnyEstimate, outcome: Outcome, scale: float = 1.0) -> Self:
+        """As a back-end's rechecked answer has it. `scale` is the unit of its limit."""
+        limit = None if outcome.limit is None else outcome.limit * scale + 0.0
+        return cls(estimate, outcome.is_short, outcome.message, limit, outcome.is_proved)
+
+    def short(self, why: str) -> Self:
+        return replace(self, is_short=True, message=why, is_proved=False)
+
+
 @dataclass(frozen=True)
 class Screening:
     """How many θ to screen: scattered, and along all the axes together.
@@ -55,7 +89,12 @@ class Estimand(ABC, Generic[Basis]):
     """A quantity as a function of θ. One serves both sides and all levels."""
 
     of: str  # the quantity, in words
-    misjudged = 0  # how often `afresh` has shown `at` to be wrong, which then takes more care
+    direction = 1  # −1 where the reported value falls as the estimate rises
+
+    @property
+    def misses(self) -> int:
+        """How often `afresh` has met a failure region that `at` had missed."""
+        return 0
 
     @abstractmethod
     def at(self, theta: Array) -> Estimate[Basis]:
@@ -66,8 +105,12 @@ class Estimand(ABC, Generic[Basis]):
         return self.at(theta)
 
     @abstractmethod
-    def bound(self, estimate: Estimate[Basis], sense: float) -> Bound:
-        """In the user's units. It is `stopped` if the estimate itself fell short."""
+    def attained(self, estimate: Estimate[Basis], aim: float) -> Attained:
+        """In the user's units, for the bound that minimises `aim` times the estimate."""
+
+    def reported(self, value: float) -> float:
+        """A proved limit in the user's units."""
+        return value
 
     @abstractmethod
     def screening(self, is_widest: bool) -> Screening | None:
@@ -88,5 +131,50 @@ class Estimand(ABC, Generic[Basis]):
     def forget(self) -> None:
         """Drop what was learnt, so that a second solve repeats the first."""
 
+    # The search takes the steps below as they stand, unless the quantity has better ones.
 
-AnyEstimate = Estimate[Any]
+    def admit_solver(self, cut: Subproblem) -> None:
+        """Refuse a back-end that cannot search, or constraints that cannot hold, at no call."""
+        cut.run.admit(cut.compiler.search(_Unknown(), cut.aim))
+
+    def start(self, cut: Subproblem) -> Estimate[Basis]:
+        return self.noted(cut, admissible_start(cut.compiler, cut.carried()))
+
+    def task(self, cut: Subproblem, objective: Objective, start: Array) -> Task:
+        """What the back-end is given to optimise an objective."""
+        cut.compiler.set_theta(start)
+        return cut.compiler.search(objective, cut.aim)
+
+    def reach(self, cut: Subproblem, estimate: Estimate[Basis]) -> Array | float:
+        """The share of each range within which the estimate's objective can hold."""
+        return 1.0
+
+    def local_search(
+        self, cut: Subproblem, estimate: Estimate[Basis], best: AnyEstimate | None
+    ) -> Optimum | None:
+        """One of its own, or None for the trust-region method. `best` is the optimum so far."""
+        return None
+
+    def confirmed(self, cut: Subproblem, optimum: Optimum) -> Optimum:
+        """The optimum as it goes to the audit."""
+        return replace(optimum, estimate=self.afresh(optimum.estimate.theta))
+
+    def at_one_point(self, cut: Subproblem, theta: Array) -> Optimum:
+        return Optimum(self.afresh(theta))
+
+    def finished(self, cut: Subproblem, optimum: Optimum, bound: Bound) -> Bound:
+        """The audited bound, after the method's last checks."""
+        return bound
+
+    def noted(self, cut: Subproblem, theta: Array) -> Estimate[Basis]:
+        """An estimate for the search, which is kept in case the run stops."""
+        if math.isfinite((estimate := self.at(theta)).value):
+            cut.program.offer(self.attained(estimate, cut.aim).unaudited())
+        return estimate
+
+
+class _Unknown(Objective):
+    """Stands in for the objective, while a back-end is asked whether it can take the search."""
+
+    def values(self, thetas: Array) -> Array:
+        return np.full(len(thetas), np.nan)

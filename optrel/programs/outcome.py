@@ -41,6 +41,14 @@ class Outcome:
     message: str = ""
     warning: str = ""
 
+    @property
+    def is_short(self) -> bool:
+        return self.status == "stopped"
+
+    @property
+    def is_proved(self) -> bool:
+        return self.status == "proved"
+
 
 def recheck(task: Task, solver: Solver, solution: Solution) -> Outcome:
     """Evaluate the returned point anew, and give it no better status than it has earned."""

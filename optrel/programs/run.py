@@ -1,5 +1,6 @@
 """What the programs of one solve share."""
 
+import copy
 import secrets
 from collections.abc import Mapping
 from typing import Any, Self
@@ -13,9 +14,11 @@ from optrel.limit_states.evaluator import Evaluator
 from optrel.problem import Problem, resolved
 from optrel.programs.outcome import Outcome, recheck
 from optrel.results.log import Log
-from optrel.solvers.base import Solution, Solver
+from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.selection import choose_solver, require_fit, resolve
 from optrel.solvers.task import Task
+
+_AUTO = Capabilities(constraints=True, gradients=True, tests_optimality=True)
 
 
 class Run(Context):
@@ -43,6 +46,32 @@ class Run(Context):
         self.starts: dict[str, Mapping[str, float]] = {}  # by side: a neighbouring problem's optima
         generator = np.random.default_rng(self.seed)
         super().__init__(resolved(problem).transform, evaluator, generator, Log())
+
+    @property
+    def is_auto(self) -> bool:
+        return self.solver is None
+
+    @property
+    def can(self) -> Capabilities:
+        """What the back-end takes and promises. It is all that a method may know of it."""
+        return self.solver.capabilities if self.solver else _AUTO
+
+    @property
+    def back_end(self) -> str:
+        """Its name, for a message."""
+        return self.solver.name if self.solver else "auto"
+
+    def preferring(self, solver: Solver) -> Self:
+        """The same run with this back-end, unless the user has named one."""
+        run = copy.copy(self)
+        run.solver = self.solver or solver
+        return run
+
+    def admit(self, task: Task) -> None:
+        """Refuse a named back-end that cannot take the task."""
+        if self.solver is not None:
+            require_fit(self.solver, task)
+            self.log.solvers[self.solver.name] = None
 
     def __enter__(self) -> Self:
         return self

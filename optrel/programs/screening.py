@@ -57,6 +57,13 @@ class Screened:
                 free &= np.abs((self.thetas - theta) / unit).max(axis=1) > _APART
         return chosen
 
+    def is_monotone(self, elsewhere: Array | None) -> bool:
+        """Whether each axis leads one way, here as in the `trends` at another point."""
+        trends = self.trends if elsewhere is None else self.trends * elsewhere
+        is_steady = not np.isnan(trends).any() and (elsewhere is None or (trends >= 0).all())
+        gains = (self.losses < 0)[self.is_promising].any()
+        return bool(is_steady and self.is_consistent and not gains)
+
     def promises(self, gain: float, count: int, tried: list[Array], box: Box) -> list[Array]:
         """Points that promise this much, far from those that were tried and from each other."""
         thetas, chosen = self.thetas[self.losses < -gain], list[Array]()

@@ -117,7 +117,7 @@ def test_a_user_s_integer_variable():
 
 def test_the_sparse_derivatives_that_ipopt_gets_are_exact():
     program = ReliabilityIndex(MOMENT).program(0, "lower")
-    task = program.single_loop.model.task()
+    task = program.estimand.single_loop.model.task()
     x, weights = task.start * 0.9 + 0.03, np.array([0.5, 2.0, -1.0])
     steps = 1e-6 * np.eye(task.size)
 

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from optrel import Bound, FailureProbability, Interval, Normal, Problem
+from optrel import FailureProbability, Interval, Normal, Problem
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
-from optrel.programs.search import Search
+from optrel.programs.search import SearchedProgram
 from optrel.solvers.objective import Objective
 
 
@@ -28,8 +29,8 @@ class Plain(Estimand):
     def at(self, theta):
         return Estimate(theta, float(self.slope.values(theta[None])[0]), self.slope, 1e-3, None)
 
-    def bound(self, estimate, sense):
-        return Bound(estimate.value, "converged", at=dict(zip("ab", estimate.theta, strict=True)))
+    def attained(self, estimate, aim):
+        return Attained(estimate.value, dict(zip("ab", estimate.theta, strict=True)))
 
     def screening(self, is_widest):
         return Screening(32, 8, 1, 0, further=2)
@@ -45,19 +46,21 @@ class Decoyed(Plain):
 class Misjudging(Plain):
     """The spike shows only after an estimate afresh, and so many of those prove `at` wrong."""
 
+    misses = 0
+
     def __init__(self, surprises):
         super().__init__(spike=0)
         self.surprises = surprises
 
     def afresh(self, theta):
-        self.slope, self.misjudged = Slope(2), min(self.misjudged + 1, self.surprises)
+        self.slope, self.misses = Slope(2), min(self.misses + 1, self.surprises)
         return self.at(theta)
 
 
 def greatest(estimand):
     variables = {"a": Interval(0, 1), "b": Interval(0, 1), "x": Normal(0, 1)}
     program = FailureProbability(Problem("4 - a - b - x", variables)).program(0, "upper")
-    search = Search(program.run, program.space, "upper", estimand)
+    search = SearchedProgram(program.run, program.space, "upper", estimand)
     search.move_to(0)
     bound = search.solve(rng=1)
     return bound.value, bound.status

@@ -107,7 +107,7 @@ class CheckedEstimator(Estimator):
         self.run.log.explain(
             "The second search met failure points that the mixture was widened to."
         )
-        sampler.regions.has_missed = True
+        sampler.regions.missed.note()
         sampler.include(cloud)
         sampler.adapt(calls, cov)
 

@@ -105,7 +105,8 @@ class ImportanceSampler(MixtureSampler):
         self._is_thorough, found = True, self.regions.centres(self.event, True, calls)
         if not adds_to(found, self.centres):
             return False
-        self.centres, self.regions.has_missed = found, True
+        self.centres = found
+        self.regions.missed.note()
         self._restart()
         return True
 

@@ -1,6 +1,7 @@
 """The likeliest point of each separate region of an event."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,6 +19,21 @@ _MATTERS = 12.0  # in β², beyond the nearest centre: about 0.2% of its probabi
 _INSIDE = 1.02  # times a centre: a point that lies in its region
 
 
+@dataclass
+class Missed:
+    """What is known of regions that were found late.
+
+    `bounds_ago` counts from the last such find. `by_searches` counts those that showed only in
+    the fresh sample at an optimum, so that the search over θ had gone without them.
+    """
+
+    bounds_ago: float = math.inf
+    by_searches: int = 0
+
+    def note(self, *, by_search: bool = False) -> None:
+        self.bounds_ago, self.by_searches = 0, self.by_searches + by_search
+
+
 class Regions:
     """Centres of an event's regions: the design points, and others that samples led to.
 
@@ -31,19 +47,17 @@ class Regions:
         self.clouds: list[tuple[Array, Array]] = []  # θ and failure points, that a proof showed
         # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
         self.is_outermost = self.is_cautious = True
-        self.has_missed = self._found_none = False
-        self._had_missed: tuple[bool, ...] = ()
+        self.missed, self._found_none = Missed(), False
 
     def begin(self, *, is_outermost: bool, is_cautious: bool) -> None:
         """Go on to another bound. It is searched hard if one of the last two met a new region."""
         self.is_outermost, self.is_cautious = is_outermost, is_cautious
-        self._had_missed = (*self._had_missed[-1:], self.has_missed)
-        self.has_missed = False
+        self.missed.bounds_ago += 1
 
     @property
     def searches_hard(self) -> bool:
         """Whether a search should look hard. Between the outermost cuts, regions are followed."""
-        return self.is_outermost or self.has_missed or any(self._had_missed)
+        return self.is_outermost or self.missed.bounds_ago <= 2
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
@@ -68,7 +82,7 @@ class Regions:
             centres = self.extended(event, centres, self._scattered(event, centres, calls))
             if not adds_to(centres, before):
                 break
-            self.has_missed = True
+            self.missed.note()
         return centres
 
     def extended(self, event: Event, centres: Array, inside: Array) -> Array:

@@ -96,7 +96,7 @@ class Exchange:
     def solve(self, *, everywhere: bool) -> Outcome:
         """Leave the master at the cheapest design. The last steps may search `everywhere`."""
         master, fruitless = self.master, 0
-        is_local = self.run.solver is None or not everywhere
+        is_local = self.run.is_auto or not everywhere
         self.look(local=True)
         for _ in range(_STEPS):
             outcome = master.minimise(local=is_local)

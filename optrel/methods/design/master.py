@@ -203,9 +203,8 @@ class Master:
 
     def _takes_binaries(self) -> bool:
         """Whether SCIP gets the whole model. Any other back-end gets its continuous parts."""
-        solver = self.compiler.run.solver
-        if solver is not None:
-            return solver.capabilities.needs_algebra and solver.capabilities.integers
+        if not (run := self.compiler.run).is_auto:
+            return run.can.needs_algebra and run.can.integers
         task = self._task()
         return bool(task and task.is_algebraic and not (SCIP().missing() or SCIP().objection(task)))
 

@@ -5,7 +5,6 @@ variable makes that smooth, the search follows an interpolant of its index, with
 differences on common random numbers. Otherwise it is a step function, for a population to search.
 """
 
-import copy
 import math
 from dataclasses import replace
 from functools import partial
@@ -118,11 +117,10 @@ class Nested(Rounds):
             self.master.require(name, 1, call(function, design) - aims[name])
 
     def _evolved(self, aims: dict[str, float]) -> Outcome:
-        run = copy.copy(self.run)
-        run.solver = run.solver or _POPULATION
-        if run.solver.capabilities.gradients:
+        run = self.run.preferring(_POPULATION)
+        if run.can.gradients:
             raise UnsupportedError(
-                f"{run.solver.name} cannot take this design: with no continuous random variable "
+                f"{run.back_end} cannot take this design: with no continuous random variable "
                 "the bound is a step function, whose gradient is flat everywhere; try ga or de"
             )
         self.master.clear(run)

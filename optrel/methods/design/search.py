@@ -157,9 +157,8 @@ class CorrectedExchange(Rounds):
 
     def begin(self, alpha: float) -> Exchange:
         """The exchange at this level, held to the target."""
-        model, solver = self._model(), self.run.solver
-        is_sharp = solver is None or solver.capabilities.gradients or solver.capabilities.proves
-        is_sharp &= self._is_first_order
+        model = self._model()
+        is_sharp = (self.run.can.gradients or self.run.can.proves) and self._is_first_order
         exchange = Exchange(
             model.run,
             self._geometry,
@@ -208,9 +207,9 @@ class CorrectedExchange(Rounds):
 
     def _finds_slopes(self, exchange: Exchange, found: DesignCut) -> bool:
         """Give each system of a formula the slope of its gap. False if none has one."""
-        master, solver = self.master, self.run.solver
+        master = self.master
         is_cheap = self._model().run is self.run and not self._is_first_order
-        is_free = not (master.choices or (solver and solver.capabilities.needs_algebra))
+        is_free = not (master.choices or self.run.can.needs_algebra)
         if not (is_cheap and is_free and 1 < len(master.ranges) <= _MOST_DIFFERENCED):
             return False
         changes = {}
@@ -305,8 +304,8 @@ class CorrectedExchange(Rounds):
         if outcome.status == "stopped" or self.master.shortfalls:
             cause = outcome.message or "no design has the first-order index that was aimed at"
             return self._so_far("stopped", cause)
-        found, solver = replace(found, status="converged"), self.run.solver
-        may_prove = solver is not None and solver.capabilities.proves and self._is_first_order
+        found = replace(found, status="converged")
+        may_prove = self.run.can.proves and self._is_first_order
         if not (may_prove and exchange.is_relaxation and found.cost is not None):
             return found
         exchange.gaps = dict.fromkeys(exchange.groups, ZERO)  # a limit has no back-off

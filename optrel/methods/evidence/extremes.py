@@ -68,8 +68,7 @@ class ExtremesProgram(FocalProgram):
 
     def solve_one(self, nest: Nest, state: Array) -> tuple[Array | None, Outcome]:
         """For a global solver, kinks split into modes. The outcome then has the sign of g."""
-        solver, model = self.run.solver, self.model
-        is_split = solver and solver.capabilities.proves and not self.run.evaluator.is_smooth
+        model, is_split = self.model, self.run.can.proves and not self.run.evaluator.is_smooth
         if not is_split or not self._modes:
             return super().solve_one(nest, state)
         leaves = self.theta.leaves
@@ -108,9 +107,7 @@ class ExtremesProgram(FocalProgram):
         choice = Choice(vector, self.probability(nest, vector))
         if doubtful:
             choice = replace(choice, status="stopped", message=doubtful[0].message)
-        solver = self.run.solver
-        is_proof = solver is not None and solver.capabilities.proves
-        return self._limited(nest, choice, ~won & ~excluded) if is_proof else choice
+        return self._limited(nest, choice, ~won & ~excluded) if self.run.can.proves else choice
 
     def batched(self, nest: Nest) -> Choice:
         """Branch and bound settles most sets of a formula at once, and a search tries the rest."""

@@ -92,11 +92,10 @@ class IntegerProgram(PointsProgram):
         return choice if outcome.limit is None else _with_limit(choice, outcome.limit, self.sense)
 
     def by_back_end(self, nest: Nest) -> Choice:
-        solver = self.run.solver
-        if not self.has_model or (solver and not solver.capabilities.needs_algebra):
+        if not (self.has_model and (self.run.is_auto or self.run.can.needs_algebra)):
             return super().by_back_end(nest)
         task = self._task(flat := _flat(nest))
-        if solver is None and SCIP().objection(task):
+        if self.run.is_auto and SCIP().objection(task):
             return super().by_back_end(nest)
         outcome = self.run.minimise(task)
         if outcome.x is None:

@@ -218,9 +218,9 @@ class NestedProgram(Program):
                         f"{constraint.name} cannot hold: {variable.name} is chosen anew inside a "
                         "sum or an integral. Narrow its bounds instead"
                     )
-        if self.run.solver and len(self.inner) == len(self.space):
+        if not self.run.is_auto and len(self.inner) == len(self.space):
             self.run.log.warn(
-                f"{self.run.solver.name} was not used: this bound has no outer search, and the "
+                f"{self.run.back_end} was not used: this bound has no outer search, and the "
                 f"inner ones are always a {BATCHED}."
             )
-        return bool(self.run.solver or constraints or self.is_narrowed())
+        return bool(not self.run.is_auto or constraints or self.is_narrowed())

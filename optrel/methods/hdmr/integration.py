@@ -16,6 +16,7 @@ from optrel.estimators.sampling.mixture import Mixture
 from optrel.estimators.sequential import SequentialEstimate
 from optrel.methods.hdmr.fitter import Fitter
 from optrel.methods.hdmr.model import Model, Piece
+from optrel.programs.attained import stopped
 from optrel.results.bound import Bound
 
 Where = Literal["anywhere", "near", "far"]
@@ -137,8 +138,8 @@ class Integration:
         if not found.mass and bound.value not in (0, 1):
             # A sample that met nothing says only that the convolution's value is small.
             message = "no sample of the surrogate crossed the limit state"
-            return replace(bound, status="stopped", message=message)
+            return stopped(bound, message)
         bound = replace(bound, value=found.value, ci=found.ci, details=details)
         if found.shortfall and found.mass:
-            return replace(bound, status="stopped", message=f"on the surrogate, {found.shortfall}")
+            return stopped(bound, f"on the surrogate, {found.shortfall}")
         return bound

@@ -5,9 +5,9 @@ from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.methods.hdmr.model import Model
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
 
 _STEP = 0.005  # of the cut's width: well above the grid's ripple
@@ -56,9 +56,8 @@ class HdmrProbability(Estimand[None]):
         value = float(self.objective.values(theta[None])[0])
         return Estimate(theta, value, self.objective, _LEAST_GAIN, None)
 
-    def bound(self, estimate: Estimate[None], sense: float) -> Bound:
-        at = self.objective.run.space.named(estimate.theta)
-        return Bound(float(ndtr(estimate.value)), "converged", at)
+    def attained(self, estimate: Estimate[None], aim: float) -> Attained:
+        return Attained(float(ndtr(estimate.value)), self.objective.run.space.named(estimate.theta))
 
     def screening(self, is_widest: bool) -> Screening | None:
         return self.plan

@@ -17,7 +17,7 @@ from optrel.methods.hdmr.model import Model, Piece
 from optrel.methods.hdmr.objective import HdmrProbability, Index
 from optrel.programs.admissible import admissible, admissible_start
 from optrel.programs.estimand import Screening
-from optrel.programs.search import Search
+from optrel.programs.search import SearchedProgram
 from optrel.results.bound import Bound, Side
 
 _OTHER_POINTS = 6
@@ -37,7 +37,7 @@ class Round:
     misfit: float | None = None
 
 
-class HdmrProgram(Search):
+class HdmrProgram(SearchedProgram):
     """`fit` is the surrogate that this side has come to. The widest cut gets extra checks."""
 
     estimand: HdmrProbability
@@ -54,35 +54,36 @@ class HdmrProgram(Search):
         self.fit, self._has_failed, self._is_exact = self._first, False, False
 
     def optimise(self) -> Bound:
-        self.admit_solver()
-        box = self.compiler.box()
-        free = int(np.less(*box).sum())
-        best = self._settled(self._start(), local=free > _MANY and not self.is_widest)
-        if self.is_widest and free and self.options.check:
+        cut, free = self.search.cut, int(np.less(*self.compiler.box()).sum())
+        self.estimand.admit_solver(cut)
+        best = self._settled(self._start(), local=free > _MANY and not cut.is_widest)
+        if cut.is_widest and free and self.options.check:
             best = self._validated(best)
-        self.fit, self.optima[self.alpha] = best.fit, (best.theta, box)
-        self.compiler.set_theta(best.theta)
+        self.fit = best.fit
+        cut.settle_at(best.theta)
         return self._concluded(best)
 
     def _start(self) -> Array:
         """The nearest level's optimum. `auto` takes the fuzzy part at its exact extreme."""
-        box, start = self.compiler.box(), self.carried()
-        if self.is_auto and not self.optima:
-            start = self.carried(-self.sense * Index(self.run, self.fit, *box).gradient(start))
+        cut, box = self.search.cut, self.compiler.box()
+        start = cut.carried()
+        if cut.is_auto and not cut.optima:
+            start = cut.carried(-self.sense * Index(self.run, self.fit, *box).gradient(start))
         start = admissible_start(self.compiler, start)
         self.fit = self.fit.anchored(start)
-        if not self.is_auto:
+        if not cut.is_auto:
             return start
         return admissible_start(self.compiler, self.fit.extremes(start, *box, -self.sense))
 
     def _search(self, start: Array, *, local: bool) -> Round:
         """The optimum of the present fit, sought again if new design points appear there."""
         estimand, box = self.estimand, self.compiler.box()
-        estimand.plan = None if local else _WIDEST if self.is_widest else _INNER
+        estimand.plan = None if local else _WIDEST if self.search.cut.is_widest else _INNER
         for _ in range(3):
-            estimand.objective, self.start, self._found = Index(self.run, self.fit, *box), start, []
+            estimand.objective, self.start = Index(self.run, self.fit, *box), start
+            self.search.known = []  # they were optima of another fit
             bound = super().optimise()
-            start = self.optima[self.alpha][0]
+            start = self.search.optimum.estimate.theta
             index = estimand.at(start).value
             searched = self.fit = self.fit.anchored(start)
             if self.options.check:
@@ -144,7 +145,7 @@ class HdmrProgram(Search):
         if not best.fit.whole and self._misses_a_mode(best):
             self.fit = self.fitter.turned(best.theta) or best.fit
             best = self._further(best, self._settled(best.theta, local=True))
-        if not self.is_auto:
+        if not self.run.is_auto:
             return best
         thetas = self.space.sample(self.alpha, _OTHER_POINTS, self.run.rng)
         thetas = admissible(self.compiler, np.clip(thetas, *self.compiler.box()))
@@ -181,7 +182,7 @@ class HdmrProgram(Search):
         old, new = best.bound.value or 0.0, other.bound.value or 0.0
         if self.sense * new > self.sense * old and not self._same(best, other):
             return best
-        if abs(new - old) > self.options.tolerance * old and len(self.optima) > 1:
+        if abs(new - old) > self.options.tolerance * old and len(self.search.cut.optima) > 1:
             self.run.log.warn(
                 f"At alpha = {self.alpha:g} a last check found what the HDMR had missed. That cut "
                 "was mended, but the cuts above it may be wrong too. Use the method auto."

@@ -9,8 +9,9 @@ from optrel.estimators.design_points.batch import indices_at
 from optrel.estimators.design_points.first_order import rough_radii
 from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.design_points.point import DesignPoint
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
-from optrel.results.bound import Bound
+from optrel.programs.subproblem import Subproblem
 from optrel.solvers.objective import Objective
 
 _STEPS = 6  # of HL-RF at each screened θ
@@ -23,7 +24,6 @@ class Index(Estimand[DesignPoint]):
     """Each side follows its own design points. `bounds_left` have to share the calls."""
 
     of = "index, by its design points"
-    rises_with_index = True
 
     def __init__(self, design_points: DesignPoints) -> None:
         self._first, self.run = design_points, design_points.run
@@ -33,9 +33,6 @@ class Index(Estimand[DesignPoint]):
     def forget(self) -> None:
         self.design_points = self._first.fork()
         self._objective: _Objective | None = None
-
-    def reported(self, index: float) -> float:
-        return index
 
     def at(self, theta: Array) -> Estimate[DesignPoint]:
         known = self._objective.points.get(theta.tobytes()) if self._objective else None
@@ -53,13 +50,19 @@ class Index(Estimand[DesignPoint]):
         tolerance += 3 * self.run.evaluator.noise * point.weight
         return Estimate(point.theta, point.index, objective, tolerance, point)
 
-    def bound(self, estimate: Estimate[DesignPoint], sense: float) -> Bound:
+    def attained(self, estimate: Estimate[DesignPoint], aim: float) -> Attained:
         point, geometry, inputs = estimate.basis, self.design_points.geometry, None
         if point.radius < math.inf:
             x = geometry.inputs(point.q, point.theta).tolist()
             inputs = dict(zip(geometry.graphs, x, strict=True))
         at = geometry.space.named(point.theta)
-        return Bound(self.reported(point.index), "converged", at, point=inputs)
+        return Attained(self.reported(point.index), at, point=inputs)
+
+    def note(self, cut: Subproblem, point: DesignPoint) -> DesignPoint:
+        """Keep a point in case the run stops."""
+        if point.converged and point.radius < math.inf:
+            cut.program.offer(self.attained(self.estimate_of(point), cut.aim).unaudited())
+        return point
 
     def can_look_around(self) -> bool:
         """Whether a global search leaves enough calls for the bounds that are still to come."""
@@ -98,6 +101,11 @@ class Index(Estimand[DesignPoint]):
             for p in known[: 1 + (point.sign > 0)]
         ]
         return np.fmin.reduce(indices) if len(starts) else limit_state.centre(thetas)
+
+
+def shrinks(cut: Subproblem, point: DesignPoint) -> bool:
+    """Whether the bound is a min-min, among the θ that share the point's sign."""
+    return point.sign == cut.aim
 
 
 class _Objective(Objective):

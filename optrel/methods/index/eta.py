@@ -19,9 +19,7 @@ class BelowOne(Analysis):
         return False
 
     def finish(self, cuts: list[Cut]) -> list[Cut]:
-        if "lower" in self.sides and all(
-            cut.lower.status in ("converged", "proved") for cut in cuts
-        ):
+        if "lower" in self.sides and all(cut.lower.is_complete for cut in cuts):
             known = {cut.alpha: cut.lower.value for cut in cuts if cut.lower.value is not None}
             self.run.log.observer = None
             self.run.log.details["alpha_below_one"] = self._last_level_below_one(known)

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from optrel.estimators.design_points.point import DesignPoint
+from optrel.methods.index.estimand import shrinks
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction
 from optrel.methods.index.single_loop import SingleLoop
@@ -25,19 +26,19 @@ def solve_by_models(loop: SingleLoop, start: DesignPoint, others: list[DesignPoi
 
     It starts from a design point, and from the other local ones at its θ.
     """
-    program = loop.program
-    if start.radius == math.inf and not (loop.proves and program.shrinks(start)):
-        return Found(start, "converged")
-    if program.is_one_point:
+    cut = loop.cut
+    if start.radius == math.inf and not (loop.proves and shrinks(cut, start)):
+        return Found(start)
+    if cut.is_one_point:
         return loop.shrink(start)
-    if not program.shrinks(start):
+    if not shrinks(cut, start):
         return exchange(loop, start)
     starts = [start, *others] if loop.follows_gradients else [start]
     results = [loop.shrink(point) for point in starts if point.radius > 0]
-    found = min(results or [Found(start, "stopped")], key=lambda f: program.aim * f.point.index)
-    if program.shrinks(found.point) and (found.status == "stopped" or found.point.radius < 1e-3):
+    found = min(results or [Found(start, is_short=True)], key=lambda f: cut.aim * f.point.index)
+    if shrinks(cut, found.point) and (found.is_short or found.point.radius < 1e-3):
         found = loop.crossed(found)
-    return found if program.shrinks(found.point) else exchange(loop, found.point)
+    return found if shrinks(cut, found.point) else exchange(loop, found.point)
 
 
 def show_master(loop: SingleLoop, point: DesignPoint) -> None:
@@ -49,55 +50,54 @@ def show_master(loop: SingleLoop, point: DesignPoint) -> None:
 
 def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
     """The greatest radius over θ, among the θ whose centre has the start's sign."""
-    program, run, sign = loop.program, loop.run, start.sign
+    cut, index, run, sign = loop.cut, loop.index, loop.run, start.sign
     tolerance = 1e-6 if run.evaluator.is_algebraic else 1e-5
     tolerance = tolerance if loop.follows_gradients else 5e-6 if loop.proves else 1e-4
     best, room, limit = start, 0.25, None
     directions = directions_at(loop, start, start.radius)
-    for step in range(1, 17 if run.solver is None else 61):
+    for step in range(1, 17 if run.is_auto else 61):
         if best.radius == math.inf:
-            return Found(best, "converged")
+            return Found(best)
         reach = best.radius + room * (best.radius + 1)
         directions = [d for d in directions if len(d.surfaces) == 1 or _admits(d, best)]
         master(loop, step, best, reach, directions)
         outcome = loop.minimise()
         if outcome.x is None:
-            return Found(best, "stopped", limit, outcome.message)
-        delta, theta = abs(outcome.value), program.compiler.current_theta()
+            return Found(best, True, outcome.message, limit)
+        delta, theta = abs(outcome.value), cut.compiler.current_theta()
         if outcome.limit is not None and abs(outcome.limit) < reach * (1 - 1e-4):
             limit = outcome.limit
         blur = 3 * run.evaluator.noise * best.weight
         slack = tolerance * max(best.radius, 0.1) + blur
         if delta > best.radius + slack or not (loop.follows_gradients or loop.proves):
-            point = program.note(program.design_points.nearest(theta))
+            point = index.note(cut, index.design_points.nearest(theta))
             if point.sign == sign and point.radius > best.radius:
                 best = point
             if delta > reach * (1 - 1e-4):
                 room *= 2
             if delta > best.radius + slack or delta > reach * (1 - 1e-4):
                 if point.sign != sign:
-                    whole = program.design_points.limit_state.whole(sign)
+                    whole = index.design_points.limit_state.whole(sign)
                     directions.append(Direction(0 * point.q, (whole,), (_weight(best),)))
                 elif point.radius < math.inf:
                     added = directions_at(loop, point, delta)
                     directions += added
-                    if program.design_points.geometry.norm(added[0].d) < 0.9999:
+                    if index.design_points.geometry.norm(added[0].d) < 0.9999:
                         room = max(room / 8, 1e-3)  # a wide reach lets δ leap over the far side
                 continue
         loop.masters[best] = step, directions
         if not loop.proves:
-            return Found(best, outcome.status, message=outcome.message)
-        with _pinned(program.compiler, best):
+            return Found(best, outcome.is_short, outcome.message)
+        with _pinned(cut.compiler, best):
             inner = loop.shrink(best)
         if inner.point.radius < best.radius - slack:
             best = inner.point
             directions += directions_at(loop, best, best.radius)
             continue
-        status = outcome.status if inner.status == "proved" else inner.status
-        return Found(best, status, limit, outcome.message or inner.message)
-    return Found(
-        best, "stopped", limit, "the exchange method had not closed its gap at its last step"
-    )
+        is_short = outcome.is_short if inner.is_proved else inner.is_short
+        message = outcome.message or inner.message
+        return Found(best, is_short, message, limit, outcome.is_proved and inner.is_proved)
+    return Found(best, True, "the exchange method had not closed its gap at its last step", limit)
 
 
 def master(
@@ -105,7 +105,7 @@ def master(
 ) -> None:
     """Put one step's master into the model."""
     loop.model.grow(best, reach, directions)
-    loop.program.step = (
+    loop.cut.program.step = (
         f"step {step} of an exchange method, the master: the greatest radius delta that is clear "
         f"along {len(directions)} direction(s); the nearest point of the limit state at its theta "
         "gives the next direction"
@@ -114,7 +114,7 @@ def master(
 
 def directions_at(loop: SingleLoop, nearest: DesignPoint, delta: float) -> list[Direction]:
     """A direction for each local design point at this θ that the radius δ would take in."""
-    design_points = loop.program.design_points
+    design_points = loop.index.design_points
     whole = design_points.limit_state.whole(nearest.sign)
     others = [p for p in design_points.beside(nearest) if p.radius < 1.3 * delta]
     found = []

@@ -11,8 +11,9 @@ from optrel.estimators.design_points.geometry import standard_normal
 from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.index.analysis import IndexAnalysis
-from optrel.methods.index.estimand import Index
+from optrel.methods.index.loops import IndexByLoops
 from optrel.methods.index.program import IndexProgram
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimate
 from optrel.programs.run import Run
 from optrel.results.bound import Bound, Side
@@ -20,16 +21,16 @@ from optrel.results.bound import Bound, Side
 _MATTERS = 0.1  # the share of the probability from which further design points are told of
 
 
-class _FirstOrderProbability(Index):
+class _FirstOrderProbability(IndexByLoops):
     """β, with the sides exchanged."""
 
-    rises_with_index = False
+    direction = -1
 
-    def reported(self, index: float) -> float:
-        return float(ndtr(-index))
+    def reported(self, value: float) -> float:
+        return float(ndtr(-value))
 
-    def bound(self, estimate: Estimate[DesignPoint], sense: float) -> Bound:
-        return replace(super().bound(estimate, sense), details={"beta": estimate.value})
+    def attained(self, estimate: Estimate[DesignPoint], aim: float) -> Attained:
+        return replace(super().attained(estimate, aim), details={"beta": estimate.value})
 
 
 class Form(IndexAnalysis):
@@ -44,8 +45,8 @@ class Form(IndexAnalysis):
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         bound, program = super().bound(alpha, side, start), self.programs[side]
         assert isinstance(program, IndexProgram)
-        point = program.points[alpha]
-        others = program.design_points.beside(point)
+        point = program.estimand.points[alpha]
+        others = program.estimand.design_points.beside(point)
         if side == "upper":
             self._beside[alpha] = others
         shares = ndtr([-other.radius for other in others]) / max(ndtr(-point.radius), 1e-300)
@@ -63,7 +64,7 @@ class Form(IndexAnalysis):
         """Each mode of a series system has its own design points, which are at hand."""
         program, modes = self.programs["upper"], self.run.evaluator.modes
         assert isinstance(program, IndexProgram)
-        if (point := program.points.get(self.alphas[0])) is None or point.sign < 0:
+        if (point := program.estimand.points.get(self.alphas[0])) is None or point.sign < 0:
             return bound
         known = self._beside.get(self.alphas[0], [])
         radii = {

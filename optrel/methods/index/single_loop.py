@@ -11,10 +11,11 @@ import numpy as np
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.design_points.nearest import HORIZON
 from optrel.estimators.design_points.point import DesignPoint
+from optrel.methods.index.estimand import Index, shrinks
 from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction, IndexModel
-from optrel.methods.index.search import IndexSearch
 from optrel.programs.outcome import Outcome
+from optrel.programs.subproblem import Subproblem
 
 _PROVED_REACH = 100.0  # the radius within which a global solver looks, where no point is known
 
@@ -22,47 +23,46 @@ _PROVED_REACH = 100.0  # the radius within which a global solver looks, where no
 class SingleLoop:
     """The bound shrinks the set where it seeks the radius's least value, and else grows it."""
 
-    def __init__(self, program: IndexSearch) -> None:
-        self.program, self.run = program, program.run
+    def __init__(self, cut: Subproblem, index: Index) -> None:
+        self.cut, self.index, self.run = cut, index, cut.run
         # The step and the directions with which an exchange ended at each point.
         self.masters: dict[DesignPoint, tuple[int, list[Direction]]] = {}
 
     @cached_property
     def model(self) -> IndexModel:
-        return IndexModel(self.program.compiler, self.program.design_points.limit_state)
+        return IndexModel(self.cut.compiler, self.index.design_points.limit_state)
 
     @property
     def follows_gradients(self) -> bool:
-        return self.run.solver is None or self.run.solver.capabilities.gradients
+        return self.run.can.gradients
 
     @property
     def proves(self) -> bool:
-        return self.run.solver is not None and self.run.solver.capabilities.proves
+        return self.run.can.proves
 
     def shrink(self, start: DesignPoint) -> Found:
         if start.radius == 0:
-            return Found(
-                start, "proved" if self.proves else "converged", 0.0 if self.proves else None
-            )
+            return Found(start, limit=0.0 if self.proves else None, is_proved=self.proves)
         outcome = self._shrunk(start)
         if outcome.x is None:
             if start.radius == math.inf:
                 clear = outcome.limit is not None and start.sign * outcome.limit > 0
-                return Found(start, "converged", start.sign * _PROVED_REACH if clear else None)
-            return Found(start, "stopped", message=outcome.message)
-        theta = self.program.compiler.current_theta()
+                return Found(start, limit=start.sign * _PROVED_REACH if clear else None)
+            return Found(start, True, outcome.message)
+        theta = self.cut.compiler.current_theta()
         point = start
         if not np.array_equal(theta, start.theta) or abs(outcome.value) < start.radius * (1 - 1e-8):
-            point = self.program.note(self.program.design_points.adopt(self.model.point(), theta))
-        status = outcome.status
+            point = self.index.note(
+                self.cut, self.index.design_points.adopt(self.model.point(), theta)
+            )
         if point.sign == start.sign and point.radius > abs(outcome.value) * (1 + 1e-3) + 1e-3:
             # The solver's point is nearer, though no local search can settle there: a jump.
             point = DesignPoint(theta, self.model.point(), abs(outcome.value), start.sign)
-        return Found(point, status, outcome.limit, outcome.message)
+        return Found.of(point, outcome)
 
     def constrained(self, start: DesignPoint) -> Found:
         """The one-level program, with the user's constraints on the point itself."""
-        if not self.program.shrinks(start) and not self.program.is_one_point:
+        if not shrinks(self.cut, start) and not self.cut.is_one_point:
             raise UnsupportedError(
                 "this bound is a max-min, whose inner point is not a variable of one model; "
                 "add constraints on theta alone"
@@ -70,9 +70,9 @@ class SingleLoop:
         outcome = self._shrunk(start, whole=True)
         if outcome.x is None:
             raise BoundFailed(outcome.message)
-        theta, q = self.program.compiler.current_theta(), self.model.point()
+        theta, q = self.cut.compiler.current_theta(), self.model.point()
         point = DesignPoint(theta, q, abs(outcome.value), start.sign)
-        return Found(point, outcome.status, outcome.limit, outcome.message)
+        return Found.of(point, outcome)
 
     def show(self, point: DesignPoint) -> None:
         """Leave the one-level program in the model, with room for what a user may add to it."""
@@ -80,7 +80,7 @@ class SingleLoop:
         self.model.shrink(point, reach)
         self.model.fence(reach)
         side = "fails" if point.sign > 0 else "is safe"
-        self.program.step = (
+        self.cut.program.step = (
             f"the whole bound: the least radius delta at which some point {side}, over theta and "
             f"{self.model.geometry.letter}; the objective is the signed index"
         )
@@ -90,7 +90,7 @@ class SingleLoop:
         task = self.model.task()
         outcome = self.run.minimise(task, local=True)
         if outcome.x is not None:
-            self.program.compiler.load(task, outcome.x)
+            self.cut.compiler.load(task, outcome.x)
         return outcome
 
     def _shrunk(self, start: DesignPoint, whole: bool = False) -> Outcome:
@@ -108,10 +108,12 @@ class SingleLoop:
         outcome = self.minimise()
         if outcome.x is None:
             return found
-        program = self.program
-        point = program.note(program.design_points.nearest(program.compiler.current_theta()))
-        if program.aim * point.index > program.aim * found.point.index:
+        cut, index = self.cut, self.index
+        point = index.note(cut, index.design_points.nearest(cut.compiler.current_theta()))
+        if cut.aim * point.index > cut.aim * found.point.index:
             return found
         if point.radius == 0:
-            return Found(point, outcome.status, 0.0 if outcome.status == "proved" else None)
+            return Found(
+                point, outcome.is_short, "", 0.0 if outcome.is_proved else None, outcome.is_proved
+            )
         return replace(found, point=point)

@@ -11,17 +11,18 @@ from optrel.estimators.context import Context
 from optrel.estimators.design_points.first_order import rough_index
 from optrel.estimators.sampling.estimator import Estimator
 from optrel.methods.base import Analysis, Settings
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
-from optrel.programs.search import Search
-from optrel.results.bound import Bound, Side
+from optrel.programs.search import SearchedProgram
+from optrel.results.bound import Side
 from optrel.solvers.objective import Objective
 
 _FLAT = 40.0  # the index that stands for a probability of zero or one
 _LEAST_GAIN = 3e-4  # in the index, or about 0.1% of a probability
 
 
-class Integrated(Estimand[Bound | None]):
+class Integrated(Estimand[Attained | None]):
     """Φ⁻¹(p_F), which is far closer to linear in θ than p_F is."""
 
     tolerance = 1e-7  # of the index, in a search
@@ -40,29 +41,29 @@ class Integrated(Estimand[Bound | None]):
         """The probability of the event with this sign, as closely as a search needs it."""
 
     @abstractmethod
-    def conclude(self, theta: Array, bound: Bound) -> Bound:
-        """The bound with its final value, after a new look for regions at its optimum."""
+    def conclude(self, theta: Array, found: Attained) -> Attained:
+        """With its final value, after a new look for regions at its optimum."""
 
     def forget(self) -> None:
         self.estimator = Estimator(self.run, on_undefined=self.settings.on_undefined)
         self.regions = self.estimator.regions
-        self._final: dict[bytes, Bound] = {}
+        self._final: dict[bytes, Attained] = {}
 
-    def at(self, theta: Array) -> Estimate[Bound | None]:
+    def at(self, theta: Array) -> Estimate[Attained | None]:
         self.look_at(theta)
         objective = _Index(self)
         least_gain = max(_LEAST_GAIN, 10 * self.tolerance)
         return Estimate(theta, float(objective.values(theta[None])[0]), objective, least_gain, None)
 
-    def afresh(self, theta: Array) -> Estimate[Bound | None]:
+    def afresh(self, theta: Array) -> Estimate[Attained | None]:
         if (key := theta.tobytes()) not in self._final:
             self._final[key] = self.conclude(theta, self._at(theta, None))
-        bound = self._final[key]
+        found = self._final[key]
         if not np.less(*self.run.space.box(0.0)).any():  # no search follows
-            return Estimate(theta, float(ndtri(bound.value)), _Index(self), 0.0, bound)
-        return replace(self.at(theta), basis=bound)
+            return Estimate(theta, float(ndtri(found.value)), _Index(self), 0.0, found)
+        return replace(self.at(theta), basis=found)
 
-    def bound(self, estimate: Estimate[Bound | None], sense: float) -> Bound:
+    def attained(self, estimate: Estimate[Attained | None], aim: float) -> Attained:
         return estimate.basis or self._at(estimate.theta, float(ndtr(estimate.value)))
 
     def screening(self, is_widest: bool) -> Screening:
@@ -70,7 +71,7 @@ class Integrated(Estimand[Bound | None]):
             return Screening(240, 160, 3) if is_widest else Screening(60, 80, 1)
         return Screening(12, 20, 1) if is_widest else Screening(0, 12, 1)
 
-    def screen(self, thetas: Array, near: Estimate[Bound | None]) -> Array:
+    def screen(self, thetas: Array, near: Estimate[Attained | None]) -> Array:
         design_points = self.regions.design_points
         starts = np.reshape(
             [p.q for p in design_points.local_points[1][:3]], (-1, design_points.geometry.size)
@@ -79,8 +80,8 @@ class Integrated(Estimand[Bound | None]):
             design_points.limit_state, thetas, starts, self.run.effort.screening_steps
         )
 
-    def _at(self, theta: Array, value: float | None) -> Bound:
-        return Bound(value, "converged", self.run.space.named(theta))
+    def _at(self, theta: Array, value: float | None) -> Attained:
+        return Attained(value, self.run.space.named(theta))
 
 
 class Integration(Analysis):
@@ -90,8 +91,8 @@ class Integration(Analysis):
         super().__init__(run, probability.settings.method)
         self._probability = probability
 
-    def program(self, side: Side) -> Search:
-        return Search(self.run, self.run.space, side, self._probability)
+    def program(self, side: Side) -> SearchedProgram:
+        return SearchedProgram(self.run, self.run.space, side, self._probability)
 
 
 class _Index(Objective):

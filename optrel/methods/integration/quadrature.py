@@ -15,8 +15,8 @@ from optrel.inputs.numbers import positive
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.integration.analysis import Integrated, Integration
 from optrel.problem import Problem, resolved
+from optrel.programs.attained import Attained
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Quadrature(Integrated):
     def mass(self, theta: Array, sign: int) -> float:
         return quadrature.integrate(self._bundles(theta, sign, thorough=False), self._spacing).mass
 
-    def conclude(self, theta: Array, bound: Bound) -> Bound:
+    def conclude(self, theta: Array, found: Attained) -> Attained:
         run, sign = self.run, self.regions.side(theta)
         aim = self._accepted / (100 if run.evaluator.is_algebraic else 1)
         calls = min(run.effort.lattice_calls, run.budget.calls_left / 4)
@@ -63,11 +63,11 @@ class Quadrature(Integrated):
         if not value:
             run.log.warn("Quadrature met no failure point at some bounds. That is no proof of 0.")
         error = integral.error * (integral.mass / value if value and integral.mass else 1.0)
-        bound = replace(bound, value=value, details={"relative_error": error})
+        found = replace(found, value=value, details={"relative_error": error})
         if error <= self._accepted:
-            return bound
+            return found
         message = f"the finest lattices still differ by {min(error, 1):.1%}; use the method auto"
-        return replace(bound, status="stopped", message=message)
+        return found.short(message)
 
     def _bundles(self, theta: Array, sign: int, thorough: bool) -> Bundles:
         event = Event(self.run, theta, sign)

@@ -12,8 +12,8 @@ from optrel.estimators.sampling.cross_check import compare
 from optrel.estimators.sorm import second_order
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.integration.analysis import Integrated, Integration
+from optrel.programs.attained import Attained
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
 
 
 class Sorm(Integrated):
@@ -30,7 +30,7 @@ class Sorm(Integrated):
         mass = self._far_side([nearest, *self.regions.design_points.beside(nearest)])
         return mass if nearest.sign == sign else 1 - mass
 
-    def conclude(self, theta: Array, bound: Bound) -> Bound:
+    def conclude(self, theta: Array, found: Attained) -> Attained:
         points = self.regions.design_points.all(theta)
         nearest = points[0]
         self.regions.design_points.require_defined(nearest)
@@ -41,10 +41,10 @@ class Sorm(Integrated):
             self.run.log.warn(
                 "SORM found no design point at some bounds. That is no proof of 0 or 1."
             )
-            return replace(bound, value=value)
+            return replace(found, value=value)
         x = self.regions.design_points.geometry.inputs(nearest.q, theta).tolist()
         point = dict(zip(self.run.transform.inputs, x, strict=True))
-        return replace(bound, value=value, point=point, details={"beta": nearest.index})
+        return replace(found, value=value, point=point, details={"beta": nearest.index})
 
     def _far_side(self, points: list[DesignPoint]) -> float:
         mass = second_order(points)

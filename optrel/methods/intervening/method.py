@@ -21,6 +21,8 @@ from optrel.methods.intervening.powers import powers_of
 from optrel.methods.intervening.tangent import by_form, by_sampling
 from optrel.methods.intervening.verification import verified
 from optrel.problem import Problem, resolved
+from optrel.programs.attained import stopped
+from optrel.programs.audit import without_proof
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 from optrel.programs.single import AlgebraicProgram
@@ -138,14 +140,12 @@ class _Program(AlgebraicProgram):
         details = {"beta": -outcome.value}
         if bound.limit is not None:  # what is proved of a surrogate is not proved of p_F
             details["surrogate_limit"] = bound.limit
-        bound = replace(bound, limit=None, details=details)
+        bound = without_proof(replace(bound, details=details))
         if tangent.samples:
             margin = 1.959964 * self.expansion.error(theta)
             ci = self.reported(outcome.value - margin), self.reported(outcome.value + margin)
             bound = replace(bound, ci=ci)
-        if tangent.shortfall:
-            return replace(bound, status="stopped", message=tangent.shortfall)
-        return replace(bound, status="converged") if bound.status == "proved" else bound
+        return stopped(bound, tangent.shortfall) if tangent.shortfall else bound
 
 
 class InterveningMethod(Method):

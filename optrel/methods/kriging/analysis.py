@@ -7,7 +7,6 @@ of the bounds are widest. Real calls then test it, before any bound counts as co
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,9 +14,10 @@ from optrel.errors import BoundFailed, Stopped, UnsupportedError
 from optrel.methods.base import Analysis
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.quantity import Quantity
-from optrel.methods.kriging.search import Assessment, SurrogateSearch
+from optrel.methods.kriging.search import Assessment, SurrogateProgram
 from optrel.methods.kriging.surrogate import Surrogate
 from optrel.methods.kriging.validation import Place, Validation
+from optrel.programs.attained import stopped
 from optrel.results.bound import Bound, Side
 
 MOST_INPUTS = 50
@@ -52,14 +52,14 @@ class Adaptive(Analysis):
         self._found: dict[Place, Assessment] = {}
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
-    def program(self, side: Side) -> SurrogateSearch:
-        return SurrogateSearch(self.quantity, side, lambda own: self.settle([(own.alpha, own)])[0])
+    def program(self, side: Side) -> SurrogateProgram:
+        return SurrogateProgram(self.quantity, side, lambda own: self.settle([(own.alpha, own)])[0])
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         if not self._bounds:
             searches = [self.moved(self.alphas[0], end) for end in self.sides]
             places = [
-                (a, s) for a in self.alphas for s in searches if isinstance(s, SurrogateSearch)
+                (a, s) for a in self.alphas for s in searches if isinstance(s, SurrogateProgram)
             ]
             try:
                 bounds = self.settle(places)
@@ -80,7 +80,8 @@ class Adaptive(Analysis):
         """The bound of each search at its level. The levels rise."""
         self._found, enough = {}, 1.0
         try:
-            places[0][1].admit_solver()
+            first = places[0][1]
+            first.estimand.admit_solver(first.search.cut)
             validation = self._started(places[0][0])
             shortfall = self._refine(validation, places)
             enough = 1.0 if validation.is_passed else -1.0
@@ -92,8 +93,7 @@ class Adaptive(Analysis):
         for i, place in enumerate(places):
             if found := self._found.get(place):
                 is_short = found.excess > enough and found.bound.value is not None
-                stopped = replace(found.bound, status="stopped", message=shortfall)
-                bounds[i] = stopped if is_short else found.bound
+                bounds[i] = stopped(found.bound, shortfall) if is_short else found.bound
         return bounds
 
     def _started(self, alpha: float) -> Validation:

@@ -11,6 +11,7 @@ from optrel.inputs.space import Space
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.options import Options
 from optrel.methods.kriging.surrogate import Surrogate
+from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
 from optrel.results.bound import Bound
@@ -122,8 +123,8 @@ class OnSurrogate(Estimand[float]):
             self._known[key] = self._predictor.estimate(theta, self._shift)
         return self._known[key]
 
-    def bound(self, estimate: Estimate[float], sense: float) -> Bound:
-        return Bound(estimate.basis, "converged", self.quantity.space.named(estimate.theta))
+    def attained(self, estimate: Estimate[float], aim: float) -> Attained:
+        return Attained(estimate.basis, self.quantity.space.named(estimate.theta))
 
     def screening(self, is_widest: bool) -> Screening | None:
         return self._plan

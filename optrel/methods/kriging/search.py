@@ -4,7 +4,6 @@ Two searches over θ serve a bound. One is on the surrogate's mean. The other is
 band that would widen the bound, as a confidence-bound rule does in Bayesian optimisation.
 """
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,10 +11,11 @@ from optrel.arrays import Array
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.quantity import OnSurrogate, Prediction, Predictor, Quantity
 from optrel.methods.kriging.surrogate import Surrogate
-from optrel.programs.estimand import Screening
-from optrel.programs.program import Box
+from optrel.programs import audit
+from optrel.programs.attained import Attained
+from optrel.programs.estimand import Optimum, Screening
 from optrel.programs.screening import distance
-from optrel.programs.search import Optimum, Search
+from optrel.programs.search import Search, SearchedProgram
 from optrel.results.bound import Bound, Side
 
 _LEAST_ARM = 0.3  # of the tolerance
@@ -34,7 +34,7 @@ class Assessment:
     candidates: Candidates
 
 
-class SurrogateSearch(Search):
+class SurrogateProgram(SearchedProgram):
     """`settle` refines the surrogate until the bound at one level is known.
 
     The searches that only guide the calls are `auto`'s. A named back-end finds the reported θ.
@@ -43,18 +43,12 @@ class SurrogateSearch(Search):
     estimand: OnSurrogate
 
     def __init__(
-        self, quantity: Quantity, side: Side, settle: Callable[["SurrogateSearch"], Bound]
+        self, quantity: Quantity, side: Side, settle: Callable[["SurrogateProgram"], Bound]
     ) -> None:
         super().__init__(quantity.run, quantity.space, side, OnSurrogate(quantity))
-        self.quantity, self._settle, self._is_guiding = quantity, settle, True
-        self._rounds = 0
+        self.quantity, self._settle, self._rounds = quantity, settle, 0
         self.predictors: dict[float, Predictor] = {}  # by level
-        self._optima: dict[str, dict[float, tuple[Array, Box]]] = defaultdict(dict)
-        self._is_monotone_for: dict[int, bool] = defaultdict(bool)  # by shift
-
-    @property
-    def is_auto(self) -> bool:
-        return self._is_guiding or self.run.solver is None
+        self._on_mean, self._on_band = (Search(self, self.estimand, is_auto=True) for _ in range(2))
 
     def optimise(self) -> Bound:
         self.widest = self.alpha
@@ -68,19 +62,19 @@ class SurrogateSearch(Search):
     def assess(self, surrogate: Surrogate, alpha: float, *, final: bool) -> Assessment:
         """Find the bound anew. Only a `final` one is audited, and sampled in full."""
         self.move_to(alpha)
-        self._rounds += self.is_widest
+        self._rounds += self.search.cut.is_widest
         if alpha not in self.predictors:
             self.predictors[alpha] = self.quantity.predictor(surrogate, alpha)
         predictor, (low, high) = self.predictors[alpha], self.compiler.box()
-        theta, searched, is_one_point = low, Bound(None, "converged"), not (low < high).any()
+        theta, searched, is_one_point = low, Attained(None).unaudited(), not (low < high).any()
         if not is_one_point:
             best = self._guided(0, final=final)
-            if final:
-                searched = self._reported(best)
-            theta = self.optima[alpha][0]
+            theta, searched = self._reported(best) if final else (best.estimate.theta, searched)
+        elif final:
+            searched = audit.of_one_point(Attained(None))
         predictions = [predictor.predict(theta, precisely=final)]
         found = self._assessment(theta, predictions, searched)
-        if self.run.solver is None and not is_one_point and (final or found.excess < _NEARLY):
+        if self.run.is_auto and not is_one_point and (final or found.excess < _NEARLY):
             band_optimum = self.band_optimum(alpha, final=final)
             if distance(band_optimum, theta, (low, high)) > _ELSEWHERE:
                 predictions.append(predictor.predict(band_optimum, precisely=final))
@@ -96,26 +90,24 @@ class SurrogateSearch(Search):
         return self._guided(-int(self.sense), final=final).estimate.theta
 
     def _guided(self, shift: int, *, final: bool) -> Optimum:
-        plan: Screening | None = self.quantity.widest if self.is_widest else self.quantity.inner
+        search, is_widest = self._on_band if shift else self._on_mean, self.search.cut.is_widest
+        plan: Screening | None = self.quantity.widest if is_widest else self.quantity.inner
         if not final:  # it only guides the next calls, and the next round goes on from there
-            is_known = self._is_monotone_for[shift] or self._rounds % 2
-            plan = replace(plan, starts=1) if plan and (self.is_widest or not is_known) else None
+            plan = replace(plan, starts=1) if plan and (is_widest or not self._rounds % 2) else None
         self.estimand.use(self.predictors[self.alpha], shift, plan)
-        self.optima, self._found = self._optima["band" if shift else "mean"], []
-        self.is_monotone, self._is_guiding = self._is_monotone_for[shift], True
-        own = self._optima["mean"].get(self.alpha)
-        self.start = own[0] if own else None
-        best = self.explore()
-        self._is_monotone_for[shift] = self.is_monotone
-        self.optima[self.alpha] = best.estimate.theta, self.compiler.box()
+        own = self._on_mean.cut.optima.get(self.alpha)
+        self.start, search.known = own[0] if own else None, []
+        best = search.explore()
+        search.cut.settle_at(best.estimate.theta)
         return best
 
-    def _reported(self, best: Optimum) -> Bound:
-        self._is_guiding = False
-        if self.run.solver is not None:
-            self.optima, self.start, self._found = self._optima["named"], None, [best.estimate]
-            best = self.explore()
-        return self.audited(best)
+    def _reported(self, best: Optimum) -> tuple[Array, Bound]:
+        search = self._on_mean
+        if not self.run.is_auto:
+            search, self.start, self.search.known = self.search, None, [best.estimate]
+            best = search.explore()
+        bound = search.audited(best)
+        return search.optimum.estimate.theta, bound
 
     def _assessment(
         self, theta: Array, predictions: list[Prediction], searched: Bound

@@ -9,11 +9,11 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.methods.kriging.learning import Candidates
-from optrel.methods.kriging.search import Assessment, SurrogateSearch
+from optrel.methods.kriging.search import Assessment, SurrogateProgram
 from optrel.methods.kriging.surrogate import Surrogate
 from optrel.programs.admissible import admissible
 
-Place = tuple[float, SurrogateSearch]
+Place = tuple[float, SurrogateProgram]
 
 _DISTRUST = 4  # times the band, to see where else g comes near to mattering
 _NEAR = 5  # calls at the bounds and their bands' optima

@@ -8,7 +8,7 @@ from optrel.inputs.numbers import whole
 from optrel.methods.base import Analysis, Method, Settings
 from optrel.methods.sampling.probability import SampledProbability
 from optrel.programs.run import Run
-from optrel.programs.search import Search
+from optrel.programs.search import SearchedProgram
 from optrel.results.bound import Bound, Side
 
 _FIRST_SHARES = 3  # the cautious bound may take as many calls as so many others
@@ -45,8 +45,8 @@ class Sampled(Analysis):
         super().prepare(alphas)
         self._values = self._values_left = self.distinct_bounds()
 
-    def program(self, side: Side) -> Search:
-        return _Search(self.run, self.run.space, side, self.probability)
+    def program(self, side: Side) -> SearchedProgram:
+        return SearchedProgram(self.run, self.run.space, side, self.probability)
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         run, (low, high) = self.run, self.run.space.box(alpha)
@@ -73,19 +73,6 @@ class Sampled(Analysis):
         probability = self.probability
         if probability.is_final and (sequence := probability.estimator.sequence) and sequence.count:
             theta = sequence.sampler.event.theta
-            return probability.reported(sequence.estimate(), theta, 1 if side == "lower" else -1)
+            aim = 1 if side == "lower" else -1
+            return probability.attained_by(sequence.estimate(), theta, aim).unaudited()
         return super().so_far(side)
-
-
-class _Search(Search):
-    estimand: SampledProbability
-
-    def optimise(self) -> Bound:
-        bound = super().optimise()
-        self.estimand.require_defined(bound, self.sense)
-        if self.optima and len(self.space):
-            self.run.log.explain(
-                "The search over theta follows importance samples within a trust region. Each "
-                "value comes from a fresh sample at the optimum."
-            )
-        return bound

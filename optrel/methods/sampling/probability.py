@@ -21,7 +21,9 @@ from optrel.estimators.sampling.estimator import NEGLIGIBLE, Estimator
 from optrel.estimators.sampling.importance import ImportanceSampler
 from optrel.methods.base import Settings
 from optrel.methods.sampling.objective import SampledIndex, index_of, index_rate
-from optrel.programs.estimand import Estimand, Estimate, Screening
+from optrel.programs.attained import Attained
+from optrel.programs.estimand import Estimand, Estimate, Optimum, Screening
+from optrel.programs.subproblem import Subproblem
 from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
 
@@ -58,8 +60,6 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
         self._centres = np.zeros((0, len(self.run.transform.random)))
         self._centres_at: dict[bytes, Array] = {}  # those that matter
-        self._has_missed = False  # whether a search's estimate has proved to have missed a region
-        self.misjudged = 0
         self.begin(math.inf, is_outermost=True, is_cautious=True)
 
     def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
@@ -68,6 +68,10 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._earlier = list(self._final)  # the θ of other bounds' estimates
         self.undefined: list[sampled.Estimate] = []  # estimates that met points without a value
         self.is_final = False  # whether the estimator is drawing a sample to report
+
+    @property
+    def misses(self) -> int:
+        return self.estimator.regions.missed.by_searches
 
     def has_calls_left(self) -> bool:
         return self._spent < _SEARCH_SHARE * min(
@@ -81,7 +85,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         estimator, effort = self.estimator, self.run.effort
         calls = min(_SEARCH_SHARE * self._calls - self._spent, self.run.budget.calls_left)
         calls = max(calls, _LEAST_CALLS)
-        thorough = self._has_missed or not (self._rough or self._final)
+        thorough = bool(self.misses) or not (self._rough or self._final)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
         if effort.reuses_samples and sampler.pilot is not None:
             found = estimator.summary(sampler, sampler.pilot)
@@ -122,8 +126,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
             if not agrees:  # it met a region that the other estimates may have missed too
                 self._rough.clear()
             if not agrees and found.mass > _MISSED * rough.basis.mass:
-                self._has_missed = estimator.regions.has_missed = True
-                self.misjudged += 1
+                estimator.regions.missed.note(by_search=True)
                 self._final = {k: self._final[k] for k in self._earlier}
                 estimator.forget_samplers()
             if found.sample is None or agrees:
@@ -132,30 +135,23 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._final[key] = final
         return final
 
-    def bound(self, estimate: Probability, sense: float) -> Bound:
-        return self.reported(estimate.basis, estimate.theta, sense)
+    def attained(self, estimate: Probability, aim: float) -> Attained:
+        return self.attained_by(estimate.basis, estimate.theta, aim)
 
-    def reported(self, found: sampled.Estimate, theta: Array, sense: float) -> Bound:
+    def attained_by(self, found: sampled.Estimate, theta: Array, aim: float) -> Attained:
         log, at = self.run.log, self.run.space.named(theta)
         if found.impossible:
             log.explain(f"The probability is 0 where {found.impossible}.")
-            return Bound(0.0, "converged", at, message=found.impossible)
-        bound = Bound(
-            found.value,
-            "stopped" if found.shortfall else "converged",
-            at,
-            ci=found.ci,
-            message=found.shortfall,
-            details={"samples": found.samples},
-        )
+            return Attained(0.0, at, message=found.impossible)
+        own = Attained(found.value, at, found.ci, details={"samples": found.samples})
+        own = own.short(found.shortfall) if found.shortfall else own
         if not found.has_no_failure:
-            return replace(bound, details={**bound.details, "cov": found.cov})
+            return replace(own, details={**own.details, "cov": found.cov})
         log.warn(
             "No sample failed at some bounds. A lower bound is then 0, and an upper bound is the "
             "upper limit of the 95% interval, which may lie far above the true probability."
         )
-        message = found.shortfall or "no sample failed"
-        return replace(bound, value=found.ci[sense < 0], message=message)
+        return replace(own, value=found.ci[aim < 0], message=own.message or "no sample failed")
 
     def described(self, bound: Bound) -> Bound:
         """With the likeliest failure point, and the modes of a series system, from the sample."""
@@ -179,13 +175,19 @@ class SampledProbability(Estimand[sampled.Estimate]):
                 bound = replace(bound, modes=dict(zip(run.evaluator.modes, own, strict=True)))
         return bound
 
-    def require_defined(self, bound: Bound, sense: float) -> None:
+    def finished(self, cut: Subproblem, optimum: Optimum, bound: Bound) -> Bound:
         """Stop if the points without a value of g, at any θ that was seen, could move the bound."""
         value = bound.value or 0.0
         for found in self.undefined:
             mass = found.undefined.mass if found.undefined else 0.0
-            if mass > NEGLIGIBLE * value and (sense < 0 or found.value - mass < value):
+            if mass > NEGLIGIBLE * value and (cut.aim < 0 or found.value - mass < value):
                 self.estimator.require_defined(found)
+        if len(self.run.space):
+            self.run.log.explain(
+                "The search over theta follows importance samples within a trust region. Each "
+                "value comes from a fresh sample at the optimum."
+            )
+        return bound
 
     def open_axes(self, estimate: Probability, step: float) -> list[int]:
         objective = estimate.objective

@@ -52,9 +52,9 @@ class Statement:
         model.objective = core.Objective(expr=scaled, sense=sense)
 
     def task(self, program: Program, scale: float) -> Task:
-        model, compiler, solver = program.model, program.compiler, program.run.solver
+        model, compiler = program.model, program.compiler
         model.log_scale = math.log(scale)
-        if solver is None or not solver.capabilities.proves:
+        if not program.run.can.proves:
             return compiler.task(copies=self.copies, size=1.0)
         # Branching on β and σ_g closes a gap that branching on θ alone leaves open.
         unit = core.value(model.std)

@@ -1,19 +1,11 @@
 """A measure as a function of θ, with its gradient for the price of one more design point."""
 
-import math
-
 import numpy as np
 
 from optrel.arrays import Array
-from optrel.errors import BoundFailed
 from optrel.methods.sensitivity.measures import Measure
 from optrel.methods.sensitivity.source import Source
-from optrel.programs.estimand import Estimand, Estimate, Screening
-from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
-
-_LEAST_GAIN = 2e-5  # of the value
-_CALLS_TO_SCREEN = 1000  # for each input of g: some hundred design points
 
 
 class Measured(Objective):
@@ -60,48 +52,3 @@ class Measured(Objective):
             there = self.source.at((psi + step * (way / length))[None])
             turn = (there.gradient[0] - here.gradient[0]) / step * length
         return np.array([by_index * here.gradient[0], turn])[:, :size]
-
-
-class FirstOrderMeasure(Estimand[None]):
-    """Its estimates are in the user's units, and each one's objective has its own scale."""
-
-    def __init__(self, source: Source, measure: Measure) -> None:
-        self.source, self.measure, self.of = source, measure, measure.quantity
-
-    def objective(self, scale: float) -> Measured:
-        objective = Measured(self.source, self.measure)
-        objective.scale, objective.tolerance = scale, self.source.error / 30
-        return objective
-
-    def values(self, thetas: Array) -> Array:
-        values = self.objective(1.0).values(thetas)
-        for theta in thetas[np.isnan(values)]:
-            where = self.source.run.space.shown(theta)
-            raise BoundFailed(
-                f"the quantity is undefined at {where}: there is no design point there"
-            )
-        return values
-
-    def at(self, theta: Array) -> Estimate[None]:
-        value = float(self.values(theta[None])[0]) + 0.0
-        is_usable = math.isfinite(value) and value != 0
-        objective = self.objective(max(abs(value), self.measure.least_scale) if is_usable else 1.0)
-        least_gain = max(_LEAST_GAIN, 30 * self.source.error) * objective.scale * is_usable
-        return Estimate(theta, value, objective, least_gain, None)
-
-    def screen(self, thetas: Array, near: Estimate[None]) -> Array:
-        return self.values(thetas)
-
-    def bound(self, estimate: Estimate[None], sense: float) -> Bound:
-        return Bound(estimate.value, "converged", self.source.run.space.named(estimate.theta))
-
-    def screening(self, is_widest: bool) -> Screening | None:
-        run = self.source.run
-        if self.source.is_cheap:
-            return Screening(160, 60, 4, 2) if is_widest else Screening(60, 40, 2, 1)
-        if run.budget.calls_left > _CALLS_TO_SCREEN * (len(run.evaluator.used) + 1):
-            return Screening(10, 0, 2) if is_widest else None
-        run.log.warn(
-            "max_calls left no room to search globally: bounds may be too narrow. Allow more calls."
-        )
-        return None

@@ -16,24 +16,23 @@ from optrel.inputs.space import widths
 from optrel.methods.base import Analysis
 from optrel.methods.sensitivity import measures
 from optrel.methods.sensitivity.boundary import Boundary
-from optrel.methods.sensitivity.objective import FirstOrderMeasure
-from optrel.methods.sensitivity.program import first_start
+from optrel.methods.sensitivity.estimand import FirstOrderMeasure
 from optrel.methods.sensitivity.sampler import SlopeSampler
 from optrel.methods.sensitivity.source import Following
 from optrel.programs.admissible import admissible_start
-from optrel.programs.estimand import AnyEstimate, Estimand, Estimate, Screening
-from optrel.programs.outcome import Outcome
+from optrel.programs.attained import Attained
+from optrel.programs.estimand import AnyEstimate, Estimand, Estimate, Optimum, Screening
 from optrel.programs.run import Run
-from optrel.programs.search import Optimum, Search
+from optrel.programs.search import SearchedProgram
+from optrel.programs.subproblem import Subproblem
 from optrel.results.bound import Bound, Side
 from optrel.results.log import Log
-from optrel.solvers.objective import Objective
 
 _LEAST_GAIN = 0.005  # of the value
 _CALLS_TO_SEARCH = 20_000  # for one bound
 
 
-class SampledSlope(Estimand[Bound | None]):
+class SampledSlope(Estimand[Attained | None]):
     """Its basis is the bound from a fresh sample, once there is one. FORM ranks screened points."""
 
     def __init__(self, run: Run, parameter: str, goal: Goal) -> None:
@@ -43,12 +42,12 @@ class SampledSlope(Estimand[Bound | None]):
         quiet = Context(run.transform, run.evaluator, run.rng, Log())  # FORM's remarks do not apply
         source = Following(quiet, Shifted(run.transform, measures.slopes_of([measure])))
         self.first_order = FirstOrderMeasure(source, measure)
-        self._final: dict[bytes, Bound] = {}  # so that noise never tells two bounds apart
+        self._final: dict[bytes, Attained] = {}  # so that noise never tells two bounds apart
 
     def forget(self) -> None:
         self._final.clear()
 
-    def at(self, theta: Array) -> Estimate[Bound | None]:
+    def at(self, theta: Array) -> Estimate[Attained | None]:
         boundary = self.sampler.boundary(theta)
         terms = boundary.terms(theta[None])[0]
         boundary.scale = float(np.abs(terms).sum()) or 1.0
@@ -60,7 +59,7 @@ class SampledSlope(Estimand[Bound | None]):
         error = float(np.linalg.norm(terms))
         return Estimate(theta, value, boundary, _LEAST_GAIN * abs(value), None, error, change_error)
 
-    def afresh(self, theta: Array) -> Estimate[Bound | None]:
+    def afresh(self, theta: Array) -> Estimate[Attained | None]:
         if (key := theta.tobytes()) not in self._final:
             goal = replace(self.goal, calls=min(self.calls, self.run.budget.calls_left))
             self._final[key] = self.sampler.estimate(theta, goal)
@@ -68,19 +67,44 @@ class SampledSlope(Estimand[Bound | None]):
             return replace(self.at(theta), basis=self._final[key])
         return Estimate(theta, math.nan, self.first_order.objective(1.0), 0.0, self._final[key])
 
-    def bound(self, estimate: Estimate[Bound | None], sense: float) -> Bound:
-        return estimate.basis or Bound(None, "stopped")
+    def attained(self, estimate: Estimate[Attained | None], aim: float) -> Attained:
+        return estimate.basis or Attained(None, is_short=True)
+
+    def start(self, cut: Subproblem) -> Estimate[Attained | None]:
+        try:
+            theta = self.first_order.first_theta(cut)
+        except BoundFailed:
+            theta = admissible_start(cut.compiler, cut.carried())
+        return self.noted(cut, theta) if self.has_calls_left() else self.afresh(theta)
+
+    def local_search(
+        self, cut: Subproblem, estimate: AnyEstimate, best: AnyEstimate | None
+    ) -> Optimum | None:
+        if self.has_calls_left():
+            return None
+        self.run.log.warn(
+            "max_calls left room only for FORM's choice of theta: bounds may be too narrow. Allow "
+            "more calls."
+        )
+        return Optimum(estimate)
+
+    def reach(self, cut: Subproblem, estimate: AnyEstimate) -> Array:
+        assert isinstance(estimate.objective, Boundary)
+        low, high = cut.compiler.box()
+        return estimate.objective.limits(estimate.theta, high - low) / widths(low, high)
 
     def has_calls_left(self) -> bool:
         return self.calls > _CALLS_TO_SEARCH
 
     def screening(self, is_widest: bool) -> Screening | None:
+        if not self.has_calls_left():
+            return None
         # FORM is blind to every failure mode but the nearest, so other starts are always tried.
         if self.run.effort.looks_everywhere:
             return Screening(40, 30, 3, 3) if is_widest else Screening(16, 16, 2, 1)
         return Screening(6, 0, 1, 1) if is_widest else None
 
-    def screen(self, thetas: Array, near: Estimate[Bound | None]) -> Array:
+    def screen(self, thetas: Array, near: Estimate[Attained | None]) -> Array:
         with contextlib.suppress(BoundFailed):
             return self.first_order.values(thetas)
         return np.zeros(len(thetas))
@@ -93,9 +117,9 @@ def _error(terms: Array) -> float:
 class Sampled(Analysis):
     def __init__(self, run: Run, parameter: str, cov: float | None, samples: int | None) -> None:
         super().__init__(run, "importance")
-        if run.solver is not None and run.solver.capabilities.needs_algebra:
+        if run.can.needs_algebra:
             raise UnsupportedError(
-                f"{run.solver.name} needs algebra, and a sampled sensitivity is none"
+                f"{run.back_end} needs algebra, and a sampled sensitivity is none"
             )
         self.slope, self._left = SampledSlope(run, parameter, Goal.of(run, cov, samples)), 1
 
@@ -107,39 +131,10 @@ class Sampled(Analysis):
             "importance samples. Each value comes from a fresh sample at the optimum."
         )
 
-    def program(self, side: Side) -> Search:
-        return _Search(self.run, self.run.space, side, self.slope)
+    def program(self, side: Side) -> SearchedProgram:
+        return SearchedProgram(self.run, self.run.space, side, self.slope)
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         self.slope.calls = self.run.budget.calls_left / max(self._left, 1)
         self._left -= 1
         return super().bound(alpha, side, start)
-
-
-class _Search(Search):
-    estimand: SampledSlope
-
-    def explore(self) -> Optimum:
-        if self.estimand.has_calls_left():
-            return super().explore()
-        self.run.log.warn(
-            "max_calls left room only for FORM's choice of theta: bounds may be too narrow. Allow "
-            "more calls."
-        )
-        return Optimum(self.estimand.afresh(self._first_order_start()))
-
-    def first_estimate(self) -> AnyEstimate:
-        return self.estimate(self._first_order_start())
-
-    def minimise(
-        self, objective: Objective, start: Array, radius: Array | float = 1.0, *, local: bool = True
-    ) -> tuple[Array, Outcome]:
-        assert isinstance(objective, Boundary)
-        low, high = self.compiler.box()
-        reach = objective.limits(start, high - low) / widths(low, high)
-        return super().minimise(objective, start, np.minimum(radius, reach), local=local)
-
-    def _first_order_start(self) -> Array:
-        with contextlib.suppress(BoundFailed):
-            return first_start(self, self.estimand.first_order)
-        return admissible_start(self.compiler, self.carried())

@@ -17,8 +17,8 @@ from optrel.inputs.shifts import Shifted
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
 from optrel.methods.sensitivity.boundary import Boundary
+from optrel.programs.attained import Attained
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
 
 
 class SlopeSampler:
@@ -79,7 +79,7 @@ class SlopeSampler:
             )
         return self._boundaries[theta.tobytes()]
 
-    def estimate(self, theta: Array, goal: Goal) -> Bound:
+    def estimate(self, theta: Array, goal: Goal) -> Attained:
         """The sensitivity from a fresh sample: by the score function, or else by differences."""
         psi, evaluator = self.lifted(theta), self.run.evaluator
         cost = 1 if reweighs(self.run.transform, self.column, psi) else 4
@@ -119,15 +119,13 @@ class SlopeSampler:
             limit = str(stop)
         ci = value - 1.959964 * error, value + 1.959964 * error
         details = {"samples": sum(counts), "cov": cov}
-        bound = Bound(value + 0.0, "converged", self.space.named(theta), ci=ci, details=details)
+        own = Attained(value + 0.0, self.space.named(theta), ci, details=details)
         if not hits:
             message = "no sample met the limit state, so none shows a slope"
-            status = "stopped" if sampler.may_occur else "converged"
-            return replace(bound, ci=None, status=status, message=message)  # type: ignore[arg-type]
+            return replace(own, ci=None, message=message, is_short=sampler.may_occur)
         if goal.cov and cov > goal.cov:
-            message = f"cov = {goal.cov:g} was not reached ({limit}); the interval still holds"
-            return replace(bound, status="stopped", message=message)
+            why = f"cov = {goal.cov:g} was not reached ({limit}); the interval still holds"
+            return own.short(why)
         if goal.samples and sum(counts) < goal.samples:
-            message = f"the limits allowed {sum(counts):,} of {goal.samples:,} samples"
-            return replace(bound, status="stopped", message=message)
-        return bound
+            return own.short(f"the limits allowed {sum(counts):,} of {goal.samples:,} samples")
+        return own
