@@ -13,6 +13,8 @@ from optrel.estimators.effort import effort_for
 
 Function = Callable[[Array], Array]
 
+_ROUGH_STEPS = 20
+
 
 @dataclass(frozen=True)
 class Support:
@@ -34,6 +36,7 @@ def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list
         return np.array([piece.slopes(q[None], rows)[0] for piece in mode])
 
     steps = effort_for(mode[0].evaluator).corner_steps
+    steps = min(steps, _ROUGH_STEPS) if mode[0].accuracy > 1e-9 else steps
     with np.errstate(all="ignore"):
         q = _least_norm(geometry, heights, slopes, start, mode[0].accuracy / 10, steps)
         h, normals = heights(q), slopes(q)

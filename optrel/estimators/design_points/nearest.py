@@ -27,10 +27,12 @@ class DesignPoints:
     It keeps the local design points that it has met, and starts from those.
     """
 
-    def __init__(self, run: Context, geometry: Geometry | None = None) -> None:
+    def __init__(
+        self, run: Context, geometry: Geometry | None = None, *, is_rough: bool = False
+    ) -> None:
         self.run = run
         self.geometry = geometry or standard_normal(run.transform)
-        self.limit_state = TransformedLimitState(run.evaluator, self.geometry)
+        self.limit_state = TransformedLimitState(run.evaluator, self.geometry, is_rough=is_rough)
         self.local_points: dict[int, list[DesignPoint]] = {1: [], -1: []}
         self._scanned: list[DesignPoint] = []  # what the latest scan found
         self._last: DesignPoint | None = None

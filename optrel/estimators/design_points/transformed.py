@@ -31,7 +31,7 @@ class Piece(Surface):
     def __init__(self, graph: Node, limit_state: TransformedLimitState) -> None:
         self.graph, self._limit_state = graph, limit_state
         self.geometry, self.evaluator = limit_state.geometry, limit_state.evaluator
-        self.accuracy = 1e-10 if self.evaluator.is_algebraic else 1e-6
+        self.accuracy = limit_state.accuracy
         self.halvings = effort_for(self.evaluator).halvings
         self._keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
 
@@ -120,10 +120,12 @@ class TransformedLimitState:
     """g over a geometry, seen from a centre that is safe (sign 1) or that fails (sign −1).
 
     The far side is where sign · g ≤ 0. It is the union of its modes, and a mode is where all its
-    pieces are ≤ 0. `undefined` collects the (q, θ) at which some surface had no value.
+    pieces are ≤ 0. `undefined` collects the (q, θ) at which some surface had no value. If it
+    `is_rough`, design points are sought only as closely as a sampler needs its centres.
     """
 
-    def __init__(self, evaluator: Evaluator, geometry: Geometry) -> None:
+    def __init__(self, evaluator: Evaluator, geometry: Geometry, *, is_rough: bool = False) -> None:
+        self.accuracy = 1e-10 if evaluator.is_algebraic and not is_rough else 1e-6
         self.evaluator, self.geometry = evaluator, geometry
         self.undefined: deque[tuple[Array, Array]] = deque(maxlen=200)
         self.strictness = 1.0  # below 1 where a point's direction counts, and not its radius alone

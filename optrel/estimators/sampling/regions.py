@@ -40,8 +40,8 @@ class Regions:
     The others are remembered, and followed from θ to θ.
     """
 
-    def __init__(self, run: Context) -> None:
-        self.run, self.design_points = run, DesignPoints(run)
+    def __init__(self, run: Context, *, is_rough: bool = True) -> None:
+        self.run, self.design_points = run, DesignPoints(run, is_rough=is_rough)
         none = run.space.center(), np.zeros((0, len(run.transform.random)))
         self._others = {1: none, -1: none}  # for each event: a θ, and the other centres there
         self.clouds: list[tuple[Array, Array]] = []  # θ and failure points, that a proof showed

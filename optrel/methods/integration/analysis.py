@@ -10,6 +10,7 @@ from optrel.arrays import Array
 from optrel.estimators.context import Context
 from optrel.estimators.design_points.first_order import rough_index
 from optrel.estimators.sampling.estimator import Estimator
+from optrel.estimators.sampling.regions import Regions
 from optrel.methods.base import Analysis, Settings
 from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
@@ -46,7 +47,7 @@ class Integrated(Estimand[Attained | None]):
 
     def forget(self) -> None:
         self.estimator = Estimator(self.run, on_undefined=self.settings.on_undefined)
-        self.regions = self.estimator.regions
+        self.regions = self.estimator.regions = Regions(self.run, is_rough=False)
         self._final: dict[bytes, Attained] = {}
 
     def at(self, theta: Array) -> Estimate[Attained | None]:
