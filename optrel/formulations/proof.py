@@ -66,7 +66,7 @@ class Proof:
         self._is_asked = prove is not None
         self._search: BranchAndBound | None = None
         self._is_refused, self._ended = False, ""
-        self._next_audit, self._audited = _FIRST_AUDIT, -1
+        self._next_audit, self._audited = _FIRST_AUDIT, (-1, False)
         self.misses = 0  # how often the audit has shown the bound to be too low
         self.is_interrupted = False
 
@@ -111,7 +111,7 @@ class Proof:
             search = self._search = self._search or self._stated(bound.value)
             while bound.value is not None:
                 is_going = self._refined(search, bound.value, work)
-                if again and (miss := self._miss(search, bound)):
+                if again and (miss := self._miss(search, bound, is_last=not is_going)):
                     self.misses += 1
                     bound = self._solved_anew(bound, miss, again)
                     self.is_interrupted = bound.message == "interrupted"
@@ -175,15 +175,17 @@ class Proof:
             )
         return True
 
-    def _miss(self, search: BranchAndBound, bound: Bound) -> Finding | None:
+    def _miss(self, search: BranchAndBound, bound: Bound, *, is_last: bool) -> Finding | None:
         """A θ at which the boxes fail more often than the bound says."""
-        if self._audited == search.count or self.is_interrupted:
+        seeks_peaks = is_last or search.work > _WORK  # earlier, that would take the proof's work
+        if self._audited == (search.count, seeks_peaks) or self.is_interrupted:
             return None
-        self._audited = search.count
+        self._audited = search.count, seeks_peaks
         has_boxes, peaks = np.bincount(search.boxes.cell, minlength=len(search.cells)) > 0, []
         for number in np.argsort(-search.limits * has_boxes)[:_AUDITED_CELLS].tolist():
             if has_boxes[number] and search.limits[number] > 1.05 * _seen(bound):
-                if _exceeds(found := sampled(self.run, search, number, self.alpha), bound):
+                found = sampled(self.run, search, number, self.alpha, seeks_peaks=seeks_peaks)
+                if _exceeds(found, bound):
                     return found
                 peaks += [found] * bool(found.is_peak.any())
         if not peaks:

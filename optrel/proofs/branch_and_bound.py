@@ -26,7 +26,7 @@ _LONGEST = 2e6  # work of one round, between which the time limit is looked at
 _FEW = 250  # boxes, which take hardly longer than one
 _NUMBERS = 1_500_000  # boxes times nodes that are held at once
 _ROUND = 500  # the work that the first rounds take for each node
-_NARROWINGS, _SETTLED = 14, 0.02  # steps towards a cell's worst θ, and the loss that ends them
+_SETTLED = 0.02  # the loss along an axis of θ, below which g counts as linear in it
 _WARM_UP = 2  # passes that only move the reference points
 
 
@@ -108,7 +108,7 @@ class BranchAndBound:
         return True
 
     @np.errstate(all="ignore")
-    def worst_part(self, number: int) -> tuple[Cell, Boxes]:
+    def worst_part(self, number: int, steps: int) -> tuple[Cell, Boxes]:
         """A part of a cell on which g is nearly linear in θ, with the boxes that θ moves most.
 
         Each step keeps only the part with the greatest limit, so this finds a narrow peak long
@@ -118,7 +118,7 @@ class BranchAndBound:
         size = boxes.low.shape[1]
         moves = boxes.sizes.sum(axis=1) + boxes.losses[:, size:].sum(axis=1)
         boxes = boxes[np.argsort(np.expm1(-moves) * boxes.limit)[: _FEW // 4]]
-        for _ in range(_NARROWINGS):
+        for _ in range(steps):
             blame = boxes.limit @ -np.expm1(-boxes.losses[:, size:]) / boxes.limit.sum()
             if not blame.max(initial=0) > _SETTLED:
                 break

@@ -13,6 +13,7 @@ from optrel.proofs.branch_and_bound import BranchAndBound
 _SAMPLES = 6000
 _CELLS = 300_000  # coordinates of a sample, at most
 _CLUSTERS, _CLUSTERED = 8, 1600
+_NARROWINGS = 14  # steps towards a cell's worst θ
 _NARROW = 0.05  # of a range
 _OPEN = 3  # other axes, on which the boxes disagree, that are probed too
 _PROBES = 100  # points of the sample by which the top of a peak is sought
@@ -50,9 +51,11 @@ class Finding:
 
 
 @np.errstate(all="ignore")
-def sampled(run: Context, search: BranchAndBound, number: int, alpha: float) -> Finding:
+def sampled(
+    run: Context, search: BranchAndBound, number: int, alpha: float, *, seeks_peaks: bool
+) -> Finding:
     """The boxes of one cell, at the θ that they point to."""
-    cell, boxes = search.worst_part(number)
+    cell, boxes = search.worst_part(number, _NARROWINGS * seeks_peaks)
     effects, sizes = boxes.limit @ boxes.effects, boxes.limit @ boxes.sizes
     place = np.where(np.abs(effects) > _AGREED * sizes, effects > 0, 0.5)
     theta = run.space.inside(cell.low + place * (cell.high - cell.low), alpha)
