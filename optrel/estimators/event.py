@@ -78,8 +78,9 @@ class Sample:
         return float(self.weights[self.hits].sum() / len(self.g))
 
     def head(self, count: int) -> "Sample":
+        """A copy, which lets the rest be freed."""
         rows = (self.u, self.x, self.g, self.weights)
-        return Sample(self.theta, self.sign, *(column[:count] for column in rows))
+        return Sample(self.theta, self.sign, *(column[:count].copy() for column in rows))
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -14,7 +14,7 @@ from optrel.estimators.event import Event, Sample, occurs
 
 _Z = 1.959964
 _CELLS = 300_000  # coordinates in a batch, which bounds the memory
-_KEPT_CELLS = 10_000_000
+_KEPT_CELLS = 5_000_000
 _MANY = 500_000  # samples after which twice the default coefficient of variation will do
 _FEWEST_HITS = 20  # below this the variance is too poorly known to stop on
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from scipy.special import ndtri
+
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
 from optrel.formulations.proof import Again, Proof
@@ -19,7 +21,7 @@ from optrel.results.bound import SIDES, Bound, Cut, Side
 Place = tuple[float, Side]
 
 _FAIR_SHARES = 4  # under a time limit, a bound may take so many times its share while others wait
-_NOISE = 1.3  # times the joint half-width of two intervals, within which values count as equal
+_FALSE_ALARMS = 0.1  # the chance that noise alone sets some two bounds of a sweep out of order
 
 
 def order(alphas: Sequence[float], sides: Sequence[Side]) -> list[Place]:
@@ -175,7 +177,8 @@ class _Sweep:
         values = [abs(b.value) for b in self.bounds.values() if b.value and math.isfinite(b.value)]
         size = min(abs(bound.value), abs(other.value)) + _floor(bound, values)
         widths = [(b.ci[1] - b.ci[0]) / 2 for b in (bound, other) if b.ci]
-        slack = _NOISE * math.hypot(*widths) + self.analysis.accuracy * size
+        errors = -ndtri(_FALSE_ALARMS / max(len(self.bounds), 20))  # Bonferroni's rule
+        slack = errors / 1.96 * math.hypot(*widths) + self.analysis.accuracy * size
         return abs(bound.value - other.value) > slack
 
 

@@ -114,6 +114,11 @@ class Transform:
         used = {key[1] for key in symbols(*(self.graphs[name] for name in self.random))}
         return [name for name in self.space.names if name in used]
 
+    def axes(self, name: str) -> list[int]:
+        """Those of θ that give a random variable's parameters."""
+        sources = self.space.groups.get(name) or self.sources[name].values()
+        return [self.space.index[source] for source in sources if isinstance(source, str)]
+
     def shaped_by(self, name: str) -> list[str]:
         """The random variables that have this name in θ as a parameter, or as their correlation."""
         pairs = [pair for pair in self.correlations if correlation_name(pair) == name]

@@ -20,6 +20,7 @@ from optrel.solvers.coordinate_search import all_gains, along_axes
 
 NEAR = 0.1  # θ count as neighbours within this share of each range
 _APART = 0.25
+_CELLS = 1_000_000  # coordinates that are screened at once
 _MOST_STEPS = 33  # along one axis
 
 
@@ -98,7 +99,10 @@ def screened(
     thetas = np.vstack([theta, *lines, points, twins, *others])
     is_box = not compiler.side_variables()
     thetas = thetas if is_box else np.vstack([theta, admissible(compiler, thetas[1:])])
-    values = np.nan_to_num(loss(thetas), nan=np.inf, posinf=np.inf, neginf=-1e300)
+    parts = np.array_split(thetas, 1 + thetas.size // _CELLS)
+    values = np.nan_to_num(
+        np.concatenate([loss(part) for part in parts]), nan=np.inf, posinf=np.inf, neginf=-1e300
+    )
     losses = values - (values[0] if np.isfinite(values[0]) else min(values.min(), 1e300))
     is_promising, trends, is_consistent = losses < -tolerance, np.full(len(free), np.nan), False
     if is_box:
@@ -118,7 +122,7 @@ def screened(
             there = np.nan_to_num(loss(together[None]), nan=np.inf) - values[0]
             thetas, losses = np.vstack([thetas, together]), np.append(losses, there)
             is_promising = np.append(is_promising, there < -tolerance)
-    order = 1 + np.argsort(losses[1:], kind="stable")
+    order = 1 + np.argsort(losses[1:], kind="stable")[: max(_CELLS // len(theta), 200)]
     return Screened(thetas[order], losses[order], is_promising[order], trends, is_consistent)
 
 

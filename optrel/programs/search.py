@@ -26,7 +26,7 @@ from optrel.results.bound import Bound, Side
 _SEARCHES = 3  # of one bound, while each meets a failure region that it had missed
 _AUDITS = 6
 _SCREENINGS = 3
-_KEPT = 200  # local optima, each with its sample
+_KEPT = 20  # of the first local optima and of the latest, since each holds a sample
 
 
 class Search:
@@ -125,7 +125,7 @@ class Search:
         """Of an optimum that the audit could not beat, or that is the only point of its cut."""
         cut, self.optimum = self.cut, optimum
         cut.settle_at(optimum.estimate.theta)
-        self.known = [*self.known[-_KEPT:], optimum.estimate]
+        self.known = [*self.known[:_KEPT], *self.known[_KEPT:][-_KEPT:], optimum.estimate]
         bound = audit.judged(self.estimand, optimum, cut.aim)
         cut.program.incumbent = None
         cut.program.offer(bound)
@@ -137,7 +137,7 @@ class Search:
 
     def _screened(self, near: AnyEstimate, plan: Screening) -> Screened:
         cut, box = self.cut, self.cut.compiler.box()
-        known = [carry(theta, old, box) for theta, old in cut.optima.values()]
+        known = [carry(theta, old, box) for theta, old in cut.nearest_optima()]
         known += [np.clip(estimate.theta, *box) for estimate in self.known[-8:]]
 
         def loss(thetas: Array) -> Array:

@@ -8,6 +8,7 @@ from optrel.programs.outcome import Outcome
 from optrel.programs.program import Box, Program, carry
 from optrel.solvers.task import Task
 
+_LEVELS = 11
 _ROUGH, _ROUGH_STEPS = 1e-4, 10  # a sampled objective repays only so many steps of a back-end
 
 
@@ -40,14 +41,18 @@ class Subproblem:
         """Whether an earlier optimum gives the start."""
         return bool(self.optima) or self.program.start is not None
 
+    def nearest_optima(self) -> list[tuple[Array, Box]]:
+        """Those of the levels that are nearest to this one, the nearest first."""
+        levels = sorted(self.optima, key=lambda level: abs(level - self.program.alpha))
+        return [self.optima[level] for level in levels[:_LEVELS]]
+
     def carried(self, downhill: Array | None = None) -> Array:
         """The optimum of the nearest level, moved to this cut; or else one beside the centre."""
         program, box = self.program, self.compiler.box()
         if program.start is not None:
             return np.clip(program.start, *box)
         theta = carry(program.space.center(), None, box, downhill)
-        for level in sorted(self.optima, key=lambda level: -abs(level - program.alpha)):
-            optimum, old = self.optima[level]
+        for optimum, old in reversed(self.nearest_optima()):
             theta = np.where(old[0] < old[1], carry(optimum, old, box), theta)
         return theta
 

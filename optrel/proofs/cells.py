@@ -87,13 +87,10 @@ class Inputs:
         """Whether a variable, or its logarithm, is a linear function of its score and of θ."""
         family, spread = self.transform.distributions[name], self.transform.sources[name].get("std")
         is_shifted = isinstance(family, Normal) and isinstance(spread, float)
-        is_simple = is_shifted or (isinstance(family, Normal | Lognormal) and not self.axes(name))
+        is_simple = is_shifted or (
+            isinstance(family, Normal | Lognormal) and not self.transform.axes(name)
+        )
         return is_simple and family.is_plain and name not in self.space.regions
-
-    def axes(self, name: str) -> list[int]:
-        """Those of θ that give a random variable's parameters."""
-        sources = self.space.groups.get(name) or self.transform.sources[name].values()
-        return [self.space.index[source] for source in sources if isinstance(source, str)]
 
     def shaping(self, pair: tuple[str, str]) -> list[int]:
         """The axes of θ that change the shape of a pair's variables, and so their correlation."""
@@ -101,7 +98,7 @@ class Inputs:
         for name in pair:
             family, sources = self.transform.distributions[name], self.transform.sources[name]
             if family.is_truncated or (quantile_ranges.has_shape(family) and "std" in sources):
-                axes += self.axes(name)
+                axes += self.transform.axes(name)
             elif quantile_ranges.has_shape(family) and isinstance(sources["cov"], str):
                 axes.append(self.space.index[sources["cov"]])
         return axes
@@ -115,7 +112,7 @@ class Inputs:
         if any(self._misses(ellipsoid, low, high) for ellipsoid in self.space.ellipsoids):
             return None
         for name, polygon in self._polygons.items():
-            own = self.axes(name)
+            own = self.transform.axes(name)
             if not len(next(iter(polygon.parameters(low[own], high[own]).values()))):
                 return None
         found = [self._remembered(self._table, name, low, high) for name in self.tabulated]
@@ -163,14 +160,14 @@ class Inputs:
     def _ranges(self, name: str, low: Array, high: Array) -> dict[str, tuple[float, float]]:
         """Of a variable's parameters, each of which is monotone in one axis unless it is fitted."""
         if name in self._polygons:
-            own = self.axes(name)
+            own = self.transform.axes(name)
             values = self._polygons[name].parameters(low[own], high[own])
         else:
             values = self.transform.parameters(name, np.array([low, high]))
         return {key: (float(np.min(own)), float(np.max(own))) for key, own in values.items()}
 
     def _remembered(self, work: Any, name: str, low: Array, high: Array) -> Any:
-        own = self.axes(name)
+        own = self.transform.axes(name)
         which = name if own else (repr(self.transform.distributions[name]), self._reaches.get(name))
         key = work.__name__, which, *low[own], *high[own]
         if key not in self._known:
@@ -189,7 +186,7 @@ class Inputs:
         family, reach, own = (
             self.transform.distributions[name],
             self._reaches[name],
-            self.axes(name),
+            self.transform.axes(name),
         )
         # The bounds of a normal variable are convex and concave, and need no step aside.
         size = self._size(name)

@@ -75,7 +75,8 @@ class Estimator:
             return sampler
         sampler.earlier = [d for d in self._drawn_before if (d.sample.theta != theta).any()]
         sampler.adapt(calls, cov)
-        self._latest = dict([*self._latest.items(), (theta.tobytes(), sampler)][-_REMEMBERED:])
+        most = min(_REMEMBERED, 1 + 1000 // sampler.event.size)  # each holds its pilot sample
+        self._latest = dict([*self._latest.items(), (theta.tobytes(), sampler)][-most:])
         return sampler
 
     def forget_samplers(self) -> None:

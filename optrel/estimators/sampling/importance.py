@@ -77,6 +77,7 @@ class ImportanceSampler(MixtureSampler):
         """Fit the mixture to pilots of at most `calls`. A small `cov` repays a closer fit."""
         effort, budget, size = self.event.run.effort, self.event.run.budget, self.event.size
         count = effort.pilot + max(effort.pilot // 100, 3) * min(size, 300)
+        count = min(count, max(5_000_000 // size, 200))
         end = budget.spent + min(calls, budget.calls_left)
         has_split = False
         for step in range(9):

@@ -111,11 +111,11 @@ class SampledIndex(Objective):
     def _reweighted(self) -> Reweighted:
         transform = self._run.transform
         # Few rays meet the step of a discrete variable, and the others show no slope at all.
+        steps = [k for name in transform.discrete for k in transform.axes(name)]
         columns = [
             k
-            for k, name in enumerate(transform.space.names)
-            if (k in self._open_columns or set(transform.shaped_by(name)) & set(transform.discrete))
-            and reweighs(transform, k, self._theta)
+            for k in sorted({*self._open_columns.tolist(), *steps})
+            if reweighs(transform, k, self._theta)
         ]
         return Reweighted(transform, self._sample, columns)
 

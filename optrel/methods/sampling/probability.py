@@ -15,10 +15,10 @@ from optrel.estimators import estimate as sampled
 from optrel.estimators.context import Context
 from optrel.estimators.design_points.first_order import rough_index
 from optrel.estimators.estimate import Goal
+from optrel.estimators.event import Sample
 from optrel.estimators.sampling.automatic import CheckedEstimator
 from optrel.estimators.sampling.cross_check import compare
 from optrel.estimators.sampling.estimator import NEGLIGIBLE, Estimator
-from optrel.estimators.sampling.importance import ImportanceSampler
 from optrel.methods.base import Settings
 from optrel.methods.sampling.objective import SampledIndex, index_of, index_rate
 from optrel.programs.attained import Attained
@@ -30,7 +30,8 @@ from optrel.solvers.objective import Objective
 _SEARCH_SHARE = 0.45  # of the calls that a bound may take
 _LEAST_CALLS = 60  # for one estimate
 _COARSEST = 0.05  # tolerance in the index, where p_F is so near 1 that any change is small
-_KEPT = 20_000  # points of a sample
+_KEPT, _KEPT_CELLS = 20_000, 1_500_000  # points of a sample, and their coordinates
+_REMEMBERED = 30  # estimates of earlier bounds, each with its sample
 _MATTERS = 0.05  # of the nearest design point's probability, from which another is counted
 _MISSED = 1.3  # times a search's estimate, from which that one has missed a region
 _STARTS = 3  # design points from which FORM starts at each screened θ
@@ -57,7 +58,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         )
         self._rough: dict[bytes, Probability] = {}
         self._final: dict[bytes, Probability] = {}  # so that noise never tells two bounds apart
-        self._samplers: dict[bytes, ImportanceSampler] = {}  # of the final estimates
+        self._reported: dict[bytes, tuple[Array, sampled.Estimate]] = {}  # with its centres
         self._centres = np.zeros((0, len(self.run.transform.random)))
         self._centres_at: dict[bytes, Array] = {}  # those that matter
         self.begin(math.inf, is_outermost=True, is_cautious=True)
@@ -65,6 +66,9 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
         self._calls, self._spent_before = calls, self.run.budget.spent
         self.estimator.regions.begin(is_outermost=is_outermost, is_cautious=is_cautious)
+        self._rough, self._final = (
+            dict([*known.items()][-_REMEMBERED:]) for known in (self._rough, self._final)
+        )
         self._earlier = list(self._final)  # the θ of other bounds' estimates
         self.undefined: list[sampled.Estimate] = []  # estimates that met points without a value
         self.is_final = False  # whether the estimator is drawing a sample to report
@@ -104,6 +108,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
 
     def afresh(self, theta: Array) -> Probability:
         if (key := theta.tobytes()) in self._final:
+            self._final[key] = self._final.pop(key)  # as the latest
             return self._final[key]
         estimator, rough = self.estimator, self._rough.get(key)
         calls = max(self._calls - self._spent, self._calls / 2)
@@ -112,7 +117,6 @@ class SampledProbability(Estimand[sampled.Estimate]):
         found = estimator.estimate(theta, replace(self.goal, calls=calls), keep=keep)
         self.is_final = False
         if sampler := estimator.fitted_at(theta):
-            self._samplers[key] = sampler
             self._remember(theta, sampler.centres)
         if estimator.name in ("line", "subset") and not found.has_no_failure:
             compare(estimator, theta, found.value, found.error, estimator.name)
@@ -130,9 +134,11 @@ class SampledProbability(Estimand[sampled.Estimate]):
                 self._final = {k: self._final[k] for k in self._earlier}
                 estimator.forget_samplers()
             if found.sample is None or agrees:
-                objective = rough.objective.through(found.sample, found.value, spare)
+                objective = rough.objective.through(_kept(found), found.value, spare)
                 final = replace(final, objective=objective, change_error=objective.change_error)
         self._final[key] = final
+        if sampler:
+            self._reported[key] = sampler.centres, final.basis
         return final
 
     def attained(self, estimate: Probability, aim: float) -> Attained:
@@ -156,17 +162,17 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def described(self, bound: Bound) -> Bound:
         """With the likeliest failure point, and the modes of a series system, from the sample."""
         run, theta = self.run, np.array([bound.at[name] for name in self.run.space.names])
-        if (sampler := self._samplers.get(theta.tobytes())) is None or not len(sampler.centres):
+        centres, found = self._reported.get(theta.tobytes(), (self._centres[:0], None))
+        if found is None or not len(centres):
             return bound
-        centres, sign = sampler.centres, sampler.event.sign
+        sign = found.sign
         if centres[0].any():
             x, radii = run.transform.to_x(centres[0], theta), np.linalg.norm(centres, axis=1)
             several = int((ndtr(-radii) > _MATTERS * ndtr(-radii[0])).sum())
             details = {"beta": sign * float(radii[0]), "design_points": several}
             point = dict(zip(run.transform.inputs, x.tolist(), strict=True))
             bound = replace(bound, point=point, details={**bound.details, **details})
-        final = self._final.get(theta.tobytes())
-        if final and (sample := final.basis.sample):
+        if sample := found.sample:
             margins = run.evaluator.margins(sample.x)  # which are known already
             if np.array_equal(margins.min(axis=1) <= 0, sample.g <= 0):
                 weights = sample.weights / len(sample.g)
@@ -230,7 +236,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._centres = _with_other_directions(latest, self._centres)[: 2 * _STARTS]
 
     def _estimate(self, theta: Array, found: sampled.Estimate, spare: int) -> Probability:
-        sample = found.sample and found.sample.head(_KEPT)
+        sample = _kept(found)
         found = replace(found, sample=sample if self._needs_margins else None)
         if not found.mass > 0:
             return Estimate(theta, -found.sign * math.inf, _Level(), 0.0, found)
@@ -245,6 +251,11 @@ class SampledProbability(Estimand[sampled.Estimate]):
         return Estimate(
             theta, found.sign * index, objective, tolerance, found, error, objective.change_error
         )
+
+
+def _kept(found: sampled.Estimate) -> Sample | None:
+    sample = found.sample
+    return sample and sample.head(min(_KEPT, _KEPT_CELLS // sample.u.shape[1]))
 
 
 def _with_other_directions(kept: Array, others: Array) -> Array:
