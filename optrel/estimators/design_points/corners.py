@@ -1,6 +1,6 @@
 """The nearest point where one smooth surface is not the whole story: corners and flat balls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.optimize import minimize, nnls
 
 from optrel.arrays import Array
 from optrel.estimators.design_points.geometry import Geometry
+from optrel.estimators.design_points.surface import Surface
 from optrel.estimators.design_points.transformed import Mode, Piece
 from optrel.estimators.effort import effort_for
 
@@ -25,21 +26,29 @@ class Support:
     weight: float
 
 
+def least_norm_in(pieces: Sequence[Surface], start: Array, theta: Array, steps: int) -> Array:
+    """Where SLSQP ends on its way to the nearest point at which all the pieces are ≤ 0."""
+    with np.errstate(all="ignore"):
+        tolerance = pieces[0].accuracy / 10
+        return _least_norm(pieces[0].geometry, *_at(pieces, theta), start, tolerance, steps)
+
+
+def _at(pieces: Sequence[Surface], theta: Array) -> tuple[Function, Function]:
+    """Their heights and their slopes, as functions of q."""
+    return (
+        lambda q: np.array([piece.values(q[None], theta[None])[0] for piece in pieces]),
+        lambda q: np.array([piece.slopes(q[None], theta[None])[0] for piece in pieces]),
+    )
+
+
 def nearest_in_mode(mode: Mode, start: Array, theta: Array) -> tuple[Array, list[Support]] | None:
     """A point of the mode by SLSQP, and its supports. These are empty unless it is optimal."""
-    geometry, rows = mode[0].geometry, theta[None]
-
-    def heights(q: Array) -> Array:
-        return np.array([piece.values(q[None], rows)[0] for piece in mode])
-
-    def slopes(q: Array) -> Array:
-        return np.array([piece.slopes(q[None], rows)[0] for piece in mode])
-
-    steps = effort_for(mode[0].evaluator).corner_steps
-    steps = min(steps, _ROUGH_STEPS) if mode[0].accuracy > 1e-9 else steps
+    geometry, steps = mode[0].geometry, effort_for(mode[0].evaluator).corner_steps
+    q = least_norm_in(
+        mode, start, theta, min(steps, _ROUGH_STEPS) if mode[0].accuracy > 1e-9 else steps
+    )
     with np.errstate(all="ignore"):
-        q = _least_norm(geometry, heights, slopes, start, mode[0].accuracy / 10, steps)
-        h, normals = heights(q), slopes(q)
+        h, normals = (function(q) for function in _at(mode, theta))
         slack = _slack(mode[0], q, geometry.dual(normals))
         if not (h <= slack).all():
             return None

@@ -125,10 +125,12 @@ class Regions:
         """The centres, and those behind the steps of the discrete variables."""
         limit_state = self.design_points.limit_state
         modes = limit_state.modes(event.sign)
-        is_series = all(len(mode) == 1 for mode in modes)
-        surfaces = [mode[0] for mode in modes] if is_series else [limit_state.balanced(event.sign)]
+        if not self.run.effort.scans_densely and any(len(mode) > 1 for mode in modes):
+            modes = [
+                (limit_state.balanced(event.sign),)
+            ]  # a search at each corner costs many calls
         reach = math.sqrt(centres[0] @ centres[0] + _MATTERS) if len(centres) else HORIZON
-        found = conditional_points(event, [*surfaces], reach)
+        found = conditional_points(event, modes, reach)
         return _by_radius(np.vstack([centres, _distinct(found, centres)]))
 
     def clouds_at(self, event: Event) -> list[Array]:
