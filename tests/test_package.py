@@ -1,3 +1,4 @@
+import ast
 import re
 import subprocess
 import sys
@@ -47,3 +48,13 @@ def test_an_installed_copy_runs_its_main_job_outside_the_checkout(source, tmp_pa
     run("optrel", "example", "beam")
     assert "converged" in run("optrel", "solve", "beam.toml", "--plot", "beam.png")
     assert (tmp_path / "beam.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_no_method_awards_a_status_or_sees_the_back_end():
+    found = []
+    for path in Path(optrel.__file__).with_name("methods").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            awards = isinstance(node, ast.Constant) and node.value in ("converged", "proved")
+            if awards or (isinstance(node, ast.Attribute) and node.attr == "solver"):
+                found.append(f"{path.name}:{node.lineno}")
+    assert not found

@@ -112,7 +112,7 @@ class Checker:
             def again(miss: Finding, _: Array, run: Run = run, own: Bound = check) -> Bound:
                 at = run.space.stated(run.space.named(miss.theta))
                 ci = miss.value - _Z95 * miss.error, miss.value + _Z95 * miss.error
-                return Bound(miss.value, "converged", at, ci=ci, calls=own.calls)
+                return Bound(miss.value, own.status, at, ci=ci, calls=own.calls)
 
             audit = again if is_audit else None
             found = proof.attached(proof.go_on(proof.begin(check, audit), audit))

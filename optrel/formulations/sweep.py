@@ -73,11 +73,12 @@ class _Sweep:
 
         def prepare() -> Bound:
             self.analysis.prepare(alphas)
-            return Bound(None, "converged")
+            return ready
 
+        ready = Bound(None, "stopped")
         prepared, self.is_interrupted = attempt(prepare, lambda: None)
         for done, place in enumerate(self.places):
-            if prepared.status != "converged":
+            if prepared is not ready:
                 self.bounds[place] = replace(prepared, calls=self.budget.calls * (not done))
             elif self.is_interrupted:
                 self.bounds[place] = Bound(None, "stopped", message="interrupted")

@@ -17,6 +17,7 @@ from optrel.programs.admissible import admissible
 from optrel.programs.attained import Attained, stopped
 from optrel.programs.compiler import Compiler
 from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
+from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 from optrel.programs.screening import NEAR, distance
 from optrel.results.bound import Bound, Status
@@ -115,17 +116,20 @@ def judged(estimand: Estimand[Any], optimum: Optimum, sense: float) -> Bound:
     found = estimand.attained(optimum.estimate, sense)
     limit = None if optimum.limit is None else estimand.reported(optimum.limit)
     bound = replace(found.unaudited(), limit=limit)
-    if optimum.is_short:
-        return replace(bound, message=optimum.message)
-    if found.is_short:
-        return bound
-    status: Status = "proved" if optimum.is_proved and limit is not None else "converged"
-    return replace(bound, status=status, message=found.message or optimum.message)
+    status = status_of(optimum, found, is_proved=optimum.is_proved and limit is not None)
+    message = optimum.message if optimum.is_short else found.message or optimum.message
+    return replace(bound, status=status, message=message)
 
 
-def of_one_point(found: Attained) -> Bound:
-    """The bound of a cut that holds no other point."""
-    return found.unaudited() if found.is_short else replace(found.unaudited(), status="converged")
+def status_of(*parts: Optimum | Outcome | Attained, is_proved: bool = False) -> Status:
+    """Of a result that is made of these parts, each of which has been checked on its own."""
+    if any(part.is_short for part in parts):
+        return "stopped"
+    return "proved" if is_proved else "converged"
+
+
+def is_proved(bound: Bound) -> bool:
+    return bound.status == "proved"
 
 
 def without_proof(bound: Bound) -> Bound:

@@ -7,13 +7,13 @@ from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
 from optrel.limit_states.formula.parser import parse_formula
 
+POSITIVE = ["x/y + x**-2", "sqrt(x) + log(y) + x**y + x**1.5"]  # which get positive ranges
 FORMULAS = [
     "x*y - x**2 + y**3",
     "sin(3*x)*cos(y) + tan(x/3)",
     "abs(x - y) - max(x, y*y) + min(x, -y)",
-    "x/y + x**-2",
-    "sqrt(x) + log(y) + x**y + x**1.5",
-    "where(x <= y, exp(x), cosh(y)) + acos(x/4) + floor(y)",
+    *POSITIVE,
+    "where(x <= y, exp(x), cosh(y)) + acos(x/5) + floor(y)",
 ]
 ends = st.tuples(st.floats(-4, 4), st.floats(-4, 4)).map(sorted)
 
@@ -24,12 +24,14 @@ def enclosure(formula, **ranges):
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(st.sampled_from(FORMULAS), ends, ends)
-def test_an_enclosure_holds_every_value_or_admits_that_it_knows_none(formula, x, y):
+def test_an_enclosure_holds_every_value(formula, x, y):
+    if formula in POSITIVE:
+        x, y = np.add(x, 4.1), np.add(y, 4.1)
     low, high = enclosure(formula, x=np.array(x), y=np.array(y))
     points = np.array(np.meshgrid(np.linspace(*x, 9), np.linspace(*y, 9))).reshape(2, -1)
     values = Kernel([parse_formula(formula, ["x", "y"], {})], ["x", "y"]).batch(points)[0]
     room = 1e-9 * (1 + abs(values[np.isfinite(values)]).max(initial=0))
-    assert np.isnan(low) or ((low - room <= values) & (values <= high + room)).all()
+    assert ((low - room <= values) & (values <= high + room)).all()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """`converged` and `proved` are true where the spread of g says nothing of its bound."""
 
 import math
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -78,12 +79,27 @@ def test_auto_on_wide_ranges_and_cusps(formula, ranges, wanted, is_hidden):
     assert (bound.value, bound.status) == (pytest.approx(wanted, rel=error), "converged")
 
 
-@pytest.mark.parametrize("name", RANGES)
-def test_scip_is_right_or_stopped_and_its_limit_holds(name):
-    cut = Response(example(name)).solve(solver="scip", rng=1).cut(0)
-    for bound, wanted, sign in zip((cut.lower, cut.upper), RANGES[name], (1, -1), strict=True):
-        assert bound.status == "stopped" or bound.value == pytest.approx(wanted, rel=1e-4)
-        assert bound.limit is None or sign * (bound.limit - wanted) <= 1e-6 * abs(wanted)
+@pytest.mark.parametrize(
+    ("name", "side"),
+    [("steep", 0), ("jump", 0), *product(["steep_quartic", "steep_ends"], (0, 1))],
+)
+def test_scip_proves_the_bound_and_its_limit_holds(name, side):
+    bound = Response(example(name)).program(0, ("lower", "upper")[side]).solve("scip")
+    wanted = RANGES[name][side]
+    assert (bound.status, bound.value) == ("proved", pytest.approx(wanted, rel=1e-4))
+    assert (-1) ** side * (bound.limit - wanted) <= 1e-6 * abs(wanted)
+
+
+@pytest.mark.parametrize("name", ["steep", "huge_inside"])
+def test_scip_finds_a_bound_among_numbers_too_large_for_a_proof(name):
+    bound = Response(example(name)).program(0, "upper").solve("scip")
+    assert (bound.status, bound.limit) == ("stopped", None)
+    assert bound.value == pytest.approx(RANGES[name][1], rel=1e-4)
+
+
+def test_scip_encloses_a_bound_that_is_not_attained():
+    bound = Response(example("jump")).program(0, "upper").solve("scip")
+    assert 3.99 < bound.value <= 4 <= bound.limit < 4.01
 
 
 @pytest.mark.parametrize(

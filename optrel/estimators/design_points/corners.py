@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from optrel.arrays import Array
-from optrel.estimators.design_points.geometry import Geometry
+from optrel.estimators.design_points.geometry import Balls
 from optrel.estimators.design_points.surface import Surface
 from optrel.estimators.design_points.transformed import Mode, Piece
 from optrel.estimators.effort import effort_for
@@ -93,7 +93,7 @@ def _slack(surface: Piece, q: Array, steepness: Array) -> Array:
 
 
 def _least_norm(
-    geometry: Geometry,
+    geometry: Balls,
     heights: Function,
     slopes: Function,
     start: Array,

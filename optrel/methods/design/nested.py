@@ -21,6 +21,7 @@ from optrel.methods.design.approximation import REFINEMENTS, SEEN, is_short_step
 from optrel.methods.design.exchange import requirements
 from optrel.methods.design.hermite import Hermite
 from optrel.methods.design.search import Rounds, back_off
+from optrel.programs import audit
 from optrel.programs.outcome import Outcome
 from optrel.results.bound import Bound
 from optrel.results.design_cut import DesignCut, index_of, is_met
@@ -88,9 +89,9 @@ class Nested(Rounds):
             active = (n for n, b in found.checks.items() if index_of(b) < aims[n] + _ACTIVE)
             found = replace(found, active=tuple(active))
             if self._meets(found):
-                if outcome.status == "stopped":
+                if outcome.is_short:
                     return self._so_far("stopped", outcome.message)
-                return replace(found, status="converged")
+                return replace(found, status=audit.status_of(outcome))
             if master.shortfalls:
                 return self._unreachable(found)
             for name, bound in found.checks.items():

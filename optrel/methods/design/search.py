@@ -22,6 +22,7 @@ from optrel.methods.design.exchange import ACTIVE, SYSTEM, Exchange
 from optrel.methods.design.gap import change_of_gap
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes, Specification
+from optrel.programs import audit
 from optrel.programs.outcome import GAP, Outcome
 from optrel.programs.run import Run
 from optrel.results.bound import Bound, Status
@@ -301,10 +302,10 @@ class CorrectedExchange(Rounds):
         return np.linalg.lstsq(np.transpose(axes), x - centre)[0]
 
     def _concluded(self, exchange: Exchange, outcome: Outcome, found: DesignCut) -> DesignCut:
-        if outcome.status == "stopped" or self.master.shortfalls:
+        if outcome.is_short or self.master.shortfalls:
             cause = outcome.message or "no design has the first-order index that was aimed at"
             return self._so_far("stopped", cause)
-        found = replace(found, status="converged")
+        found = replace(found, status=audit.status_of(outcome))
         may_prove = self.run.can.proves and self._is_first_order
         if not (may_prove and exchange.is_relaxation and found.cost is not None):
             return found
@@ -314,6 +315,6 @@ class CorrectedExchange(Rounds):
         if limit is None or not math.isfinite(limit):
             return found
         is_closed = found.cost - limit <= 2 * GAP * abs(found.cost)
-        is_proved = is_closed and all(bound.status == "proved" for bound in found.checks.values())
-        status: Status = "proved" if is_proved else "converged"
+        is_proved = is_closed and all(audit.is_proved(bound) for bound in found.checks.values())
+        status = audit.status_of(outcome, is_proved=is_proved)
         return replace(found, status=status, limit=min(limit, found.cost))

@@ -101,12 +101,10 @@ class ExtremesProgram(FocalProgram):
         won = self._won(nest, vector)
         limits = np.array([np.nan if o.limit is None else o.limit for o in outcomes])
         excluded = ~won & (limits <= 0 if self.side == "lower" else limits > 0)
-        doubtful = [
-            o for o, w in zip(outcomes, won, strict=True) if o.status == "stopped" and not w
-        ]
+        doubtful = [o for o, w in zip(outcomes, won, strict=True) if o.is_short and not w]
         choice = Choice(vector, self.probability(nest, vector))
         if doubtful:
-            choice = replace(choice, status="stopped", message=doubtful[0].message)
+            choice = replace(choice, is_short=True, message=doubtful[0].message)
         return self._limited(nest, choice, ~won & ~excluded) if self.run.can.proves else choice
 
     def batched(self, nest: Nest) -> Choice:
@@ -142,7 +140,7 @@ class ExtremesProgram(FocalProgram):
 
     def _limited(self, nest: Nest, choice: Choice, undecided: Array) -> Choice:
         if not undecided.any():
-            return replace(choice, status="proved", limit=choice.value, message="")
+            return replace(choice, is_short=False, is_proved=True, limit=choice.value, message="")
         limit = choice.value - self.sense * float(nest.top.cells.masses[undecided].sum())
         message = f"{undecided.sum():,} of {len(undecided):,} joint focal sets lack a proof"
         return replace(choice, limit=min(max(limit, 0.0), 1.0), message=choice.message or message)

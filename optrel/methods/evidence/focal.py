@@ -8,7 +8,7 @@ from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan
 from optrel.methods.evidence.program import Choice, NestedProgram, Probabilities
 from optrel.programs.outcome import Outcome
-from optrel.results.bound import Side, Status
+from optrel.results.bound import Side
 from optrel.solvers.task import Task
 
 
@@ -53,10 +53,8 @@ class FocalProgram(NestedProgram):
 
     def by_back_end(self, nest: Nest) -> Choice:
         vector, outcomes = self.solve_each(nest)
-        stopped = [outcome for outcome in outcomes if outcome.status == "stopped"]
-        status: Status = "stopped" if stopped else "converged"
-        message = stopped[0].message if stopped else ""
-        return Choice(vector, self.probability(nest, vector), status, message=message)
+        short = [outcome.message for outcome in outcomes if outcome.is_short]
+        return Choice(vector, self.probability(nest, vector), bool(short), "".join(short[:1]))
 
     def solve_each(self, nest: Nest) -> tuple[Array, list[Outcome]]:
         top, block = nest.top, nest.top.blocks[0]

@@ -76,7 +76,7 @@ class IntegerProgram(PointsProgram):
                 vector[block.slots[block.of_cell[won]]] = judged.points[won][:, block.rows]
             choice = self._better(choice, self._choice(nest, flat, vector, polish=True))
         choice = _with_limit(choice, reach, self.sense)
-        if choice.status == "proved" or not self.has_model or (~excluded).sum() > _QUICK_BINARIES:
+        if choice.is_proved or not self.has_model or (~excluded).sum() > _QUICK_BINARIES:
             return choice
         solver, task = SCIP(seconds=_QUICK_SECONDS), self._task(flat, excluded=excluded)
         if solver.objection(task):
@@ -107,8 +107,8 @@ class IntegerProgram(PointsProgram):
             if (again := self.run.minimise(task)).x is not None:
                 choice = self._better(choice, self._read(nest, flat, task, again.x))
             self._state(flat)
-        if outcome.status == "stopped":
-            choice = replace(choice, status="stopped", message=outcome.message)
+        if outcome.is_short:
+            choice = replace(choice, is_short=True, is_proved=False, message=outcome.message)
         return choice if outcome.limit is None else _with_limit(choice, outcome.limit, self.sense)
 
     def _better(self, *choices: Choice) -> Choice:
@@ -164,5 +164,5 @@ def _with_limit(choice: Choice, limit: float, sense: float) -> Choice:
     if gap < -1e-6 or (choice.limit is not None and sense * (choice.limit - limit) > 0):
         return choice
     if gap <= 1e-6 * choice.value + 1e-12:
-        return replace(choice, status="proved", limit=choice.value, message="")
+        return replace(choice, is_short=False, is_proved=True, limit=choice.value, message="")
     return replace(choice, limit=min(max(limit, 0.0), 1.0))

@@ -10,7 +10,7 @@ from optrel.inputs.space import Space
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.program import Choice, NestedProgram, Probabilities
-from optrel.results.bound import Side, Status
+from optrel.results.bound import Side
 
 
 class PointsProgram(NestedProgram):
@@ -56,5 +56,4 @@ class PointsProgram(NestedProgram):
         if outcome.x is None:
             raise BoundFailed(outcome.message)
         vector = self.compiler.theta(task, outcome.x)[self.columns]
-        status: Status = "stopped" if outcome.status == "stopped" else "converged"
-        return Choice(vector, self.probability(nest, vector), status, message=outcome.message)
+        return Choice(vector, self.probability(nest, vector), outcome.is_short, outcome.message)

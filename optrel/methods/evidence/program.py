@@ -17,9 +17,11 @@ from optrel.methods.evidence import reestimate
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.worst import worst_case
+from optrel.programs import audit
+from optrel.programs.attained import Attained
 from optrel.programs.program import Program
 from optrel.programs.theta import CONSTRAINTS
-from optrel.results.bound import Bound, Side, Status
+from optrel.results.bound import Bound, Side
 from optrel.solvers.objective import Objective
 from optrel.solvers.task import Task
 
@@ -34,9 +36,10 @@ class Choice:
 
     vector: Array
     value: float
-    status: Status = "converged"
-    limit: float | None = None
+    is_short: bool = False
     message: str = ""
+    limit: float | None = None
+    is_proved: bool = False
 
 
 class Probabilities(Objective):
@@ -126,32 +129,35 @@ class NestedProgram(Program):
         has_choice = top.moving or (uses_back_end and top.blocks)
         if not is_redrawn and (has_choice or not is_sampled):
             if top.moving and not (is_sampled or self.constraints()):
-                self.offer(
-                    Bound(
-                        self.probability(nest, choice.vector),
-                        "stopped",
-                        self.at(nest, choice.vector),
-                    )
-                )
+                value = self.probability(nest, choice.vector)
+                self.offer(Attained(value, self.at(nest, choice.vector)).unaudited())
             choice = choose(nest)
         at = {} if is_redrawn else self.at(nest, choice.vector)
 
         def value_of(nest: Nest) -> float:
             return choose(nest).value if is_redrawn else self.probability(nest, choice.vector)
 
-        def offer(bound: Bound) -> None:
+        def offer(found: Attained) -> None:
             self.incumbent = None
-            self.offer(replace(bound, at=at))
+            self.offer(replace(found, at=at).unaudited())
 
+        chosen = Attained(choice.value, is_short=choice.is_short)
+        is_exact = not is_sampled and "quadrature" not in nest.methods
         if is_sampled:
-            bound = reestimate.sampled(plan, request, value_of, offer)
+            found = reestimate.sampled(plan, request, value_of, offer)
         else:
-            offer(bound := Bound(choice.value, choice.status, limit=choice.limit))
-            if "quadrature" in nest.methods:
-                bound = reestimate.refined(plan, request, choice.value, value_of)
-        status = "stopped" if choice.status == "stopped" else bound.status
-        message = "; ".join(filter(None, [choice.message, bound.message]))
-        return replace(bound, at=at, status=status, message=message), nest, choice
+            offer(chosen)
+            found = (
+                chosen if is_exact else reestimate.refined(plan, request, choice.value, value_of)
+            )
+        bound = replace(
+            found.unaudited(),
+            status=audit.status_of(chosen, found, is_proved=is_exact and choice.is_proved),
+            at=at,
+            limit=choice.limit if is_exact else None,
+            message="; ".join(filter(None, [choice.message, found.message])),
+        )
+        return bound, nest, choice
 
     def probability(self, nest: Nest, vector: Array, known: complex | None = None) -> float:
         """The value at a vector. A sum of masses is rounded so that all of them give one."""

@@ -12,7 +12,7 @@ from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.expectation import ESTIMATORS, Nest
 from optrel.methods.evidence.nested.sampling import Draws
 from optrel.methods.evidence.plan import Plan, Request
-from optrel.results.bound import Bound
+from optrel.programs.attained import Attained
 
 ACCURACY = 1e-3
 _REPLICATES = 10
@@ -31,7 +31,7 @@ def _estimator(plan: Plan) -> str | None:
     return method if method in ESTIMATORS and method != "form" and not plan.is_step else None
 
 
-def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Bound:
+def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Attained:
     """Raise the effort until two values agree."""
     change, allowance, budget = math.inf, plan.allowance, plan.run.budget
     excess = 1.0  # how far the last estimate of the cost fell short
@@ -48,14 +48,16 @@ def refined(plan: Plan, request: Request, value: float, value_of: Value) -> Boun
         before = value_of(plan.nest(replace(request, grade=request.grade - 1)))
         change = abs(value - before) / (max(value, before) or 1.0)
     if change <= ACCURACY:
-        return Bound(value, "converged")
+        return Attained(value)
     if change == math.inf:
-        return Bound(value, "converged", message="a finer integral would cost too much to check it")
-    status: Any = "converged" if change <= 10 * ACCURACY else "stopped"
-    return Bound(value, status, message=f"the finest integral still moved it by {change:.1%}")
+        return Attained(value, message="a finer integral would cost too much to check it")
+    message = f"the finest integral still moved it by {change:.1%}"
+    return Attained(value, message=message, is_short=change > 10 * ACCURACY)
 
 
-def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Bound], None]) -> Bound:
+def sampled(
+    plan: Plan, request: Request, value_of: Value, offer: Callable[[Attained], None]
+) -> Attained:
     """The mean of independent replicates, which grow until `cov` is reached."""
     settings, run = plan.settings, plan.run
     target = settings.cov or (0.01 if run.evaluator.is_vectorized else 0.05)
@@ -70,10 +72,10 @@ def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Boun
         for seed in run.rng.integers(2**31, size=count).tolist():
             draws = Draws(16, seed) if plan.samples_cells else Draws(size, seed, modes)
             values.append(value_of(plan.nest(request, draws, size, rule)))
-        bound, cov = _interval(np.array(values), size * count)
-        offer(bound)
+        found, cov = _interval(np.array(values), size * count)
+        offer(found)
         if settings.samples or cov <= target:
-            return bound
+            return found
         growth = float(np.clip(1.3 * (cov / target) ** 2, 2, 16))
         calls = run.budget.spent
         too_dear = calls - spent + growth * (calls - before) > 5 * plan.allowance.most
@@ -81,20 +83,18 @@ def sampled(plan: Plan, request: Request, value_of: Value, offer: Callable[[Boun
             message = (
                 f"its coefficient of variation is {cov:.2g}, and {target:g} would cost too much"
             )
-            return replace(bound, status="stopped", message=bound.message or message)
-        if not bound.value and rule.outermost != "monte-carlo" and total >= 16 * first:
-            return bound
+            return found.short(found.message or message)
+        if not found.value and rule.outermost != "monte-carlo" and total >= 16 * first:
+            return found
         total = math.ceil(total * growth)
 
 
-def _interval(values: Any, samples: int) -> tuple[Bound, float]:
+def _interval(values: Any, samples: int) -> tuple[Attained, float]:
     mean, details = min(float(values.mean()), 1.0), {"samples": samples}
     if mean == 0:
         message = f"none of {samples:,} samples failed"
         ci = 0.0, min(1.0, 3 / samples)
-        return Bound(0.0, "converged", ci=ci, message=message, details=details), math.inf
+        return Attained(0.0, ci=ci, message=message, details=details), math.inf
     cov = float((values / mean).std(ddof=1)) / math.sqrt(len(values))
     half = float(stdtrit(len(values) - 1, 0.975)) * cov * mean if mean < 1 else 3 / samples
-    return Bound(
-        mean, "converged", ci=(max(mean - half, 0.0), min(mean + half, 1.0)), details=details
-    ), cov
+    return Attained(mean, ci=(max(mean - half, 0.0), min(mean + half, 1.0)), details=details), cov

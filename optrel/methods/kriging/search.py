@@ -71,7 +71,7 @@ class SurrogateProgram(SearchedProgram):
             best = self._guided(0, final=final)
             theta, searched = self._reported(best) if final else (best.estimate.theta, searched)
         elif final:
-            searched = audit.of_one_point(Attained(None))
+            searched = replace(searched, status=audit.status_of())  # there is no other θ
         predictions = [predictor.predict(theta, precisely=final)]
         found = self._assessment(theta, predictions, searched)
         if self.run.is_auto and not is_one_point and (final or found.excess < _NEARLY):

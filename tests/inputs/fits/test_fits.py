@@ -28,7 +28,7 @@ from optrel import (
 from optrel.inputs.fits import region
 from optrel.problem import resolved
 
-DATA = Path(__file__).parents[2] / "examples" / "data"
+DATA = Path(__file__).parents[3] / "examples" / "data"
 GLASS = np.loadtxt(DATA / "window_glass.csv", skiprows=1)
 CHI2 = stats.chi2(2).ppf
 FAMILIES = [
