@@ -67,7 +67,9 @@ class Search:
         cut, estimand, box = self.cut, self.estimand, self.cut.compiler.box()
         first = estimand.start(cut)
         plan = estimand.screening(cut.is_widest) if cut.is_auto else None
-        if plan is None or (cut.is_monotone and not cut.is_widest):
+        if cut.is_monotone and not cut.is_widest:
+            return Optimum(first)  # the same vertex as before, which the audit puts to the test
+        if plan is None:
             return self._local(first)
         tried, trends = [first.theta], None
         if not cut.is_carried:

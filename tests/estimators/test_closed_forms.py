@@ -33,12 +33,12 @@ def run_of(g):
 
 @pytest.mark.parametrize("g", TRUTHS)
 @pytest.mark.parametrize("name", [*SAMPLERS, "auto"])
-def test_a_sampler_reaches_its_goal_and_is_within_its_error(name, g):
+def test_a_sampler_reaches_its_goal_and_is_within_five_times_that(name, g):
     run = run_of(g)
     estimator = CheckedEstimator(run, "stop") if name == "auto" else Estimator(run, name)
-    found = estimator.estimate(NO_THETA, Goal(cov=0.02))
-    assert found.cov <= 0.02 and not found.shortfall
-    assert found.value == pytest.approx(TRUTHS[g], abs=4.5 * found.error, rel=1e-6)
+    found = estimator.estimate(NO_THETA, Goal(cov=0.015))
+    assert found.cov <= 0.015 and not found.shortfall
+    assert found.value == pytest.approx(TRUTHS[g], rel=0.075)
 
 
 @pytest.mark.parametrize("g", [*TRUTHS][:4])

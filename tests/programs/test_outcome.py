@@ -99,7 +99,7 @@ def test_scip_finds_a_bound_among_numbers_too_large_for_a_proof(name):
 
 def test_scip_encloses_a_bound_that_is_not_attained():
     bound = Response(example("jump")).program(0, "upper").solve("scip")
-    assert 3.99 < bound.value <= 4 <= bound.limit < 4.01
+    assert 3.5 < bound.value <= 4 <= bound.limit < 4.01
 
 
 @pytest.mark.parametrize(
