@@ -139,15 +139,6 @@ class Design:
         """The Pyomo model of the design at one level, to read, extend, export or solve."""
         return DesignProgram(self, self._quantity._alphas(None, [alpha])[0], rng)
 
-    def _with(self, problem: Problem, method: str, cov: float | None) -> "Design":
-        """The same design, of another statement of its problem and by another method."""
-        own = self._specification
-        variables: dict[str, Any] = {name: Interval(*ends) for name, ends in own.ranges.items()}
-        variables |= {name: list(sizes) for name, sizes in own.choices.items()}
-        return Design(
-            problem, own.cost_text, variables, self._asked()["constraints"], method, cov=cov
-        )
-
     def _asked(self) -> dict[str, Any]:
         specification = self._specification
         return {

@@ -11,6 +11,7 @@ from optrel.errors import InputError, check_format
 from optrel.execution.callee import Callee
 from optrel.execution.fingerprint import Fingerprint
 from optrel.files.keys import within
+from optrel.formulations.question import terms
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.model_key import ModelKey
 from optrel.limit_states.system import SERIES
@@ -83,7 +84,7 @@ def _keys(trials: Sequence[Trial]) -> list[str]:
         case, method = trial.case, trial.method
         question: list[Any] = [digests[id(case.problem)], case.quantity, case.independence]
         question.append(trial.alphas)
-        question += [[case.design._asked(), case.design.target]] if case.design else []
+        question += [[terms(case.design), case.design.target]] if case.design else []
         how = [method.name, method.cov, method.samples, method.options, digests[id(trial.solver)]]
         limits = [trial.seed, trial.max_calls, trial.time_limit, trial.black_box]
         keys.append(Fingerprint().digest([__version__, question, how, limits]).hex()[:32])

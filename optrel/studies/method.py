@@ -8,6 +8,7 @@ from optrel.errors import InputError, UnsupportedError, choose
 from optrel.files.analysis import formulation_for
 from optrel.formulations.base import Formulation
 from optrel.formulations.design import Design
+from optrel.formulations.question import restated
 from optrel.inputs.numbers import listed, names_of
 from optrel.problem import Problem
 from optrel.solvers.base import Solver
@@ -51,7 +52,7 @@ class Method:
         if case.design:
             if self.samples is not None or self.options:
                 raise UnsupportedError("a design takes neither samples nor options")
-            return case.design._with(problem or case.problem, self.name, self.cov)
+            return restated(case.design, problem or case.problem, self.name, self.cov)
         return formulation_for(
             problem or case.problem,
             case.quantity,

@@ -12,8 +12,8 @@ from typing import Any
 
 from optrel.errors import InputError
 from optrel.files.keys import within
-from optrel.formulations.design import Design
 from optrel.formulations.progress import Report
+from optrel.formulations.question import Question
 from optrel.inputs.numbers import whole
 from optrel.paths import path_of
 from optrel.studies.case import Case
@@ -134,11 +134,7 @@ class Study:
 
 
 def _alphas(case: Case, levels: int | None, alpha: Any) -> tuple[float, ...]:
-    """Without a fuzzy number, one level is all of them."""
-    formulation = Method()._formulation(case)
-    formulation = formulation._quantity if isinstance(formulation, Design) else formulation
-    alphas = formulation._alphas(levels, alpha)
-    return tuple(alphas if formulation._is_fuzzy() else alphas[:1])
+    return Question(Method()._formulation(case)).alphas(levels, alpha)
 
 
 def _prepared(folder: Path) -> Path:

@@ -13,7 +13,7 @@ import numpy as np
 from optrel.errors import InputError
 from optrel.execution.budget import Budget
 from optrel.execution.callee import described
-from optrel.formulations.design import Design
+from optrel.formulations.question import Question, terms
 from optrel.formulations.sweep import order
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.evaluator import Evaluator
@@ -93,17 +93,16 @@ class Trial:
             }
 
         try:
-            problem = self._problem()
-            formulation = self.method._formulation(self.case, problem)
+            question = Question(self.method._formulation(self.case, self._problem()))
             run = Run(
-                formulation._specification.widened if isinstance(formulation, Design) else problem,
+                question.problem,
                 copy.deepcopy(self.solver),  # so that no run learns from another
                 rng=self.seed,
                 max_calls=self.max_calls,
                 time_limit=self.time_limit,
             )
             watch = _Watch(run)
-            result = formulation._solve(run, list(self.alphas), watch.progress)
+            result = question.solve(run, list(self.alphas), watch.progress)
         except InputError as error:
             return Record("refused", str(error), **cost())
         except (Exception, SystemExit) as error:
@@ -112,9 +111,8 @@ class Trial:
         if isinstance(result, DesignResult):
             bounds, traces = result.cuts, watch.costs(result)
         else:
-            assert not isinstance(formulation, Design)
             bounds = [getattr(cut, side) for cut in result.cuts for side in SIDES]
-            traces = watch.traces(result, formulation._sides(None))
+            traces = watch.traces(result, question.sides)
         if any(bound.message == "interrupted" for bound in bounds):
             raise KeyboardInterrupt
         worst = min(bounds, key=lambda bound: _WORST_FIRST.index(bound.status))
@@ -135,7 +133,7 @@ class Trial:
         if design is None:
             return hidden(problem)
         # A formula has its constants built in, and the box has to take the design as an input.
-        return hidden(design._specification.widened).set(**design._specification.present)
+        return hidden(Question(design).problem).set(**terms(design)["present"])
 
 
 class _Watch:

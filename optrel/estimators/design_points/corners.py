@@ -105,7 +105,7 @@ def _least_norm(
     scales = unit * geometry.dual(slopes(start))
     scales = np.where(np.isfinite(scales) & (scales > 0), scales, np.abs(heights(start)))
     scales = np.where(np.isfinite(scales) & (scales > 0), scales, 1.0)
-    member = geometry.ball_of == np.arange(len(geometry.balls))[:, None]
+    member = geometry.ball_of == np.unique(geometry.ball_of)[:, None]
     extra = 0 if geometry.is_one_ball else 1
 
     def point(y: Array) -> Array:

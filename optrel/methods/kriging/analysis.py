@@ -5,7 +5,6 @@ of the bounds are widest. Real calls then test it, before any bound counts as co
 """
 
 import math
-import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -123,11 +122,11 @@ class Adaptive(Analysis):
         watched = [place for place in places if place[0] in chosen]
         is_late = False
         while (room := self._room(surrogate)) > 0:
-            began = time.monotonic()
+            had = self.run.budget.seconds_left
             wanting = self._wanting(surrogate, watched, final=False)
             # What is left of a time limit goes to a final look, so that each level has a value.
-            reserve = 3 * (time.monotonic() - began) * len(places) / len(watched)
-            if is_late := self.run.budget.seconds_left < reserve:
+            left = self.run.budget.seconds_left
+            if is_late := left < 3 * (had - left) * len(places) / len(watched):
                 break
             # A bound that will not settle must not leave those that have untested.
             is_last_chance = room <= _RESERVE < surrogate.tried / 2
