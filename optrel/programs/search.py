@@ -67,9 +67,11 @@ class Search:
         cut, estimand, box = self.cut, self.estimand, self.cut.compiler.box()
         first = estimand.start(cut)
         plan = estimand.screening(cut.is_widest) if cut.is_auto else None
-        if cut.is_monotone and not cut.is_widest:
-            return Optimum(first)  # the same vertex as before, which the audit puts to the test
-        if plan is None:
+        is_settled = cut.is_monotone and not cut.is_widest
+        # The audit tests the vertex. A black box's search also samples for missed regions.
+        if is_settled and cut.run.evaluator.is_algebraic:
+            return Optimum(first)
+        if plan is None or is_settled:
             return self._local(first)
         tried, trends = [first.theta], None
         if not cut.is_carried:
