@@ -28,7 +28,9 @@ def structure(name):
 
 
 def solved(problem, method="auto"):
-    return FailureProbability(problem, method).solve(levels=LEVELS, rng=1, progress=False)
+    """With no proof, which no peer gives."""
+    pf = FailureProbability(problem, method)
+    return pf.solve(levels=LEVELS, rng=1, prove=False, progress=False)
 
 
 def values(result):

@@ -66,7 +66,8 @@ class BranchAndBound:
 
     @property
     def floats(self) -> float:
-        return self.boxes.floats + self.inputs.floats
+        """About how many numbers a round holds at once, with its copies of the boxes."""
+        return 5 * self.boxes.floats + self.inputs.floats
 
     @np.errstate(all="ignore")
     def refine(self, goal: float, work: float) -> bool:
