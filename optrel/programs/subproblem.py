@@ -42,9 +42,9 @@ class Subproblem:
         return bool(self.optima) or self.program.start is not None
 
     def nearest_optima(self) -> list[tuple[Array, Box]]:
-        """Those of the levels that are nearest to this one, the nearest first."""
-        levels = sorted(self.optima, key=lambda level: abs(level - self.program.alpha))
-        return [self.optima[level] for level in levels[:_LEVELS]]
+        """Those of the levels that are nearest to this one, the nearest and latest last."""
+        levels = sorted(self.optima, key=lambda level: -abs(level - self.program.alpha))
+        return [self.optima[level] for level in levels[-_LEVELS:]]
 
     def carried(self, downhill: Array | None = None) -> Array:
         """The optimum of the nearest level, moved to this cut; or else one beside the centre."""
@@ -52,7 +52,7 @@ class Subproblem:
         if program.start is not None:
             return np.clip(program.start, *box)
         theta = carry(program.space.center(), None, box, downhill)
-        for optimum, old in reversed(self.nearest_optima()):
+        for optimum, old in self.nearest_optima():
             theta = np.where(old[0] < old[1], carry(optimum, old, box), theta)
         return theta
 
