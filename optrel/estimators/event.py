@@ -78,7 +78,9 @@ class Sample:
         return float(self.weights[self.hits].sum() / len(self.g))
 
     def head(self, count: int) -> "Sample":
-        """A copy, which lets the rest be freed."""
+        """A shorter sample is a copy, which lets the rest be freed."""
+        if count >= len(self.g):
+            return self
         rows = (self.u, self.x, self.g, self.weights)
         return Sample(self.theta, self.sign, *(column[:count].copy() for column in rows))
 

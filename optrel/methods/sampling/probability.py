@@ -115,7 +115,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self.is_final, estimator.sequence = True, None
         keep = estimator.name == "importance" and (len(theta) > 0 or self._needs_margins)
         found = estimator.estimate(theta, replace(self.goal, calls=calls), keep=keep)
-        self.is_final = False
+        self.is_final, found = False, replace(found, sample=_kept(found))
         if sampler := estimator.fitted_at(theta):
             self._remember(theta, sampler.centres)
         if estimator.name in ("line", "subset") and not found.has_no_failure:
@@ -134,7 +134,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
                 self._final = {k: self._final[k] for k in self._earlier}
                 estimator.forget_samplers()
             if found.sample is None or agrees:
-                objective = rough.objective.through(_kept(found), found.value, spare)
+                objective = rough.objective.through(found.sample, found.value, spare)
                 final = replace(final, objective=objective, change_error=objective.change_error)
         self._final[key] = final
         if sampler:
