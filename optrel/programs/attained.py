@@ -7,6 +7,22 @@ from typing import Any, Self
 from optrel.results.bound import Bound
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ending:
+    """How a search ended. It `is_short` if it did not settle, and `message` says why.
+
+    `limit` is a value that a back-end proved the optimum cannot pass.
+    """
+
+    is_short: bool = False
+    message: str = ""
+    limit: float | None = None
+    is_proved: bool = False
+
+    def short(self, why: str) -> Self:
+        return replace(self, is_short=True, message=why, is_proved=False)
+
+
 @dataclass(frozen=True)
 class Attained:
     """The fields are those of a Bound. `is_short` says that the value missed its own goal."""

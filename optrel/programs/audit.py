@@ -14,7 +14,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.programs.admissible import admissible
-from optrel.programs.attained import Attained, stopped
+from optrel.programs.attained import Attained, Ending, stopped
 from optrel.programs.compiler import Compiler
 from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
 from optrel.programs.outcome import Outcome
@@ -121,7 +121,7 @@ def judged(estimand: Estimand[Any], optimum: Optimum, sense: float) -> Bound:
     return replace(bound, status=status, message=message)
 
 
-def status_of(*parts: Optimum | Outcome | Attained, is_proved: bool = False) -> Status:
+def status_of(*parts: Ending | Outcome | Attained, is_proved: bool = False) -> Status:
     """Of a result that is made of these parts, each of which has been checked on its own."""
     if any(part.is_short for part in parts):
         return "stopped"

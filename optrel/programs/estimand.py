@@ -10,7 +10,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.programs.admissible import admissible_start
-from optrel.programs.attained import Attained
+from optrel.programs.attained import Attained, Ending
 from optrel.programs.outcome import Outcome
 from optrel.programs.subproblem import Subproblem
 from optrel.results.bound import Bound
@@ -46,26 +46,21 @@ AnyEstimate = Estimate[Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """Where a local search ended. It `is_short` if it did not settle, and `message` says why.
-
-    `limit` is a limit that the back-end proved, on the estimate's scale.
-    """
+class Optimum(Ending):
+    """Where a local search ended. Its `limit` is on the estimate's scale."""
 
     estimate: AnyEstimate
-    is_short: bool = False
-    message: str = ""
-    limit: float | None = None
-    is_proved: bool = False
 
     @classmethod
     def of(cls, estimate: AnyEstimate, outcome: Outcome, scale: float = 1.0) -> Self:
         """As a back-end's rechecked answer has it. `scale` is the unit of its limit."""
-        limit = None if outcome.limit is None else outcome.limit * scale + 0.0
-        return cls(estimate, outcome.is_short, outcome.message, limit, outcome.is_proved)
-
-    def short(self, why: str) -> Self:
-        return replace(self, is_short=True, message=why, is_proved=False)
+        return cls(
+            estimate,
+            is_short=outcome.is_short,
+            message=outcome.message,
+            limit=None if outcome.limit is None else outcome.limit * scale + 0.0,
+            is_proved=outcome.is_proved,
+        )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """β or η as a function of θ: the signed distance to the nearest design point."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from optrel.estimators.design_points.first_order import rough_radii
 from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.design_points.point import DesignPoint
 from optrel.programs.attained import Attained
-from optrel.programs.estimand import Estimand, Estimate, Screening
+from optrel.programs.estimand import Estimand, Estimate, Optimum, Screening
 from optrel.programs.subproblem import Subproblem
 from optrel.solvers.objective import Objective
 
@@ -49,6 +50,9 @@ class Index(Estimand[DesignPoint]):
         tolerance = 1e-5 * radius + 1e-6 if self.run.evaluator.is_algebraic else 2e-4 * (radius + 1)
         tolerance += 3 * self.run.evaluator.noise * point.weight
         return Estimate(point.theta, point.index, objective, tolerance, point)
+
+    def optimum(self, point: DesignPoint, **ending: Any) -> Optimum:
+        return Optimum(self.estimate_of(point), **ending)
 
     def attained(self, estimate: Estimate[DesignPoint], aim: float) -> Attained:
         point, geometry, inputs = estimate.basis, self.design_points.geometry, None

@@ -15,30 +15,31 @@ import numpy as np
 
 from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.estimand import shrinks
-from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction
 from optrel.methods.index.single_loop import SingleLoop
 from optrel.programs.compiler import Compiler
+from optrel.programs.estimand import Optimum
 
 
-def solve_by_models(loop: SingleLoop, start: DesignPoint, others: list[DesignPoint]) -> Found:
+def solve_by_models(loop: SingleLoop, start: DesignPoint, others: list[DesignPoint]) -> Optimum:
     """One program for a min-min, and exchange for a max-min.
 
     It starts from a design point, and from the other local ones at its θ.
     """
     cut = loop.cut
     if start.radius == math.inf and not (loop.proves and shrinks(cut, start)):
-        return Found(start)
+        return loop.index.optimum(start)
     if cut.is_one_point:
         return loop.shrink(start)
     if not shrinks(cut, start):
         return exchange(loop, start)
     starts = [start, *others] if loop.follows_gradients else [start]
     results = [loop.shrink(point) for point in starts if point.radius > 0]
-    found = min(results or [Found(start, is_short=True)], key=lambda f: cut.aim * f.point.index)
-    if shrinks(cut, found.point) and (found.is_short or found.point.radius < 1e-3):
+    results = results or [loop.index.optimum(start).short("")]
+    found = min(results, key=lambda result: cut.aim * result.estimate.value)
+    if shrinks(cut, found.estimate.basis) and (found.is_short or abs(found.estimate.value) < 1e-3):
         found = loop.crossed(found)
-    return found if shrinks(cut, found.point) else exchange(loop, found.point)
+    return found if shrinks(cut, found.estimate.basis) else exchange(loop, found.estimate.basis)
 
 
 def show_master(loop: SingleLoop, point: DesignPoint) -> None:
@@ -48,7 +49,7 @@ def show_master(loop: SingleLoop, point: DesignPoint) -> None:
         master(loop, step, point, 1.25 * point.radius + 0.25, directions)
 
 
-def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
+def exchange(loop: SingleLoop, start: DesignPoint) -> Optimum:
     """The greatest radius over θ, among the θ whose centre has the start's sign."""
     cut, index, run, sign = loop.cut, loop.index, loop.run, start.sign
     tolerance = 1e-6 if run.evaluator.is_algebraic else 1e-5
@@ -57,13 +58,13 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
     directions = directions_at(loop, start, start.radius)
     for step in range(1, 17 if run.is_auto else 61):
         if best.radius == math.inf:
-            return Found(best)
+            return index.optimum(best)
         reach = best.radius + room * (best.radius + 1)
         directions = [d for d in directions if len(d.surfaces) == 1 or _admits(d, best)]
         master(loop, step, best, reach, directions)
         outcome = loop.minimise()
         if outcome.x is None:
-            return Found(best, True, outcome.message, limit)
+            return index.optimum(best, limit=limit).short(outcome.message)
         delta, theta = abs(outcome.value), cut.compiler.current_theta()
         if outcome.limit is not None and abs(outcome.limit) < reach * (1 - 1e-4):
             limit = outcome.limit
@@ -87,17 +88,22 @@ def exchange(loop: SingleLoop, start: DesignPoint) -> Found:
                 continue
         loop.masters[best] = step, directions
         if not loop.proves:
-            return Found(best, outcome.is_short, outcome.message)
+            return index.optimum(best, is_short=outcome.is_short, message=outcome.message)
         with _pinned(cut.compiler, best):
             inner = loop.shrink(best)
-        if inner.point.radius < best.radius - slack:
-            best = inner.point
+        if inner.estimate.basis.radius < best.radius - slack:
+            best = inner.estimate.basis
             directions += directions_at(loop, best, best.radius)
             continue
-        is_short = outcome.is_short if inner.is_proved else inner.is_short
-        message = outcome.message or inner.message
-        return Found(best, is_short, message, limit, outcome.is_proved and inner.is_proved)
-    return Found(best, True, "the exchange method had not closed its gap at its last step", limit)
+        return index.optimum(
+            best,
+            is_short=outcome.is_short if inner.is_proved else inner.is_short,
+            message=outcome.message or inner.message,
+            limit=limit,
+            is_proved=outcome.is_proved and inner.is_proved,
+        )
+    why = "the exchange method had not closed its gap at its last step"
+    return index.optimum(best, limit=limit).short(why)
 
 
 def master(

@@ -10,7 +10,6 @@ from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.estimand import Index, shrinks
 from optrel.methods.index.exchange import solve_by_models
-from optrel.methods.index.found import Found
 from optrel.methods.index.single_loop import SingleLoop
 from optrel.methods.index.start import first_point
 from optrel.programs.attained import stopped
@@ -70,11 +69,11 @@ class IndexByLoops(Index):
     ) -> Optimum:
         point = self.design_points.resume(estimate.basis)
         if best is None:
-            return self.optimum(self._solved(cut, point, self.design_points.beside(point)))
+            return self._solved(cut, point, self.design_points.beside(point))
         is_out_of_reach = point.radius == math.inf and shrinks(cut, point)
         if _leads_to(cut.aim, point, best.basis) or is_out_of_reach:
             return Optimum(estimate).short("")
-        found = self.optimum(self._solved(cut, point, []))
+        found = self._solved(cut, point, [])
         is_better = cut.aim * (found.estimate.value - best.value) < -best.tolerance
         return self.confirmed(cut, found) if is_better else found
 
@@ -89,7 +88,7 @@ class IndexByLoops(Index):
             cut.program.incumbent, cut.is_monotone = None, False
             optimum = self.local_search(cut, self.estimate_of(self.note(cut, nearest)), None)
         best = min(scanned, key=lambda point: cut.aim * point.index)
-        return Optimum(self.estimate_of(best)).short("nearer design points kept turning up")
+        return self.optimum(best).short("nearer design points kept turning up")
 
     def finished(self, cut: Subproblem, optimum: Optimum, bound: Bound) -> Bound:
         """With no better status than its design point and its limit have earned."""
@@ -112,44 +111,40 @@ class IndexByLoops(Index):
             bound = stopped(bound, why)
         return bound if point.radius < math.inf else self._unbounded(bound, point)
 
-    def optimum(self, found: Found) -> Optimum:
-        estimate = self.estimate_of(found.point)
-        return Optimum(estimate, found.is_short, found.message, found.limit, found.is_proved)
-
-    def _solved(self, cut: Subproblem, start: DesignPoint, others: list[DesignPoint]) -> Found:
+    def _solved(self, cut: Subproblem, start: DesignPoint, others: list[DesignPoint]) -> Optimum:
         if not self.is_single_loop(cut.run):
             if not self._needs_exchange(cut, start):
                 found = self._double_loop(cut, start)
-                if not self._needs_exchange(cut, found.point):
+                if not self._needs_exchange(cut, found.estimate.basis):
                     return found
-                start = found.point
+                start = found.estimate.basis
             self.run.log.explain(
                 "Where design points compete, the exchange method found their ridge."
             )
         found = solve_by_models(self.single_loop, start, others)
         if found.is_short and cut.is_auto:
             self.run.log.explain("Where the single loop did not settle, a double loop took over.")
-            return self._double_loop(cut, found.point)
+            return self._double_loop(cut, found.estimate.basis)
         return found
 
-    def _double_loop(self, cut: Subproblem, start: DesignPoint) -> Found:
+    def _double_loop(self, cut: Subproblem, start: DesignPoint) -> Optimum:
         """A search over θ around the search for the design point (Xia et al., eq. 17 to 19)."""
         if start.radius == math.inf and cut.is_auto:
-            return Found(start)
+            return self.optimum(start)
         objective = self.objective_from(start)
 
-        def search(theta: Array, local: bool) -> Found:
+        def search(theta: Array, local: bool) -> Optimum:
             found, outcome = cut.minimise(self.task(cut, objective, theta), local=local)
-            return Found(self.note(cut, self.at(found).basis), outcome.is_short, outcome.message)
+            return Optimum.of(self.estimate_of(self.note(cut, self.at(found).basis)), outcome)
 
         found = search(start.theta, local=True)
-        point = found.point
+        point = found.estimate.basis
         ties = [p for p in self.design_points.beside(point) if p.radius < 1.001 * point.radius]
         may_evolve = cut.is_auto and self.run.effort.scans_densely and len(point.theta) <= _EVOLVED
         if may_evolve and ties and not shrinks(cut, point):
             objective.is_smooth = False  # where two design points tie, the index has a ridge
             again = search(point.theta, local=False)
-            return again if cut.aim * (again.point.index - point.index) <= 1e-6 else found
+            return again if cut.aim * (again.estimate.value - point.index) <= 1e-6 else found
         return found
 
     def _needs_exchange(self, cut: Subproblem, point: DesignPoint) -> bool:

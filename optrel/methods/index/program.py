@@ -56,8 +56,8 @@ class IndexProgram(SearchedProgram):
             raise UnsupportedError("a double loop takes constraints on theta alone")
         start = index.design_points.all(np.clip(self.space.center(), *self.compiler.box()))[0]
         found = self._loop.constrained(start)
-        self._loop.show(found.point)
-        return audit.judged(index, index.optimum(found), self.search.cut.aim)
+        self._loop.show(found.estimate.basis)
+        return audit.judged(index, found, self.search.cut.aim)
 
     def _leave_at(self, point: DesignPoint) -> None:
         """Leave the model in the state that gave the bound, with its variables at the answer."""

@@ -12,8 +12,8 @@ from optrel.errors import BoundFailed, UnsupportedError
 from optrel.estimators.design_points.nearest import HORIZON
 from optrel.estimators.design_points.point import DesignPoint
 from optrel.methods.index.estimand import Index, shrinks
-from optrel.methods.index.found import Found
 from optrel.methods.index.model import Direction, IndexModel
+from optrel.programs.estimand import Optimum
 from optrel.programs.outcome import Outcome
 from optrel.programs.subproblem import Subproblem
 
@@ -40,15 +40,19 @@ class SingleLoop:
     def proves(self) -> bool:
         return self.run.can.proves
 
-    def shrink(self, start: DesignPoint) -> Found:
+    def shrink(self, start: DesignPoint) -> Optimum:
         if start.radius == 0:
-            return Found(start, limit=0.0 if self.proves else None, is_proved=self.proves)
+            return self.index.optimum(
+                start, limit=0.0 if self.proves else None, is_proved=self.proves
+            )
         outcome = self._shrunk(start)
         if outcome.x is None:
             if start.radius == math.inf:
                 clear = outcome.limit is not None and start.sign * outcome.limit > 0
-                return Found(start, limit=start.sign * _PROVED_REACH if clear else None)
-            return Found(start, True, outcome.message)
+                return self.index.optimum(
+                    start, limit=start.sign * _PROVED_REACH if clear else None
+                )
+            return self.index.optimum(start).short(outcome.message)
         theta = self.cut.compiler.current_theta()
         point = start
         if not np.array_equal(theta, start.theta) or abs(outcome.value) < start.radius * (1 - 1e-8):
@@ -58,9 +62,9 @@ class SingleLoop:
         if point.sign == start.sign and point.radius > abs(outcome.value) * (1 + 1e-3) + 1e-3:
             # The solver's point is nearer, though no local search can settle there: a jump.
             point = DesignPoint(theta, self.model.point(), abs(outcome.value), start.sign)
-        return Found.of(point, outcome)
+        return Optimum.of(self.index.estimate_of(point), outcome)
 
-    def constrained(self, start: DesignPoint) -> Found:
+    def constrained(self, start: DesignPoint) -> Optimum:
         """The one-level program, with the user's constraints on the point itself."""
         if not shrinks(self.cut, start) and not self.cut.is_one_point:
             raise UnsupportedError(
@@ -72,7 +76,7 @@ class SingleLoop:
             raise BoundFailed(outcome.message)
         theta, q = self.cut.compiler.current_theta(), self.model.point()
         point = DesignPoint(theta, q, abs(outcome.value), start.sign)
-        return Found.of(point, outcome)
+        return Optimum.of(self.index.estimate_of(point), outcome)
 
     def show(self, point: DesignPoint) -> None:
         """Leave the one-level program in the model, with room for what a user may add to it."""
@@ -102,18 +106,17 @@ class SingleLoop:
         self.model.shrink(start, reach, start.mode or None if smooth else None)
         return self.minimise()
 
-    def crossed(self, found: Found) -> Found:
+    def crossed(self, found: Optimum) -> Optimum:
         """Where the radius shrinks to nothing, the centre itself may pass to the other side."""
-        self.model.centre(found.point)
+        self.model.centre(found.estimate.basis)
         outcome = self.minimise()
         if outcome.x is None:
             return found
         cut, index = self.cut, self.index
         point = index.note(cut, index.design_points.nearest(cut.compiler.current_theta()))
-        if cut.aim * point.index > cut.aim * found.point.index:
+        if cut.aim * point.index > cut.aim * found.estimate.value:
             return found
         if point.radius == 0:
-            return Found(
-                point, outcome.is_short, "", 0.0 if outcome.is_proved else None, outcome.is_proved
-            )
-        return replace(found, point=point)
+            limit = 0.0 if outcome.is_proved else None
+            return Optimum.of(index.estimate_of(point), replace(outcome, limit=limit, message=""))
+        return replace(found, estimate=index.estimate_of(point))
