@@ -71,6 +71,27 @@ def summary(records: list[dict]) -> Iterator[str]:
             yield f"{label:8}{figures} (seed {worst['seed']})"
 
 
+def by_modes(records: list[dict]) -> Iterator[str]:
+    """A surrogate's rates, by how g gives its modes. A warning of a kink excuses a wrong bound."""
+    groups: dict[str, list[dict]] = {"one mode": [], "named modes": [], "unnamed modes": []}
+    for record in records:
+        several = "named modes" if "named-modes" in record["features"] else "unnamed modes"
+        groups[several if "several-modes" in record["features"] else "one mode"].append(record)
+    yield f"\n{'':14}bounds  kink  silently wrong  of those, no kink  stopped  median calls"
+    for label, own in groups.items():
+        rows = [
+            (b["status"] in CLAIMS and b["verdict"] != "right", has_kink, b["status"] == "stopped")
+            for record in own
+            for has_kink in [any("kink" in warning for warning in record.get("warnings", []))]
+            for b in record["bounds"]
+        ]
+        if rows:
+            wrong, kinks, stopped = map(sum, zip(*rows, strict=True))
+            unwarned = sum(is_wrong and not has_kink for is_wrong, has_kink, _ in rows)
+            calls = statistics.median(record["calls"] for record in own)
+            yield f"{label:14}{len(rows):6}{kinks:6}{wrong:16}{unwarned:19}{stopped:9}{calls:14.0f}"
+
+
 def earlier_records(path: Path | None, settings: Settings) -> dict[int, dict]:
     """What an output file holds for these settings. A line that was cut short is passed over."""
     records = {}
@@ -163,6 +184,8 @@ def main(words: list[str] | None = None) -> int:
             append(arguments.output, record)
         print(*(f"{line}\n" for line in findings(record)), sep="", end="", flush=True)
     print(*summary(records), sep="\n")
+    if arguments.form == "adaptive":
+        print(*by_modes(records), sep="\n")
     bounds = (bound for record in records for bound in record["bounds"])
     return int(any(b["status"] in CLAIMS and b["verdict"] != "right" for b in bounds))
 

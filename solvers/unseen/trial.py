@@ -102,6 +102,7 @@ def trial(seed: int, stored: dict | None, settings: Settings) -> dict:
     truths = cuts_of(case, stored)
     record = {"seed": seed, "digest": case.digest(), "settings": asdict(settings)}
     record |= {"features": sorted(case.features), "error": None, "calls": 0, "method": None}
+    record["warnings"] = []
     start, cpu_start = time.perf_counter(), time.process_time()
     try:
         problem = problem_of(case, as_black_box=settings.form != "formula")
@@ -118,7 +119,7 @@ def trial(seed: int, stored: dict | None, settings: Settings) -> dict:
         failed = optrel.Bound(None, "failed")
         cuts = [optrel.Cut(alpha, failed, failed) for alpha in settings.alpha or truths]
     else:
-        record |= {"calls": result.calls, "method": result.method}
+        record |= {"calls": result.calls, "method": result.method, "warnings": [*result.warnings]}
         cuts = list(result.cuts)
     record |= {"seconds": time.perf_counter() - start, "cpu": time.process_time() - cpu_start}
     cuts = [cut for cut in cuts if cut.alpha in truths]
