@@ -1,4 +1,4 @@
-"""The one place where calls are counted and limits are enforced."""
+"""The one place where calls are counted, the clock is read and limits are enforced."""
 
 import math
 import time
@@ -6,6 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from optrel.errors import Stopped
+
+
+def now() -> float:
+    """Seconds on a clock that never runs backwards."""
+    return time.perf_counter()
+
+
+def cpu_seconds() -> float:
+    """Those that this process has used."""
+    return time.process_time()
 
 
 class Budget:
@@ -23,7 +33,7 @@ class Budget:
         self.ran_out_of_calls = False
         self.max_calls = max_calls
         self.time_limit = time_limit
-        self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self._deadline = math.inf if time_limit is None else now() + time_limit
 
     @property
     def spent(self) -> int:
@@ -36,13 +46,13 @@ class Budget:
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._deadline - now()
 
     @contextmanager
     def sharing_time(self, share: float) -> Iterator[None]:
         """Let a step take only this share of the time that is left, as others must follow it."""
         deadline = self._deadline
-        self._deadline = min(deadline, time.monotonic() + share * self.seconds_left)
+        self._deadline = min(deadline, now() + share * self.seconds_left)
         try:
             yield
         finally:
@@ -53,7 +63,7 @@ class Budget:
         if count > self.calls_left:
             self.ran_out_of_calls = True
             raise Stopped(f"out of calls (max_calls = {self.max_calls})")
-        if self.time_limit is not None and time.monotonic() >= self._deadline:
+        if self.time_limit is not None and now() >= self._deadline:
             raise self.out_of_time()
 
     def charge(self, count: int) -> None:

@@ -5,7 +5,6 @@ A worker imports this module before its first call, so it leaves NumPy until a m
 
 import math
 import sys
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 from optrel.errors import InputError
+from optrel.execution.budget import now
 
 
 @dataclass(frozen=True)
@@ -99,18 +99,18 @@ class Callee:
     def call(self, point: Any, over: Callable[[], bool]) -> Outcome:
         """Call it at a list of numbers or, if it is vectorised, at an array of rows."""
         arguments = self.arguments([c.copy() for c in point.T] if self.vectorized else point)
-        start, modules = time.perf_counter(), len(sys.modules)
+        start, modules = now(), len(sys.modules)
         if isinstance(self.function, Launchable):
             try:
                 result = self.function.run(arguments, over)
             except CallFailed as error:
-                return Outcome(error.args[0], time.perf_counter() - start)
+                return Outcome(error.args[0], now() - start)
         else:
             try:
                 result = self.function(**arguments)
             except (Exception, SystemExit) as error:
-                return Outcome(Failure(described(error)), time.perf_counter() - start)
-        seconds = time.perf_counter() - start
+                return Outcome(Failure(described(error)), now() - start)
+        seconds = now() - start
         imported = len(sys.modules) > modules and not isinstance(self.function, Launchable)
         if isinstance(result, float) and not self.vectorized:
             return Outcome([[float(result)]], seconds, (), imported)
@@ -127,10 +127,10 @@ class Callee:
         self, points: Sequence[Any], seconds: float, cancelled: Any = None
     ) -> list[Outcome]:
         """A worker's task: several calls, none of which is wanted after `seconds`."""
-        deadline = time.monotonic() + seconds
+        deadline = now() + seconds
 
         def over() -> bool:
-            return time.monotonic() >= deadline or (cancelled is not None and cancelled.is_set())
+            return now() >= deadline or (cancelled is not None and cancelled.is_set())
 
         return [self.call(point, over) for point in points]
 

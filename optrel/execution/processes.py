@@ -3,12 +3,12 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from optrel.errors import InputError
+from optrel.execution.budget import now
 from optrel.execution.callee import CallAbandoned
 
 STDIN, STDOUT, STDERR = "optrel-stdin.json", "optrel-stdout.txt", "optrel-stderr.txt"
@@ -23,7 +23,7 @@ def run_program(
 
     The program's streams are the files STDIN, STDOUT and STDERR in `folder`.
     """
-    deadline = time.monotonic() + timeout
+    deadline = now() + timeout
     with _start(command, folder) as process:
         try:
             while True:
@@ -32,7 +32,7 @@ def run_program(
                     break
                 if over():
                     raise CallAbandoned
-                if time.monotonic() > deadline:
+                if now() > deadline:
                     return None
         finally:
             _end(process)

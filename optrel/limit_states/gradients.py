@@ -1,7 +1,6 @@
 """The gradient that the user gave with a black box."""
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import InputError, suggest
+from optrel.execution.budget import now
 from optrel.execution.cache import Kind
 from optrel.execution.callee import described, number, numbers
 from optrel.execution.failures import place
@@ -38,10 +38,10 @@ class UserGradient:
         if key not in self._known and shelf:
             self._known.update(shelf.fetch(Kind.GRADIENT, {key: 0}))
         if key not in self._known:
-            start = time.perf_counter()
+            start = now()
             slopes = self._call(row) if np.isfinite(row).all() else None
             if shelf and slopes is not None:
-                shelf.store(Kind.GRADIENT, [(key, slopes)], time.perf_counter() - start)
+                shelf.store(Kind.GRADIENT, [(key, slopes)], now() - start)
             self._known[key] = slopes or [math.nan] * (len(row) * self._runner.width)
         return self._known[key]
 

@@ -1,7 +1,6 @@
 """SCIP: spatial branch and bound, which proves its answers."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from optrel.algebra.contraction import contracted
 from optrel.algebra.domain import Hazard, hazards
 from optrel.algebra.graph import Node, symbols
 from optrel.algebra.kernel import Kernel
+from optrel.execution.budget import now
 from optrel.inputs.numbers import positive
 from optrel.solvers.base import Capabilities, Solution, Solver
 from optrel.solvers.rescaling import Rescaled
@@ -57,10 +57,10 @@ class SCIP(Solver):
 
     def solve(self, task: Task) -> Solution:
         """Where SCIP's absolute tolerances hide the bound, it solves a smaller box anew."""
-        deadline = time.monotonic() + self.seconds
+        deadline = now() + self.seconds
         found, is_coarse = self._solve(task, self.seconds)
         for _ in range(_RESCALINGS):
-            seconds = deadline - time.monotonic()
+            seconds = deadline - now()
             if not is_coarse or seconds <= 0 or (smaller := _around_best(task)) is None:
                 break
             again, is_coarse = self._solve(smaller, seconds)
@@ -74,7 +74,7 @@ class SCIP(Solver):
 
     def _solve(self, task: Task, seconds: float) -> tuple[Solution, bool]:
         """One run of SCIP, and whether another scaling may prove more."""
-        deadline = time.monotonic() + seconds
+        deadline = now() + seconds
         goal, *rows = map(graph_of, task.algebra())
         scip = ScipModel(task, seconds)
         for term, row in zip(task.terms, rows, strict=True):
@@ -101,7 +101,7 @@ class SCIP(Solver):
         if limit <= -INFINITY / 10:
             return Solution(x, False, message=f"no limit was proved ({status})"), False
         is_closed = status in _CLOSED
-        seconds = max(deadline - time.monotonic(), _DOMAIN_SHARE * self.seconds)
+        seconds = max(deadline - now(), _DOMAIN_SHARE * self.seconds)
         if doubt := _doubt(task, goal, rows, limit, seconds):
             return Solution(x, is_closed, message=f"nothing is proved, since {doubt}"), False
         message, is_coarse = "" if is_closed else f"the gap is still open ({status})", False
@@ -136,9 +136,9 @@ def _doubt(task: Task, goal: Node, rows: list[Node], limit: float, seconds: floa
     suspects = [[h for h in hazards([graph]) if h.may_occur(ranges)] for graph in (goal, *rows)]
     if not any(suspects):
         return None
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
     for hazard in (hazard for found in suspects for hazard in found):
-        scip = ScipModel(task, deadline - time.monotonic())
+        scip = ScipModel(task, deadline - now())
         for term, row, found in zip(task.terms, rows, suspects[1:], strict=True):
             if not found:
                 scip.require(row, 0.0 if term.is_equality else -math.inf)

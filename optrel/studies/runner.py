@@ -2,13 +2,13 @@
 
 import queue
 import threading
-import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 from optrel.errors import InputError
+from optrel.execution.budget import now
 from optrel.execution.callee import CallAbandoned
 from optrel.execution.local_pool import LocalPool, WorkerDied
 from optrel.studies.trial import Record, Trial
@@ -99,7 +99,7 @@ class _Lane(threading.Thread):
         # A run that heeds its time limit needs a moment to report what it has.
         patience = 1.25 * self.work.trials[place].time_limit + 3
         timer = threading.Timer(min(patience, threading.TIMEOUT_MAX), self.pool.kill)
-        began, record = time.perf_counter(), None
+        began, record = now(), None
         timer.start()
         try:
             record = self.pool([place], 0)[0]
@@ -108,7 +108,7 @@ class _Lane(threading.Thread):
         finally:
             timer.cancel()
             timer.join()
-        seconds = time.perf_counter() - began
+        seconds = now() - began
         if record is None or seconds >= patience:
             self._renew()
         if isinstance(record, Record):

@@ -3,7 +3,6 @@
 import copy
 import inspect
 import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from optrel.errors import InputError
-from optrel.execution.budget import Budget
+from optrel.execution.budget import Budget, cpu_seconds, now
 from optrel.execution.callee import described
 from optrel.formulations.question import Question, terms
 from optrel.formulations.sweep import order
@@ -83,13 +82,13 @@ class Trial:
 
     def perform(self) -> Record:
         """Whatever the back-end or the model raises becomes a record. Only Ctrl-C passes."""
-        began, cpu, run = time.perf_counter(), time.process_time(), None
+        began, cpu, run = now(), cpu_seconds(), None
 
         def cost() -> dict[str, Any]:
             return {
                 "calls": run.budget.calls if run else 0,
-                "seconds": time.perf_counter() - began,
-                "cpu_seconds": time.process_time() - cpu,
+                "seconds": now() - began,
+                "cpu_seconds": cpu_seconds() - cpu,
             }
 
         try:

@@ -1,9 +1,8 @@
 """What a call costs. The models move a clock of the test's own, so nothing here is timed."""
 
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -18,13 +17,16 @@ from optrel.problem import resolved
 @pytest.fixture
 def costing(monkeypatch):
     """Makes a model whose calls take these seconds in turn, and the last of them ever after."""
-    clock = SimpleNamespace(now=0.0, seen=[], monotonic=time.monotonic)
-    clock.perf_counter = lambda: clock.now
-    monkeypatch.setattr(callee, "time", clock)
+
+    def clock():
+        return clock.now
+
+    clock.now, clock.seen = 0.0, []
+    monkeypatch.setattr(callee, "now", clock)
 
     def make(*seconds, a_point=0.0, **options):
         def model(x, y):
-            clock = sys.modules["optrel.execution.callee"].time  # out of sight of a cache's key
+            clock = sys.modules["optrel.execution.callee"].now  # out of sight of a cache's key
             clock.now += clock.seconds[min(len(clock.seen), len(clock.seconds) - 1)]
             clock.now += a_point * np.size(x)
             clock.seen.append((x, y))

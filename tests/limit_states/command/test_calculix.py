@@ -10,7 +10,7 @@ import pytest
 import optrel
 from optrel import Interval, ReliabilityIndex, Response
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "calculix" / "cantilever.toml"
+EXAMPLE = Path(__file__).parents[3] / "examples" / "calculix" / "cantilever.toml"
 LENGTH, WIDTH, ALLOWED = 2000, 50, 25
 
 

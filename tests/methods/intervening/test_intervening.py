@@ -28,7 +28,7 @@ from optrel import (
     Weibull,
 )
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SUM = optrel.load(ROOT / "examples/benchmarks/linear_gaussian.toml")
 SUM_BETAS = (3 + 0.5**0.5) / 0.8, (3 - 0.5**0.5) / 1.2
 REFERENCES = json.loads((ROOT / "solvers/references.json").read_text())

@@ -17,7 +17,7 @@ from optrel.cli.parser import Parser
 from optrel.files.tables.columns import read_measurements
 from optrel.files.tables.table import Source
 
-DATA = Path(__file__).parents[2] / "examples" / "data"
+DATA = Path(__file__).parents[3] / "examples" / "data"
 VALUES = [31.2, 28, 1035.5]
 
 
