@@ -29,8 +29,11 @@ class Summary:
     verdict: str = ""
 
     def blocks(self, verbose: bool = False) -> list[Block]:
-        heading = [self.title] * bool(self.title) + [*self.lines]
-        body = [[f"Warning: {warning}" for warning in self.warnings], *self.tables]
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        # A surrogate's silent errors come from kinks, so that warning stands with the answer.
+        first = [warning for warning in warnings if "kink" in warning]
+        heading = [self.title] * bool(self.title) + [*self.lines, *first]
+        body = [[warning for warning in warnings if warning not in first], *self.tables]
         if verbose:
             return [heading, *body, [self.how, *self.reasons]]
         return [heading, *map(_abridged, body), [self.how]]
