@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from optrel.results.bound import Bound, Status
 from optrel.results.digits import probability_of
-from optrel.results.verdict import Verdict, judged
+from optrel.results.verdict import judged
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,8 @@ def index_of(check: Bound) -> float:
     return math.nan if index is None else index
 
 
-def verdict_on(check: Bound, index: float) -> Verdict:
+def is_met(check: Bound, index: float) -> bool:
     """Whether the check reaches this index, with the whole of its interval."""
     is_probability = check.beta is not None
-    return judged(
-        check, probability_of(index) if is_probability else index, is_upper=is_probability
-    )
-
-
-def is_met(check: Bound, index: float) -> bool:
-    return verdict_on(check, index).word == "met"
+    limit = probability_of(index) if is_probability else index
+    return judged(check, limit, is_upper=is_probability).word == "met"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -11,13 +12,13 @@ from optrel.errors import InputError
 from optrel.results import records, summary
 from optrel.results.answer import Answer, Summary
 from optrel.results.bound import Bound, Cut, Status
-from optrel.results.design_cut import DesignCut, index_of, verdict_on
-from optrel.results.digits import Notation, beta_of, index_text, probability_of, rounded_up
+from optrel.results.design_cut import DesignCut, index_of
+from optrel.results.digits import Notation, beta_of, index_text, rounded_up
 from optrel.results.reports import sections
 from optrel.results.result import Result
 from optrel.results.table import Block, Grid, figure
 from optrel.results.templates import Code, Section, drawn
-from optrel.results.verdict import PROOF, Word, proves, target_text
+from optrel.results.verdict import PROOF, Word, only_mode, verdict_is_proved, verdict_of
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -99,14 +100,13 @@ class DesignResult(Answer):
     @property
     def verdict(self) -> Word:
         """Whether the checks show that the design meets the target."""
-        words = {verdict_on(check, self._index).word for check in self.checks.values()}
-        return "not met" if "not met" in words else "met" if words == {"met"} else "not shown"
+        verdict = verdict_of(*self._solves())
+        return verdict.word if verdict else "not shown"
 
     @property
     def verdict_is_proved(self) -> bool:
         """Whether it is met, and the proved limit of each check meets the target too."""
-        target = probability_of(self._index)
-        return self.verdict == "met" and all(proves(c, target) for c in self.checks.values())
+        return verdict_is_proved(*self._solves())
 
     def cut(self, alpha: float) -> DesignCut:
         """The design at this level."""
@@ -184,13 +184,21 @@ class DesignResult(Answer):
         target = self.problem["target"]
         return float(beta_of(target["value"]) if target["quantity"] == "pf" else target["value"])
 
+    def _solves(self) -> list[Result]:
+        """The checks as results. A design that has none gets one without a value."""
+        unchecked = Bound(None, self.status)
+        return [*map(self._as_result, self.checks.values() or [unchecked])]
+
     def _as_result(self, check: Bound) -> Result:
-        """A check as the solve that it is, for the tables that every result has."""
-        is_eta, alpha = self._letter == "eta", self.cuts[0].alpha
+        """A check as the solve that it is, for the verdict and the tables of every result."""
+        is_eta, alpha, problem = self._letter == "eta", self.cuts[0].alpha, self.problem
+        if problem["target"]["each_mode"] and not only_mode(problem):
+            problem = ChainMap({"system": ""}, problem)  # a check then bounds a single mode
         cut = Cut(alpha, check, None) if is_eta else Cut(alpha, None, check)
         how = self.checked_by or self.method, self.solver, self.seed, self.calls
-        shared: Any = {key: getattr(self, key) for key in ("reasons", "versions", "problem")}
-        return Result("eta" if is_eta else "pf", *how, (cut,), **shared)
+        keys = "reasons", "warnings", "details", "versions"
+        shared: Any = {key: getattr(self, key) for key in keys}
+        return Result("eta" if is_eta else "pf", *how, (cut,), problem=problem, **shared)
 
     def _summary(self) -> Summary:
         ended = {
@@ -218,14 +226,10 @@ class DesignResult(Answer):
         sizes = summary.abridged([f"{name} = {figure(v)}" for name, v in cut.design.items()])
         proof = f", at least {figure(cut.limit)}" if cut.limit is not None else ""
         yield f"{kind}{level}: {sizes}; cost {figure(cut.cost)} ({cut.status}{proof})"
-        order = " to first order" * (self.method == "form" and self.verdict != "not shown")
-        if self.verdict == "met":
-            worst = max(self.checks.values(), key=lambda check: check.limit or 0.0)
-            order += summary.proof_words(worst, is_proved=self.verdict_is_proved)
         modes = [name for name in cut.active if name != "system"]
         active = f"; active: {summary.abridged(modes)}" if modes else ""
-        target = target_text(self._as_result(Bound(None, "failed")))
-        yield f"Target {target}: {self.verdict}{order}{active}"
+        is_form = self.method == "form"
+        yield from summary.verdict_lines(*self._solves(), is_first_order=is_form, suffix=active)
 
     def _tables(self) -> list[Block]:
         cut, asked = self.cuts[0], self.asked
@@ -252,13 +256,13 @@ class DesignResult(Answer):
         return " to ".join(map(figure, self.asked["ranges"][name]))
 
     def _check(self, name: str, check: Bound) -> dict[str, str]:
-        row = {"check": name}
+        row = {"check": only_mode(self.problem) or name}
         if check.beta is not None:
             row["worst pf"] = Notation().with_error(check)
         if PROOF in check.details and check.limit is not None:
             row["proved below"] = rounded_up(check.limit, 3)
         row[self._letter] = index_text(index_of(check), self._index)
-        return row | {"target": verdict_on(check, self._index).word}
+        return row | {"target": str(self._as_result(check).verdict)}
 
     def _saving(self) -> list[str]:
         first, last = self.cuts[0], self.cuts[-1]
@@ -286,12 +290,11 @@ class DesignResult(Answer):
         parts: list[Any] = [Code(program), *self._tables()]
         if len(self.cuts) > 1:
             parts.append(drawn(self.plot, "The least cost against the level"))
-        checks = [*self.checks.values()] or [Bound(None, self.status)]
         return [
             Section("Design", [*parts, [_METHOD]]),
             *sections.problem(self.problem, ", with the present design"),
             Section("Worst case of the design", self._worst_case()),
-            *sections.closing([*map(self._as_result, checks)], self.command, self.calls),
+            *sections.closing(self._solves(), self.command, self.calls),
         ]
 
 

@@ -11,7 +11,7 @@ from typing import Any, get_args
 from optrel.errors import InputError, check_format
 from optrel.results.bound import SIDES, Bound, Cut, Status
 from optrel.results.cuts import Cuts
-from optrel.results.verdict import PROOF, is_proved
+from optrel.results.verdict import PROOF, verdict_is_proved
 
 FORMAT = 2  # the first in which a side may be null
 _FACTS = ("status", "ci_low", "ci_high", "limit")
@@ -192,7 +192,7 @@ def _rows(result: Cuts) -> Iterator[dict[str, Any]]:
         for keys in (_FACTS, [f"at:{name}" for name in names], ["beta"] * has_beta):
             row |= {f"{side}_{key}": facts[side].get(key) for side in SIDES for key in keys}
         if result.problem.get("target") and any(PROOF in bound.details for bound in solved):
-            row["verdict_is_proved"] = is_proved(result) if cut is result.cuts[0] else None
+            row["verdict_is_proved"] = verdict_is_proved(result) if cut is result.cuts[0] else None
         yield row
 
 

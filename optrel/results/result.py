@@ -13,7 +13,7 @@ from optrel.results.cuts import Cuts
 from optrel.results.reports import sections
 from optrel.results.summary import summary_of
 from optrel.results.templates import Section
-from optrel.results.verdict import Word, is_proved, verdict_of
+from optrel.results.verdict import Word, verdict_is_proved, verdict_of
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Result(Cuts, Answer):
     @property
     def verdict_is_proved(self) -> bool:
         """Whether the verdict is "met", and a proved limit on the true p_F meets the target too."""
-        return is_proved(self)
+        return verdict_is_proved(self)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that is strict JSON. An infinite number is the text "inf" or "-inf"."""

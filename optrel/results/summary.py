@@ -9,7 +9,7 @@ from optrel.results.bound import SIDES, Bound, Cut
 from optrel.results.cuts import Cuts, cautious_bound, cautious_side
 from optrel.results.digits import Notation, alone, beta_of, error_of, index_text, rounded_up
 from optrel.results.table import Block, Grid, figure
-from optrel.results.verdict import PROOF, is_proved, only_mode, target_text, threshold, verdict_of
+from optrel.results.verdict import PROOF, only_mode, target_text, threshold, verdict_of
 
 _MOST_ROWS = 30  # of variables, on a terminal
 _MOST_LABELS = 6  # of levels or results, that are listed with a message
@@ -91,25 +91,12 @@ def _proved(result: Cuts) -> str:
     bound = cautious_bound(result)
     if bound is None or PROOF not in bound.details or bound.limit is None:
         return ""
-    if bound.limit > min(_LOOSE * (bound.value or 1.0), _NEAR_ONE) and not is_proved(result):
+    is_proved = bool((verdict := verdict_of(result)) and verdict.is_proved)
+    if bound.limit > min(_LOOSE * (bound.value or 1.0), _NEAR_ONE) and not is_proved:
         return ""
     # With more digits, where two would hide that it meets the target.
-    is_hidden = is_proved(result) and float(rounded_up(bound.limit)) > (threshold(result) or 1)
+    is_hidden = is_proved and float(rounded_up(bound.limit)) > (threshold(result) or 1)
     return f"; proved to be below {rounded_up(bound.limit, 4 if is_hidden else 2)}"
-
-
-def proof_words(bound: Bound | None, *, is_proved: bool) -> str:
-    """What follows the verdict "met"."""
-    if is_proved:
-        return ", with proof"
-    proof = bound.details.get(PROOF) if bound else None
-    is_in_reach = (
-        proof
-        and not proof["factor"]
-        and bound
-        and (bound.limit or 1) < _IN_REACH * (bound.value or 0)
-    )
-    return " (not proved; --prove may give a proof)" if is_in_reach else ""
 
 
 def _governing(result: Cuts) -> str:
@@ -139,24 +126,42 @@ def _stated(result: Cuts, bound: Bound) -> str:
     return text if bound.is_complete else f"{text}, so far: it stopped early"
 
 
-def verdict_lines(result: Cuts) -> list[str]:
-    if (verdict := verdict_of(result)) is None:
+def verdict_lines(*results: Cuts, is_first_order: bool = False, suffix: str = "") -> list[str]:
+    """The verdict on all these results together, with what limits it. `suffix` ends its clause."""
+    if (verdict := verdict_of(*results)) is None:
         return []
-    text, alpha = f"Target {target_text(result)}: {verdict}", result.cuts[0].alpha
-    if verdict.word != "not shown" and result.quantity == "beta":
+    first = results[0]
+    text = f"Target {target_text(first)}: {verdict}"
+    if verdict.word != "not shown" and (is_first_order or first.quantity == "beta"):
         text += " to first order"
-    if verdict.word == "met" and (bound := cautious_bound(result)):
-        has_room = (threshold(result) or 0) > _ROOM * (bound.value or 0)
-        text += proof_words(bound if has_room else None, is_proved=is_proved(result))
-    if verdict.word == "met" and alpha and (level := level_text(result)):
-        text += f"{level}; the levels below were not solved"
-    return [text + ", but see the warnings" * (verdict.word == "met" and bool(result.warnings))]
+    if verdict.is_proved:
+        text += ", with proof"
+    elif verdict.word == "met" and any(map(_may_be_proved, results)):
+        text += " (not proved; --prove may give a proof)"
+    if verdict.word == "met" and (unsolved := unsolved_text(first)):
+        text += level_text(first) + unsolved
+    text += ", but see the warnings" * (verdict.word == "met" and bool(first.warnings))
+    return [". ".join(filter(None, [text + suffix, verdict.surrogate]))]
+
+
+def unsolved_text(result: Cuts) -> str:
+    """The caveat of a verdict at a level above 0."""
+    return "; the levels below were not solved" * bool(result.cuts[0].alpha and level_text(result))
+
+
+def _may_be_proved(result: Cuts) -> bool:
+    """Whether the default proof fell short, and a longer one has room below the target."""
+    bound, target = cautious_bound(result), threshold(result) or 0.0
+    if not (bound and bound.value and PROOF in bound.details) or bound.details[PROOF]["factor"]:
+        return False
+    return target > _ROOM * bound.value and target < (bound.limit or 1) < _IN_REACH * bound.value
 
 
 def doubts(result: Cuts) -> list[str]:
     """Why the verdict is what it is, where the numbers do not tell."""
-    verdict = verdict_of(result)
-    return [f"The target is {verdict}."] if verdict and verdict.reason else []
+    if (verdict := verdict_of(result)) is None:
+        return []
+    return [*filter(None, [verdict.reason and f"The target is {verdict}.", verdict.surrogate])]
 
 
 def warnings(result: Cuts) -> list[str]:

@@ -17,7 +17,13 @@ from optrel.results.reports import sections
 from optrel.results.result import Result
 from optrel.results.table import Block, Grid
 from optrel.results.templates import Section, drawn
-from optrel.results.verdict import common_verdict, is_for_each_mode, target_text, threshold
+from optrel.results.verdict import (
+    common_verdict,
+    is_for_each_mode,
+    target_text,
+    threshold,
+    verdict_of,
+)
 from optrel.results.writing import write_csv
 
 if TYPE_CHECKING:
@@ -117,7 +123,11 @@ class SweepResult(Answer):
             for value, result in dict([rising[0], rising[-1]]).items():
                 yield f"{self.name} = {_text(value)}. {summary.headline(result)}"
             return
-        yield f"Target {target_text(first)}{summary.level_text(first)}: {self._verdicts()}."
+        level, verdicts = summary.level_text(first), self._verdicts() + summary.unsolved_text(first)
+        rests = any(verdict and verdict.surrogate for verdict in map(verdict_of, self.results))
+        yield (
+            f"Target {target_text(first)}{level}: {verdicts}." + " It rests on a surrogate." * rests
+        )
         whose = "The system's bound" if is_for_each_mode(first) else "The cautious bound"
         for a, place, b in self._crossings():
             near = round(place, 2 - round(math.log10(b - a)))  # to a hundredth of the step

@@ -1,8 +1,8 @@
-"""Whether a result shows that the problem's target is met."""
+"""Whether the target is shown to be met. `verdict_of` decides that for every kind of answer."""
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from optrel.results.bound import Bound
@@ -11,15 +11,22 @@ from optrel.results.digits import Notation, beta_of, error_of, probability_of
 
 Word = Literal["met", "not met", "not shown"]
 PROOF = "proof"  # the key in the details of a bound whose limit is on the true p_F
+_SURROGATES = ("adaptive", "hdmr", "intervening", "linear")
 _ROUNDING = 1e-9  # relative; what β loses on its way to p_F and back
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`reason` says why the verdict is not plain from the numbers, and what to do."""
+    """`reason` says why the verdict is not plain from the numbers, and what to do.
+
+    It `is_proved` where it is "met", and a proved limit on the true p_F meets the target too.
+    `surrogate` is a sentence for a verdict that rests on one.
+    """
 
     word: Word
     reason: str = ""
+    is_proved: bool = False
+    surrogate: str = ""
 
     def __str__(self) -> str:
         return self.word + f" ({self.reason})" * bool(self.reason)
@@ -61,11 +68,26 @@ def threshold(result: Cuts) -> float | None:
     return convert(target["value"]) if convert else None
 
 
-def verdict_of(result: Cuts) -> Verdict | None:
-    """None where the problem has no target, or the quantity has no bearing on safety."""
-    target, side = result.problem.get("target"), cautious_side(result)
-    if not target or side is None:
+def verdict_of(*results: Cuts) -> Verdict | None:
+    """On a target that all these results have to meet, such as the checks of a design's modes.
+
+    It is None where the problem has no target, or the quantity has no bearing on safety.
+    """
+    if not (results[0].problem.get("target") and cautious_side(results[0])):
         return None
+    verdicts = [*map(_of_one, results)]
+    worst = min(verdicts, key=lambda own: ("not met", "not shown", "met").index(own.word))
+    if worst.word == "met" and all(map(_is_limited, results)):
+        return replace(worst, is_proved=True)
+    return replace(worst, surrogate=_surrogate(results))
+
+
+def verdict_is_proved(*results: Cuts) -> bool:
+    return bool((verdict := verdict_of(*results)) and verdict.is_proved)
+
+
+def _of_one(result: Cuts) -> Verdict:
+    target, side = result.problem["target"], cautious_side(result)
     if (limit := threshold(result)) is None:
         wanted = "eta" if target["quantity"] == "eta" else "pf"
         return Verdict("not shown", f"{result.quantity} does not decide it; solve for {wanted}")
@@ -81,15 +103,30 @@ def verdict_of(result: Cuts) -> Verdict | None:
     return verdict
 
 
-def is_proved(result: Cuts) -> bool:
-    """Whether the target is met, and a proved limit on the true p_F meets it too."""
-    verdict, bound, limit = verdict_of(result), cautious_bound(result), threshold(result)
-    return bool(verdict and verdict.word == "met" and bound and limit and proves(bound, limit))
+def _is_limited(result: Cuts) -> bool:
+    """Whether the true p_F is proved to be within the target."""
+    bound, target = cautious_bound(result), threshold(result) or 0.0
+    return bool(
+        bound and PROOF in bound.details and bound.limit is not None and bound.limit <= target
+    )
 
 
-def proves(bound: Bound, probability: float) -> bool:
-    """Whether the true p_F is proved to be at most this probability."""
-    return PROOF in bound.details and bound.limit is not None and bound.limit <= probability
+def _surrogate(results: Iterable[Cuts]) -> str:
+    """With the real g, where it was called at the design point of the least safe bound."""
+    resting = [
+        (beta_of(bound.value) if result.quantity == "pf" else bound.value, method, bound)
+        for result in results
+        if (bound := cautious_bound(result)) and bound.value is not None
+        for method in _SURROGATES
+        if method in result.method.split(", ")
+    ]
+    if not resting:
+        return ""
+    _, method, bound = min(resting, key=lambda entry: entry[0])
+    sentence = f"This verdict rests on a surrogate ({method})."
+    if isinstance(real := bound.details.get("real_g"), int | float):
+        sentence += f" At the worst design point, the real g is {real:.3g}."
+    return sentence
 
 
 def common_verdict(results: Iterable[Cuts]) -> str:

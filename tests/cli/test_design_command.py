@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import pytest
 
@@ -79,3 +80,17 @@ def test_a_study_takes_a_design_and_tells_one_that_is_too_cheap(black_box, tmp_p
     cases = [Case(design, name=str(cost), reference={0: cost}) for cost in (4, 3.5, 4.5)]
     runs = Study(cases, methods="form", black_box=black_box).run(tmp_path, workers=0).runs
     assert [(row["right"], row["unsafe"]) for row in runs] == [(1, 0), (0, 0), (0, 1)]
+
+
+def test_a_design_of_one_mode_does_not_show_that_the_system_is_safe(design):
+    text = (Path(__file__).parents[1] / "methods/design/problems/two_parts.toml").read_text("utf-8")
+    status, out, _ = design("--mode", "b", text=text)
+    assert status == 0 and "not shown (the mode b meets it, but it is for the system)" in out
+    assert json.loads(design("--mode", "b", "--json", text=text)[1])["verdict"] == "not shown"
+    each = text.replace("beta = 3.8", "beta = 3.8\neach_mode = true")
+    assert "met (by the mode b alone)" in design("--mode", "b", text=each)[1]
+
+
+def test_a_design_above_level_zero_says_what_was_not_solved(design):
+    assert "at alpha 1; the levels below were not solved" in design("--alpha", "1")[1]
+    assert "not solved" not in design()[1]

@@ -8,7 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optrel import Bound
+from optrel.results.design_cut import DesignCut
+from optrel.results.design_result import DesignResult
 from optrel.results.digits import Notation, beta_of, index_text, probability_of
+from optrel.results.sweep_result import SweepResult
 
 LIMIT = NormalDist().cdf(-3.8)  # 7.23e-5
 
@@ -132,3 +135,41 @@ def test_rounding_stays_within_the_error(value, share, is_scientific):
 @given(st.floats(-5, 37))
 def test_an_index_comes_back_from_its_probability(beta):
     assert beta_of(probability_of(beta)) == pytest.approx(beta, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", ["adaptive", "hdmr", "intervening", "linear"])
+def test_a_verdict_on_a_surrogate_says_so(result_of, method, tmp_path):
+    upper = sampled(1e-6, details={"real_g": -0.0123})
+    warnings = "Mind.", "The values of g show a kink: name the modes."
+    result = result_of((0.0, 0.0, upper), method=method, problem=stated(), warnings=warnings)
+    _, verdict, below, *rest = str(result).splitlines()
+    assert result.to_dict()["verdict"] == "met"
+    assert f"surrogate ({method})" in verdict and "the real g is -0.0123" in verdict
+    assert "kink" in below and "kink" not in str(rest) and "Mind." in str(rest)
+    result.to_html(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "the real g is -0.0123" in page and "kink" in page
+    sweep = str(SweepResult("a", (1.0,), (result,)))
+    assert "surrogate" in sweep.splitlines()[0] and "the real g is -0.0123" in sweep
+
+
+def test_a_sampled_verdict_names_no_surrogate(result_of):
+    assert "surrogate" not in str(result_of((0.0, 0.0, 1e-6), method="line", problem=stated()))
+
+
+@pytest.mark.parametrize(
+    ("values", "verdict"),
+    [((1e-6, 1e-5), "met"), ((1e-6, 7.2e-5), "not shown"), ((7.2e-5, 1e-3), "not met")],
+)
+def test_a_design_has_the_verdict_of_its_worst_check(values, verdict):
+    checks = {
+        name: sampled(value, beta=beta_of(value), details={"real_g": value})
+        for name, value in zip(("a mode", "b"), values, strict=True)
+    }
+    cut = DesignCut(1.0, {"d": 1.0}, 1.0, "stopped", checks=checks)
+    asked = {"ranges": {"d": (0, 2)}, "present": {"d": 1}, "choices": {}}
+    problem = stated(each_mode=True, system="parallel")
+    design = DesignResult("adaptive", "slsqp", 1, 9, (cut,), asked, problem)
+    line = str(design).splitlines()[1]
+    assert design.verdict == verdict and f"the real g is {values[1]:.3g}" in line
+    assert ("the levels below were not solved" in line) == (verdict == "met")
