@@ -5,7 +5,6 @@ is still wide. The checks refine the same surrogate, and the last of them test i
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,48 +24,14 @@ from optrel.methods.kriging.margin import Z95
 from optrel.methods.kriging.options import Options
 from optrel.methods.kriging.probability import Probability
 from optrel.methods.kriging.quantity import Quantity
-from optrel.methods.kriging.search import Assessment
 from optrel.methods.kriging.surrogate import Surrogate
-from optrel.methods.kriging.validation import Place, Validation
 from optrel.programs.run import Run
-from optrel.results.digits import error_of
 
 _TYPICAL = 500  # points that give the surrogate its scales
 _FIRST_REACH = 0.3  # of the way from the present design to the others, for the first points
 _BAND = 0.05  # in the index: a worst point with a narrower band needs no call
 _STEP = 1e-3  # of an input's spread; the mean has too few digits for a shorter difference
-_DECIDED = 4  # a bound so many errors away from the target is known well enough
 _ETA_SHARE = 0.25  # of a probability's tolerance, since η changes far less than p_F
-
-
-class _Focused(Surrogate):
-    """It stands for the system or, while `mode` is a column, for that mode alone."""
-
-    mode: int | None = None
-
-    def _combined(self, margins: Array) -> Array:
-        return super()._combined(margins) if self.mode is None else margins[:, self.mode]
-
-
-class _AgainstTarget(Adaptive):
-    """A bound far from `limit` needs no narrow interval. Unless `is_tested`, it is a preview."""
-
-    def __init__(
-        self, quantity: Quantity, surrogate: Surrogate, limit: float, *, is_tested: bool
-    ) -> None:
-        super().__init__(quantity, surrogate)
-        self._limit, self._validation = limit, Validation(surrogate)
-        self._validation.is_passed = not is_tested
-
-    def _wanting(
-        self, surrogate: Surrogate, places: list[Place], *, final: bool
-    ) -> dict[Place, Assessment]:
-        wanting = super()._wanting(surrogate, places, final=final)
-        for place, found in list(wanting.items()):
-            value = found.bound.value
-            if value is not None and _DECIDED * error_of(found.bound) < abs(value - self._limit):
-                self._found[place] = replace(wanting.pop(place), excess=0.0)
-        return wanting
 
 
 class _Mean(External):
@@ -104,7 +69,7 @@ class Kriged(Approximate):
         quantity = self._quantity(real)
         Adaptive(quantity)  # which refuses too many inputs
         typical = quantity.spread(0, _TYPICAL)
-        self.surrogate = _Focused(real, typical, quantity.least(typical), about_zero=True)
+        self.surrogate = Surrogate(real, typical, quantity.least(typical), about_zero=True)
         count = 2 * len(evaluator.used) + 4
         thetas = quantity.space.sample(0, count, real.rng)
         columns = [quantity.space.index[name] for name in design]
@@ -141,7 +106,7 @@ class Kriged(Approximate):
         is_mode = self._target.each_mode and requirement in modes
         self.surrogate.mode = modes.index(requirement) if is_mode else None
         limit = self._target.probability or self._target.index
-        return _AgainstTarget(self._quantity(run), self.surrogate, limit, is_tested=is_tested)
+        return Adaptive(self._quantity(run), self.surrogate, limit, is_preview=not is_tested)
 
     def _quantity(self, run: Run) -> Quantity:
         options = self._options

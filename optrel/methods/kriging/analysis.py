@@ -6,23 +6,29 @@ of the bounds are widest. Real calls then test it, before any bound counts as co
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped, UnsupportedError
 from optrel.methods.base import Analysis
 from optrel.methods.kriging.learning import Candidates
-from optrel.methods.kriging.quantity import Quantity
+from optrel.methods.kriging.quantity import Predictor, Quantity
 from optrel.methods.kriging.search import Assessment, SurrogateProgram
 from optrel.methods.kriging.surrogate import Surrogate
 from optrel.methods.kriging.validation import Place, Validation
 from optrel.programs.attained import stopped
-from optrel.results.bound import Bound, Side
+from optrel.results.bound import Bound, Cut, Side
+from optrel.results.digits import error_of
 
 MOST_INPUTS = 50
 MOST_POINTS = 1000  # the work of a fit grows with their cube
 _GROWTH = 0.12  # of the points so far, in each batch
 _SAFE = 0.85  # the excess at which a quick assessment leaves room for the final one
+_DECIDED = 4  # a bound so many errors away from the target is known well enough
 _RESERVE = 80  # of the last calls, which go to the surrogate's test first
 _NAME_MODES = "; if g is the least of several margins, return them all as named modes"
 _UNTESTED = (
@@ -34,10 +40,18 @@ _UNTESTED = (
 class Adaptive(Analysis):
     """A few levels are watched from the start, and any other once it has been found wanting.
 
-    A `surrogate` of the same g, over the same inputs, may be handed over with its calls.
+    A `surrogate` of the same g, over the same inputs, may be handed over with its calls. A bound
+    that lies far from a `target` needs no narrow interval. A preview makes no tests.
     """
 
-    def __init__(self, quantity: Quantity, surrogate: Surrogate | None = None) -> None:
+    def __init__(
+        self,
+        quantity: Quantity,
+        surrogate: Surrogate | None = None,
+        target: float | None = None,
+        *,
+        is_preview: bool = False,
+    ) -> None:
         super().__init__(quantity.run, "adaptive")
         self.quantity, self.options, self.surrogate = quantity, quantity.options, surrogate
         self._inputs = len(self.run.evaluator.used)
@@ -47,7 +61,10 @@ class Adaptive(Analysis):
                 f"{self._inputs}"
             )
         self._widest = math.inf if surrogate is None else 0.0  # that its first points cover
-        self._validation = Validation(surrogate) if surrogate else None
+        self._validation = Validation(surrogate, is_passed=is_preview) if surrogate else None
+        self._target = target
+        self._kept = 0  # 1 while a call is kept back for the worst design point
+        self._is_preview = is_preview
         self._found: dict[Place, Assessment] = {}
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
@@ -56,6 +73,8 @@ class Adaptive(Analysis):
 
     def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
         if not self._bounds:
+            is_wanted = self.quantity.cautious in self.sides and not self._is_preview
+            self._kept = int(is_wanted and self.run.budget.calls_left > 1)
             searches = [self.moved(self.alphas[0], end) for end in self.sides]
             places = [
                 (a, s) for a in self.alphas for s in searches if isinstance(s, SurrogateProgram)
@@ -69,11 +88,34 @@ class Adaptive(Analysis):
             }
         return self._bounds.get((alpha, side)) or super().bound(alpha, side, start)
 
+    def finish(self, cuts: list[Cut]) -> list[Cut]:
+        """Give the cautious bound its design point, and the real value of g there."""
+        side = self.quantity.cautious
+        if side is None or (bound := cuts[0].bounds.get(side)) is None:
+            return super().finish(cuts)
+        for predictor, theta, point in self._origins(bound)[:1]:
+            bound, q = predictor.located(bound, theta, point)
+            x = self.quantity.inputs(q[None], theta)
+            with suppress(Stopped):
+                if self._kept and math.isfinite(g := float(self.run.evaluator(x)[0])):
+                    bound = replace(bound, details={**bound.details, "real_g": g})
+        changed: dict[str, Any] = {side: bound}
+        self._kept = 0
+        return super().finish([replace(cuts[0], **changed), *cuts[1:]])
+
     def described(self, bound: Bound) -> Bound:
-        for (alpha, search), found in self._found.items():
-            if found.bound.at == bound.at and found.bound.value == bound.value:
-                return self.quantity.described(bound, search.predictors[alpha], found.prediction)
+        for predictor, theta, _ in self._origins(bound):
+            return predictor.described(bound, theta)
         return bound
+
+    def _origins(self, bound: Bound) -> list[tuple[Predictor, Array, Array]]:
+        """What predicted this bound, at which θ, and with which design point."""
+        return [
+            (search.predictors[alpha], found.theta, found.prediction.point)
+            for (alpha, search), found in self._found.items()
+            if (found.bound.at, found.bound.value) == (bound.at, bound.value)
+            if found.prediction.point is not None
+        ]
 
     def settle(self, places: list[Place]) -> list[Bound]:
         """The bound of each search at its level. The levels rise."""
@@ -85,7 +127,7 @@ class Adaptive(Analysis):
             shortfall = self._refine(validation, places)
             enough = 1.0 if validation.is_passed else -1.0
         except (Stopped, KeyboardInterrupt) as stop:
-            shortfall, enough = str(stop) or "interrupted", -1.0
+            shortfall, enough, self._kept = str(stop) or "interrupted", -1.0, 0
         if self._found and not (self._validation and self._validation.is_passed):
             self.run.log.warn(_UNTESTED)
         bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
@@ -105,7 +147,8 @@ class Adaptive(Analysis):
         if alpha < self._widest or self._validation is None:
             budget.require(1)
             wanted = min(2 * self._inputs + 8, max(self._inputs + 2, budget.calls_left / 2))
-            count = int(min(max(wanted, self.options.batch), budget.calls_left, MOST_POINTS))
+            room = min(budget.calls_left - self._kept, MOST_POINTS)
+            count = int(min(max(wanted, self.options.batch), room))
             centre = quantity.inputs(np.zeros((1, quantity.size)), quantity.space.center()[None])
             first = centre[surrogate.tried :]
             # The most remote of a few times as many lie evenly, and not all at the very edge.
@@ -148,7 +191,7 @@ class Adaptive(Analysis):
         if is_late:
             return str(self.run.budget.out_of_time())
         try:
-            self.run.budget.require(1)
+            self.run.budget.require(1 + self._kept)
         except Stopped as stop:
             return str(stop)
         more = "; max_calls allows more" * (surrogate.tried < MOST_POINTS)
@@ -159,7 +202,12 @@ class Adaptive(Analysis):
         budget = self.run.budget
         budget.require()
         most = 300 + 10 * self._inputs if budget.max_calls is None else MOST_POINTS
-        return int(min(most - surrogate.tried, budget.calls_left))
+        return int(min(most - surrogate.tried, budget.calls_left - self._kept))
+
+    def _is_decided(self, bound: Bound) -> bool:
+        if self._target is None or bound.value is None:
+            return False
+        return _DECIDED * error_of(bound) < abs(bound.value - self._target)
 
     def _wanting(
         self, surrogate: Surrogate, places: list[Place], *, final: bool
@@ -171,7 +219,10 @@ class Adaptive(Analysis):
                 self._found[alpha, search] = self._found[twin]
                 search.predictors[alpha] = twin[1].predictors[alpha]
                 continue
-            found = self._found[alpha, search] = search.assess(surrogate, alpha, final=final)
+            found = search.assess(surrogate, alpha, final=final)
+            if self._is_decided(found.bound):
+                found = replace(found, excess=0.0)
+            self._found[alpha, search] = found
             if found.excess > (1 if final else _SAFE):
                 wanting[alpha, search] = found
             if not np.less(*search.compiler.box()).any():

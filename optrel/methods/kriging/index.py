@@ -37,7 +37,7 @@ class _Analysis(Adaptive, BelowOne):
 
 
 class Index(Quantity):
-    of = "index"
+    of, cautious = "index", "lower"
     widest, inner = Screening(24, 24, 2), Screening(8, 16, 1)
 
     def __init__(self, run: Run, options: Options) -> None:

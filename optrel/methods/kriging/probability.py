@@ -39,7 +39,7 @@ _SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 80, 112, 256
 
 
 class Probability(Quantity):
-    of = "failure probability"
+    of, cautious = "failure probability", "upper"
     limits = (0.0, 1.0)
 
     def __init__(self, run: Run, options: Options, on_undefined: str) -> None:
@@ -64,29 +64,6 @@ class Probability(Quantity):
 
     def predictor(self, surrogate: Surrogate, alpha: float) -> Predictor:
         return _Predictor(self, surrogate, alpha)
-
-    def described(self, bound: Bound, predictor: Predictor, prediction: Prediction) -> Bound:
-        """With the design point of the surrogate, and the probability of each of its modes."""
-        assert isinstance(predictor, _Predictor)
-        if prediction.point is None:
-            return bound
-        theta = np.array([bound.at[name] for name in self.space.names])
-        surface, surrogate = predictor.surface(0), predictor.surrogate
-        ended = hlrf(surface, prediction.point[None], theta[None], tolerance=1e-3)
-        if ended.converged[0]:
-            x, beta = self.inputs(ended.q, theta)[0], float(ended.distances(surface.geometry)[0])
-            point = dict(zip(self.run.transform.inputs, x.tolist(), strict=True))
-            bound = replace(bound, point=point, details={**bound.details, "beta": beta})
-        names = list(self.run.evaluator.modes)
-        if len(names) != len(surrogate.models):
-            return bound
-        own = [_Predictor(self, surrogate, predictor.alpha, k) for k in range(len(names))]
-        values = [each.predict(theta, precisely=True).value for each in own]
-        self.run.log.explain(
-            "The modes' own probabilities come from the surrogate, which was refined for the "
-            "system: those of minor modes are rough."
-        )
-        return replace(bound, modes=dict(zip(names, values, strict=True)))
 
 
 class _Predictor(Predictor):
@@ -202,6 +179,29 @@ class _Predictor(Predictor):
                 for (theta, _), index in zip(bounds, indices, strict=True):
                     points.append(self.quantity.inputs(np.outer(index + _BEYOND, way), theta))
         return np.vstack(points)
+
+    def located(self, bound: Bound, theta: Array, point: Array) -> tuple[Bound, Array]:
+        surface = self.surface(0)
+        ended = hlrf(surface, point[None], theta[None], tolerance=1e-3)
+        if not ended.converged[0]:
+            return bound, point
+        x, beta = self.quantity.inputs(ended.q, theta)[0], ended.distances(surface.geometry)[0]
+        named = dict(zip(self.run.transform.inputs, x.tolist(), strict=True))
+        details = {**bound.details, "beta": float(beta)}
+        return replace(bound, point=named, details=details), ended.q[0]
+
+    def described(self, bound: Bound, theta: Array) -> Bound:
+        """With the probability of each mode."""
+        names = list(self.run.evaluator.modes)
+        if len(names) != len(self.surrogate.models):
+            return bound
+        own = [_Predictor(self.quantity, self.surrogate, self.alpha, k) for k in range(len(names))]
+        values = [each.predict(theta, precisely=True).value for each in own]
+        self.run.log.explain(
+            "The modes' own probabilities come from the surrogate, which was refined for the "
+            "system: those of minor modes are rough."
+        )
+        return replace(bound, modes=dict(zip(names, values, strict=True)))
 
     def _reach(self, mass: float) -> float:
         return reach(self.size, max(mass, 1e-3 * FLOOR))

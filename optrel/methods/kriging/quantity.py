@@ -14,7 +14,7 @@ from optrel.methods.kriging.surrogate import Surrogate
 from optrel.programs.attained import Attained
 from optrel.programs.estimand import Estimand, Estimate, Screening
 from optrel.programs.run import Run
-from optrel.results.bound import Bound
+from optrel.results.bound import Bound, Side
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Quantity(ABC):
 
     of: str  # the quantity, in words
     is_about_sign = True  # whether g matters only near zero
+    cautious: Side | None = None  # the side that decides safety, if its bound has a design point
     limits = (-math.inf, math.inf)
     widest = Screening(48, 54, 2)  # of the widest cut, and of the others
     inner = Screening(12, 24, 1)
@@ -69,9 +70,6 @@ class Quantity(ABC):
         """The design point of a bound, if its result shows one."""
         return None
 
-    def described(self, bound: Bound, predictor: "Predictor", prediction: Prediction) -> Bound:
-        return bound
-
 
 class Predictor(ABC):
     """Predicts a quantity for one bound, and keeps what helps the next prediction.
@@ -97,6 +95,13 @@ class Predictor(ABC):
     @abstractmethod
     def test_points(self, theta: Array, prediction: Prediction) -> Array:
         """Inputs of g, all around, at which a surprise would change the prediction."""
+
+    def located(self, bound: Bound, theta: Array, point: Array) -> tuple[Bound, Array]:
+        """The cautious bound with its design point, and that point. It lies near `point`."""
+        return bound, point
+
+    def described(self, bound: Bound, theta: Array) -> Bound:
+        return bound
 
     def failing_points(self, theta: Array, prediction: Prediction) -> Array:
         """Inputs of g behind the design point, at which it has to fail clearly."""

@@ -30,6 +30,7 @@ class Surrogate:
     `typical` is a sample of the points that matter, and `least` the lowest that each input gets.
     `about_zero` says that only the sign of g matters. At `undefined`, g has no value.
     A `shift` of 1 or −1 asks for the upper or lower end of the 95% band, in place of the mean.
+    It stands for the system or, while `mode` is the number of one, for that mode alone.
     """
 
     def __init__(self, run: Context, typical: Array, least: Array, about_zero: bool) -> None:
@@ -42,6 +43,7 @@ class Surrogate:
         self.g = np.empty((0, 1))  # a column for each model
         self._offset = 0.0  # the value that g is counted from
         self.widening = 1.0
+        self.mode: int | None = None
 
     @property
     def tried(self) -> int:
@@ -187,7 +189,9 @@ class Surrogate:
         return self._scaling(x[:, self.used], 0.5)
 
     def _combined(self, margins: Array) -> Array:
-        return margins[:, 0] if self._system is None else self._system.batch(margins.T)[0]
+        if self._system is None or self.mode is not None:
+            return margins[:, self.mode or 0]
+        return self._system.batch(margins.T)[0]
 
     def _without_gaps(self, x: Array, g: Array) -> tuple[Array, Array]:
         """Tell a call that failed by chance from a region without values, by calls beside it."""

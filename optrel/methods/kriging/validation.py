@@ -24,8 +24,8 @@ _ALONG_ALL = 40  # calls on all the ranges together, at first
 class Validation:
     """`next` makes one batch of tests. `is_passed` once none is due, and none has surprised."""
 
-    def __init__(self, surrogate: Surrogate) -> None:
-        self.surrogate, self.is_passed = surrogate, False
+    def __init__(self, surrogate: Surrogate, *, is_passed: bool = False) -> None:
+        self.surrogate, self.is_passed = surrogate, is_passed
         self._steps: dict[int, int] | None = None  # on each range whose test is still due
         self._has_sought_modes = False
 

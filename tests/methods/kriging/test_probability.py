@@ -76,6 +76,17 @@ def test_a_small_budget_is_spent_on_all_levels_and_never_passed(logged):
         assert bound.ci[0] < bound.value < bound.ci[1]
 
 
+@pytest.mark.parametrize("max_calls", [7, None])
+def test_the_last_call_gives_the_real_g_at_the_worst_design_point(logged, max_calls):
+    box, calls = logged(wavy)
+    result = solve(box, LOADED, max_calls=max_calls)
+    bound = result.cut(0).upper
+    assert result.calls == len(calls)
+    assert calls[-1] == pytest.approx((bound.point["x"], bound.point["y"]))
+    assert bound.details["real_g"] == wavy(*calls[-1])
+    assert "real_g" not in result.cut(0).lower.details
+
+
 def test_a_budget_that_the_first_points_use_up_leaves_the_surrogate_untested():
     result = solve(wavy, LOADED, max_calls=4)
     assert any("too narrow" in warning for warning in result.warnings)
@@ -107,7 +118,7 @@ def test_batches_are_as_large_as_asked():
         return 3 - x + 0.1 * y**2
 
     solve(BlackBox(g, vectorized=True), PLANE, {"batch": 16})
-    assert min(sizes) == 16
+    assert min(sizes[:-1]) == 16  # the last is the one call at the worst design point
 
 
 def test_ctrl_c_keeps_what_was_found(logged):

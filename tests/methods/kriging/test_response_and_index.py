@@ -44,6 +44,8 @@ def test_eta_is_signed_and_tells_where_it_passes_one(holds):
     holds(result.cut(0).lower, -0.5)
     holds(result.cut(0).upper, 3)
     assert result.cut(0).upper.point == pytest.approx({"r": 9, "s": 9}, rel=0.01)
+    worst = result.cut(0).lower
+    assert worst.details["real_g"] == pytest.approx(worst.point["r"] - worst.point["s"])
     assert result.details["alpha_below_one"] == pytest.approx(0.6, abs=0.01)
 
 
