@@ -13,7 +13,7 @@ from optrel.arrays import Array
 from optrel.inputs.transform import standard_log_density
 from optrel.methods.hdmr.calls import Calls
 from optrel.methods.hdmr.cuts import Cut
-from optrel.methods.hdmr.model import Function, Piece
+from optrel.methods.hdmr.model import Piece
 from optrel.methods.hdmr.region import Region
 
 _RADIUS = 3.5  # of the fresh points in u, and so also the usual change of log p with β
@@ -70,9 +70,9 @@ def shares(pieces: list[Piece]) -> Array:
     return weights / weights.sum()
 
 
-def offsets(function: Function, piece: Piece, x: Array, calls: Calls) -> Array:
+def offsets(piece: Piece, x: Array, calls: Calls) -> Array:
     """How far the real limit state lies behind the surrogate's at these points, in units of u."""
-    return (calls(x) - function(x)) / piece.frame.slope
+    return (calls(x) - piece.function(x)) / piece.frame.slope
 
 
 def local(pieces: list[Piece], points: Array, calls: Calls) -> Check:
@@ -81,7 +81,7 @@ def local(pieces: list[Piece], points: Array, calls: Calls) -> Check:
     calls(rows)
     middle, ahead, behind = np.transpose(
         [
-            hazard(piece.frame.beta) * offsets(piece.function, piece, x, calls)
+            hazard(piece.frame.beta) * offsets(piece, x, calls)
             for piece, x in zip(pieces, points, strict=True)
         ]
     )

@@ -1,11 +1,11 @@
 """The first surrogate of a run, and better ones where a check finds it wanting."""
 
 import math
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
@@ -25,6 +25,15 @@ _BISECTIONS = 3
 _HOPELESS = 4  # times the tolerance: a misfit that further cuts of the same kind will not mend
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model at one θ. `misfit` is None where nothing was checked."""
+
+    model: Model
+    pieces: list[Piece]
+    misfit: float | None = None
+
+
 class Fitter:
     """Builds the models of one run."""
 
@@ -34,10 +43,7 @@ class Fitter:
         self.calls = Calls(run)
         self._references: References | None = None
         self._misfit = 0.0
-
-    @cached_property
-    def _design_points_of_g(self) -> DesignPoints:
-        return DesignPoints(self.run)
+        self._design_points_of_g = DesignPoints(run)
 
     def first(self) -> Model:
         """The surrogate from which every bound starts."""
@@ -73,6 +79,57 @@ class Fitter:
         if brief:
             u[:, 1:] = u[:, :1]
         return checks.local(pieces, self.run.transform.to_x(u, theta), self.calls)
+
+    def mended(self, model: Model, theta: Array, brief: bool = False) -> Fit:
+        """The model if it passes its check at θ, or else the first refit that does, or the best.
+
+        A few more calls for its own components come before new cuts at the design points of g.
+        """
+        aim, pieces = self.options.aim, model.pieces(theta)
+        check = self.checked(model, pieces, theta, brief=brief)
+        fits = [Fit(model, pieces, check.misfit)]
+        if check.misfit > aim and pieces and not isinstance(model.whole, Multicut):
+            if model.whole:
+                model = self._refined(model, check.points)
+            else:
+                model = self._corrected(model, pieces, theta)
+            pieces = (model := model.anchored(theta)).pieces(theta)
+            check = self.checked(model, pieces, theta)
+            fits.append(Fit(model, pieces, check.misfit))
+        # What a fresh rotated cut misses beside its axes mostly averages out.
+        allowed = aim if model.whole else self.options.tolerance
+        if check.central <= aim and check.misfit <= allowed:
+            return fits[-1]
+        may_turn = self.options.axes != "original"
+        if may_turn and (turned := self.turned(theta, scan=bool(model.whole))):
+            return self._fit(turned, theta)
+        return min(fits, key=lambda fit: fit.misfit or 0.0)
+
+    def completed(self, fit: Fit, theta: Array) -> Fit | None:
+        """New rotated cuts, if a scan of g finds a design point that matters and these lack."""
+        real = self._design_points(theta, scan=True)
+        tails, known = ndtr([-point.radius for point in real]), [p.frame.u for p in fit.pieces]
+        for point, tail in zip(real, tails, strict=True):
+            is_new = all(np.linalg.norm(point.q - u) > 1.5 for u in known)
+            if is_new and tail > self.options.aim * tails.sum() and (model := self.turned(theta)):
+                return self._fit(model, theta)
+        return None
+
+    def shifted_indices(self, model: Model, thetas: Array) -> Array:
+        """Φ⁻¹(p_F) at each θ, less what a real call at the nearest design point finds amiss."""
+        pieces = [model.pieces(theta) for theta in thetas]
+        indices = np.array([model.index(*pair) for pair in zip(thetas, pieces, strict=True)])
+        if rows := [row for row, own in enumerate(pieces) if own]:
+            u = np.array([pieces[row][0].frame.u for row in rows])
+            x = self.run.transform.to_x(u, thetas[rows])
+            self.calls(x)  # in one batch, which workers can share
+            for row, point in zip(rows, x, strict=True):
+                indices[row] -= checks.offsets(pieces[row][0], point[None], self.calls)[0]
+        return indices
+
+    def _fit(self, model: Model, theta: Array) -> Fit:
+        pieces = model.pieces(theta)
+        return Fit(model, pieces, self.checked(model, pieces, theta).misfit)
 
     def misfit_of(self, model: Model) -> float:
         """The misfit over the widest cut, of a model that claims to hold everywhere."""
@@ -146,13 +203,13 @@ class Fitter:
         sizes = [sum(len(part.nodes) for part in c.components.values()) for c in (cut, longer)]
         return model if sizes[0] == sizes[1] else _with(model, longer)
 
-    def refined(self, model: Model, x: Array) -> Model:
+    def _refined(self, model: Model, x: Array) -> Model:
         """An additive model with nodes at the coordinates of these points."""
         assert isinstance(model.whole, Cut)
         nodes = {i: np.unique(x[:, i]) for i in model.whole.components}
         return _with(model, model.whole.extended(nodes, self.calls))
 
-    def corrected(self, model: Model, pieces: list[Piece], theta: Array) -> Model:
+    def _corrected(self, model: Model, pieces: list[Piece], theta: Array) -> Model:
         """The rotated cuts, each with what it misses around its present design point."""
         patches = list(model.patches)
         for piece in pieces:
@@ -164,7 +221,7 @@ class Fitter:
             patches = [Patch(fitted, frame.u) if p.function is cut else p for p in patches]
         return replace(model, patches=patches)
 
-    def design_points(self, theta: Array, *, scan: bool = True) -> list[DesignPoint]:
+    def _design_points(self, theta: Array, *, scan: bool) -> list[DesignPoint]:
         """The design points of the real g: by a `scan`, or else those that earlier ones lead to."""
         if scan:
             found = self._design_points_of_g.all(theta)
@@ -177,7 +234,7 @@ class Fitter:
 
     def turned(self, theta: Array, *, scan: bool = True) -> Model | None:
         """A rotated cut at each design point of the real g, or None if it has none."""
-        patches, points = [], self.design_points(theta, scan=scan)
+        patches, points = [], self._design_points(theta, scan=scan)
         for point in points:
             unit = np.eye(self.region.random)
             normal = point.q if point.radius else unit[0]

@@ -14,8 +14,8 @@ from optrel.estimators.sampling.gaussian import Gaussian
 from optrel.estimators.sampling.importance import MixtureSampler
 from optrel.estimators.sampling.mixture import Mixture
 from optrel.estimators.sequential import SequentialEstimate
-from optrel.methods.hdmr.fitter import Fitter
-from optrel.methods.hdmr.model import Model, Piece
+from optrel.methods.hdmr.fitter import Fit, Fitter
+from optrel.methods.hdmr.model import Piece
 from optrel.programs.attained import stopped
 from optrel.results.bound import Bound
 
@@ -64,65 +64,59 @@ class Integration:
     cov: float | None
     samples: int | None
 
-    def final(self, bound: Bound, model: Model, pieces: list[Piece], theta: Array) -> Bound:
+    def final(self, bound: Bound, fit: Fit, theta: Array) -> Bound:
         """The bound that the search found by convolution, as it is to be reported."""
-        options, run = self.fitter.options, self.fitter.run
+        options, run, pieces = self.fitter.options, self.fitter.run, fit.pieces
         convolved = replace(bound, details={**bound.details, "integration": "fft"})
         asked = options.integration == "monte-carlo" or bool(self.cov or self.samples)
-        if not asked and (model.is_sum or not options.check or not pieces):
+        if not asked and (fit.model.is_sum or not options.check or not pieces):
             return convolved
-        found = self._sample(model, pieces, theta)
-        gap = abs(found.value - (bound.value or 0.0))
-        differs = gap > max(options.aim * found.value, 2.5 * found.error)
-        if differs and pieces and options.check and not self._real(found, pieces[0], theta).all():
+        # One sample in a hundred differs by chance, so a second one has to differ too.
+        for _ in range(1 if asked else 2):
+            found = self._sample(fit, theta)
+            gap = abs(found.value - (bound.value or 0.0))
+            if gap <= max(options.aim * found.value, 2.5 * found.error):
+                return self._sampled(convolved, found) if asked else convolved
+        if pieces and options.check and not self._real(found, pieces[0], theta).all():
             self.fitter.warn_of_misfit()
-        elif differs and not asked and options.integration == options.components == "auto":
+        elif not asked and options.integration == options.components == "auto":
             run.log.explain(
                 "Where quadratic components missed the surrogate's own probability, Monte Carlo "
                 "on the surrogate gave the value. Those bounds have an interval."
             )
             return self._sampled(bound, found)
-        elif differs and not asked and gap > options.tolerance * found.value:
+        elif not asked and gap > options.tolerance * found.value:
             run.log.warn(
                 "The components in rotated Gaussian space miss the surrogate's own probability by "
                 f"more than {options.tolerance:.0%}. Set integration to monte-carlo."
             )
         return self._sampled(convolved, found) if asked else convolved
 
-    def _sample(self, model: Model, pieces: list[Piece], theta: Array) -> Estimate:
+    def _sample(self, fit: Fit, theta: Array) -> Estimate:
         """Far from its design point a rotated cut counts only where real calls bear it out."""
-        options = self.fitter.options
-        draw = partial(self._drawn, model, pieces, theta)
-        if model.whole or not pieces:
-            return draw(samples=self.samples)
-        near = draw(samples=self.samples, where="near")
+        options, draw = self.fitter.options, partial(self._drawn, fit, theta)
+        goal = Goal(self.cov or _COV, max_samples=_MOST_SAMPLES)
+        goal = Goal(samples=self.samples) if self.samples else goal
+        if fit.model.whole or not fit.pieces:
+            return draw(goal, "anywhere")
+        near = draw(goal, "near")
         if not options.check:
             return near
-        far = draw(samples=_FAR_SAMPLES, where="far")
+        far = draw(Goal(samples=_FAR_SAMPLES), "far")
         if far.mass <= options.aim * near.mass:
             return near
-        real = self._real(far, pieces[0], theta)
+        real = self._real(far, fit.pieces[0], theta)
         if real.all():
-            return draw(samples=self.samples)
+            return draw(goal, "anywhere")
         if real.any() and real.mean() * far.mass > options.tolerance * near.mass:
             self.fitter.warn_of_misfit()
         return near
 
-    def _drawn(
-        self,
-        model: Model,
-        pieces: list[Piece],
-        theta: Array,
-        samples: int | None,
-        where: Where = "anywhere",
-    ) -> Estimate:
-        origin = np.zeros(model.region.random)
-        is_safe = pieces[0].frame.beta > 0 if pieces else model.at(origin, theta) > 0
+    def _drawn(self, fit: Fit, theta: Array, goal: Goal, where: Where) -> Estimate:
+        model, origin = fit.model, np.zeros(fit.model.region.random)
+        is_safe = fit.pieces[0].frame.beta > 0 if fit.pieces else model.at(origin, theta) > 0
         event = Event(self.fitter.run, theta, 1 if is_safe else -1, model)
-        goal = (
-            Goal(samples=samples) if samples else Goal(self.cov or _COV, max_samples=_MOST_SAMPLES)
-        )
-        sequence = SequentialEstimate(_Sampler(event, pieces, where), keep=True)
+        sequence = SequentialEstimate(_Sampler(event, fit.pieces, where), keep=True)
         with np.errstate(all="ignore"):
             return replace(sequence.draw_until(goal), sample=sequence.sample())
 

@@ -1,52 +1,36 @@
 """Every cut from a multicut high dimensional model representation of g (Rao and Balu)."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from optrel.errors import InputError
 from optrel.methods.base import Analysis, Method, Settings
+from optrel.methods.hdmr.estimand import HdmrProbability
 from optrel.methods.hdmr.fitter import Fitter
 from optrel.methods.hdmr.integration import Integration
-from optrel.methods.hdmr.model import Model
 from optrel.methods.hdmr.options import Options
-from optrel.methods.hdmr.program import HdmrProgram
 from optrel.problem import Problem
 from optrel.programs.run import Run
-from optrel.results.bound import Bound, Side
+from optrel.programs.search import SearchedProgram
+from optrel.results.bound import Side
 
 
 class Hdmr(Analysis):
     accuracy = 0.02  # the fit is refined from bound to bound
-    fit: Model  # what a new program starts from
 
     def __init__(self, run: Run, settings: Settings) -> None:
         super().__init__(run, "hdmr")
-        options = settings.options
-        self.fitter = Fitter(run, options)
-        self._integration = Integration(self.fitter, settings.cov, settings.samples)
-        self._at_a_point: dict[float, Bound] = {}
+        self.settings = settings
 
     def prepare(self, alphas: Sequence[float]) -> None:
         super().prepare(alphas)
-        self.fit = self.fitter.first()
-        if references := self.fitter.listed_references():
+        fitter = Fitter(self.run, self.settings.options)
+        integration = Integration(fitter, self.settings.cov, self.settings.samples)
+        self._probability = HdmrProbability(fitter, integration)
+        if references := fitter.listed_references():
             self.run.log.details["references"] = references
 
-    def program(self, side: Side) -> HdmrProgram:
-        return HdmrProgram(self.fitter, self.fit, self._integration, side)
-
-    def bound(self, alpha: float, side: Side, start: Mapping[str, float] | None = None) -> Bound:
-        """Where the cut is one point, both sides share the bound and the fit that it came to."""
-        low, high = self.run.space.box(alpha)
-        if (low < high).any():
-            return super().bound(alpha, side, start)
-        if alpha not in self._at_a_point:
-            self._at_a_point[alpha] = super().bound(alpha, side, start)
-            program = self.programs[side]
-            assert isinstance(program, HdmrProgram)
-            self.fit = program.fit
-        return self._at_a_point[alpha]
+    def program(self, side: Side) -> SearchedProgram:
+        return SearchedProgram(self.run, self.run.space, side, self._probability)
 
 
 class HdmrMethod(Method):
@@ -56,8 +40,7 @@ class HdmrMethod(Method):
 
     def check(self, problem: Problem, settings: Settings) -> None:
         super().check(problem, settings)
-        sized = settings.cov is not None or settings.samples is not None
-        if sized and settings.options.integration == "fft":
+        if settings.is_sized and settings.options.integration == "fft":
             raise InputError(
                 "integration by fft draws no samples, so it takes neither cov nor samples"
             )

@@ -96,12 +96,12 @@ class Model:
             pieces.append(Piece(patch.function, fit(surface, frame)))
         return pieces
 
-    def index(self, theta: Array) -> float:
+    def index(self, theta: Array, pieces: list[Piece] | None = None) -> float:
         """Φ⁻¹ of the failure probability at θ, by FFT."""
         if self.is_sum:
             return index_of_sum(partial(self._components, theta))
         origin = np.zeros(self.region.random)
-        indices = np.array([piece.quadric.index() for piece in self.pieces(theta)])
+        indices = np.array([piece.quadric.index() for piece in pieces or self.pieces(theta)])
         if len(indices) == 1:
             return float(indices[0])
         is_safe = self.at(origin, theta) > 0

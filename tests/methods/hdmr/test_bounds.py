@@ -1,5 +1,6 @@
 """Bounds by HDMR, against closed forms and quadrature."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from optrel import (
     Uniform,
     load,
 )
+from optrel.methods.hdmr.integration import Integration
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 STANDARD = Normal(0, 1)
@@ -38,9 +40,7 @@ def near(wanted, rel):
 
 
 def assert_ends(result, wanted, rel):
-    """A check by Monte Carlo that strays by chance gives the value, with a standard error of 1%."""
-    for bound, value in zip((result.cut(0).lower, result.cut(0).upper), wanted, strict=True):
-        assert bound.value == near(value, max(rel, 0.04) if bound.ci else rel)
+    assert ends(result) == near(tuple(wanted), rel)
 
 
 def averaged(conditional):
@@ -163,6 +163,28 @@ def test_a_failure_region_all_around_the_origin():
     bound = solve(problem).cut(0).upper
     assert bound.value == near(integrate.quad(outside, 0, 1)[0], 0.04)
     assert bound.details["integration"] == "monte-carlo"
+
+
+def test_a_sample_that_strays_by_chance_replaces_no_exact_value(monkeypatch):
+    sample, drawn = Integration._sample, []
+
+    def straying(self, fit, theta):
+        drawn.append(found := sample(self, fit, theta))
+        return replace(found, mass=1.1 * found.mass) if len(drawn) == 1 else found
+
+    monkeypatch.setattr(Integration, "_sample", straying)
+    problem = Problem("3 - x - y", {"x": STANDARD, "y": STANDARD}, correlations={("x", "y"): 0.5})
+    bound = solve(problem).cut(0).upper
+    assert len(drawn) == 2 and bound.ci is None
+    assert bound.value == near(ndtr(-(3**0.5)), 1e-3)
+
+
+def test_an_extreme_that_no_single_fit_follows():
+    """p_F falls and rises with the curvature k, which each rotated cut knows at one k alone."""
+    pf = FailureProbability(load(EXAMPLES / "collection" / "curved.toml"), "hdmr")
+    result, ks = pf.solve(alpha=0, side="upper", rng=1), np.linspace(-0.15, 0.12, 10)
+    wanted = [averaged(lambda v, k=k: ndtr(k * v**2 - 3 - 0.8 * k)) for k in ks]
+    assert result.cut(0).upper.value == near(max(wanted), 0.03) and not result.warnings
 
 
 @pytest.mark.parametrize("name", ["rp25", "rp53"])
