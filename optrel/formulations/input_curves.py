@@ -11,7 +11,8 @@ from optrel.errors import InputError
 from optrel.inputs.family import Distribution
 from optrel.inputs.sets.fuzzy import Fuzzy
 from optrel.inputs.sets.random_sets import RandomSet
-from optrel.problem import Problem, Vector, resolved
+from optrel.limit_states.vectors import flattened
+from optrel.problem import Problem, resolved
 
 _MOST_PLOTS = 15  # a page of them
 _MOST_PAPERS = 6  # likewise
@@ -21,20 +22,9 @@ _STEP_HEIGHTS = np.linspace(0.002, 0.998, 250)  # of a discrete one, whose steps
 _DIGITS = 4  # of a curve's own width: finer than a printer draws
 
 
-def elements_of(problem: Problem) -> dict[str, Any]:
-    """The variables, with each element of a vector under its own name."""
-    elements: dict[str, Any] = {}
-    for name, value in problem.variables.items():
-        if isinstance(value, Vector):
-            elements |= {f"{name}[{i}]": own for i, own in enumerate(value)}
-        else:
-            elements[name] = value
-    return elements
-
-
 def curves_of(problem: Problem) -> list[dict[str, Any]]:
     """A plot for each of the first inputs with a shape: bands from `low` to `high` at each `y`."""
-    named = {**elements_of(problem), **problem.parameters}
+    named: dict[str, Any] = {**flattened(problem.variables)[0], **problem.parameters}
     for name in _on_paper(problem):
         if "maximum_of" not in named[name].options:  # its paper shows the same band
             del named[name]

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from optrel.formulations.input_curves import curves_of, elements_of, papers_of
+from optrel.formulations.input_curves import curves_of, papers_of
 from optrel.inputs.family import Distribution
 from optrel.inputs.fits.quantities import Fitted
 from optrel.inputs.sets.ellipsoid import Ellipsoid
@@ -12,6 +12,7 @@ from optrel.inputs.sets.fuzzy import Fuzzy, Interval
 from optrel.inputs.sets.random_sets import Empirical, RandomSet
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.command.program import Command
+from optrel.limit_states.vectors import flattened
 from optrel.problem import Problem, resolved
 
 _MOST_LISTED = 40  # focal sets, cuts or matrix entries in one cell of a table
@@ -72,7 +73,7 @@ def _system(problem: Problem) -> str:
 
 
 def _inputs(problem: Problem) -> list[dict[str, str]]:
-    rows = [(name, *_described(value)) for name, value in elements_of(problem).items()]
+    rows = [(name, *_described(value)) for name, value in flattened(problem.variables)[0].items()]
     for name, value in problem.parameters.items():
         kind, given = _described(value)
         rows.append((name, f"shared parameter: {kind}", given))

@@ -1,7 +1,5 @@
 """The map between one variable and its standard normal score, with truncation and maxima."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """Plain functions run on symbols, to find the algebra that they compute."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn

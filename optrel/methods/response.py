@@ -12,7 +12,7 @@ from optrel.methods.base import Analysis
 from optrel.programs.compiler import Compiler
 from optrel.programs.program import Program
 from optrel.programs.run import Run
-from optrel.programs.single import AlgebraicProgram, SearchProgram
+from optrel.programs.single import AlgebraicProgram, SingleProgram
 from optrel.results.bound import Bound, Side
 from optrel.solvers.objective import Objective
 from optrel.solvers.task import FEASIBLE, Task
@@ -39,7 +39,7 @@ def _inputs(run: Run, theta: Array) -> Array:
 class _Model(AlgebraicProgram):
     def __init__(self, run: Run, side: Side) -> None:
         graph = substitute(run.evaluator.graph, run.transform.graphs)
-        super().__init__(run, run.space, side, graph, "g", copies=1)
+        super().__init__(run, side, graph, "g", copies=1)
         poles = [hazard.term for hazard in hazards([graph]) if hazard.low == hazard.high]
         self._divisors = Kernel(poles, run.transform.theta_keys) if poles else None
 
@@ -86,9 +86,11 @@ class _BlackBox(Objective):
         return slopes
 
 
-class _Search(SearchProgram):
+class _Search(SingleProgram):
     def __init__(self, run: Run, side: Side) -> None:
-        super().__init__(run, run.space, side, _BlackBox(run), "g")
+        extreme = "least" if side == "lower" else "greatest"
+        super().__init__(run, run.space, side, f"a search over theta for the {extreme} g")
+        self.objective = _BlackBox(run)
 
     def undefined(self, theta: Array) -> None:
         raise BoundFailed(self.run.evaluator.undefined_at(_inputs(self.run, theta)))
@@ -107,7 +109,7 @@ class _Search(SearchProgram):
             if self.run.can.gradients:
                 evaluator.measure_noise(_inputs(self.run, self.compiler.current_theta()))
             objective.tolerance = max(_TOLERANCE, evaluator.noise / objective.scale)
-        task = super().task()
+        task = self.compiler.search(objective, self.sense)
         task.may_probe, task.error = True, _Error(self.run, self.compiler, task)
         return task
 

@@ -1,7 +1,5 @@
 """The membership function of a result."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A result as plain data: a record for JSON, and rows for CSV."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager

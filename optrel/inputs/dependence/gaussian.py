@@ -53,11 +53,6 @@ class GaussianCopula:
                 parts.setdefault(j, []).append(weight * own)
         return total(total(parts[j]) ** 2 for j in sorted(parts))
 
-    def to_scores(self, u: Array, theta: Array) -> Array:
-        if not self.correlations:
-            return np.array(u, float)
-        return np.einsum("...ij,...j->...i", self._factor(theta), u)
-
     def to_u(self, z: Array, theta: Array) -> Array:
         if not self.correlations:
             return z

@@ -6,8 +6,6 @@ score at a pivot amid the data, and the logarithm of the scale: of log x, for a 
 variable (Meeker and Escobar, 1998, chapter 8). The user's parameters are functions of these.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Bounds by numerical integration, for few random variables."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 from optrel.arrays import Array

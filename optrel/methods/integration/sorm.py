@@ -1,7 +1,5 @@
 """The second-order reliability method, summed over the design points."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

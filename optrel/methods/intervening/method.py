@@ -112,15 +112,13 @@ class Expanding(Analysis):
         if self.options.estimator == "form":
             return Expansion(run.transform, by_form(run, theta), powers)
         estimator = Estimator(run, self.options.estimator, settings.on_undefined)
-        sharpen = settings.cov is None and settings.samples is None and run.evaluator.is_algebraic
+        sharpen = not settings.is_sized and run.evaluator.is_algebraic
         return Expansion(run.transform, by_sampling(estimator, theta, self.goal, sharpen), powers)
 
 
 class _Program(AlgebraicProgram):
     def __init__(self, run: Run, side: Side, expansion: Expansion) -> None:
-        super().__init__(
-            run, run.space, side, expansion.graph, "the surrogate of -beta = Phi^-1(pf)"
-        )
+        super().__init__(run, side, expansion.graph, "the surrogate of -beta = Phi^-1(pf)")
         self.expansion = expansion
 
     def reported(self, value: float) -> float:
@@ -157,8 +155,7 @@ class InterveningMethod(Method):
         super().check(problem, settings)
         options = settings.options
         theta_of(resolved(problem).transform.space, options.about, "about")
-        has_goal = settings.cov is not None or settings.samples is not None
-        if options.estimator == "form" and has_goal and not options.verify:
+        if options.estimator == "form" and settings.is_sized and not options.verify:
             raise InputError("estimator form draws no samples, so it takes neither cov nor samples")
 
     def analysis(self, run: Run, settings: Settings) -> Analysis:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, apply, node, symbol
+from optrel.algebra.graph import ZERO, Node, apply, node
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
 from optrel.errors import BoundFailed
@@ -71,18 +71,12 @@ def powers_of(run: Run, theta: Array) -> Powers:
     return Powers(center, first, np.where(np.abs(exponents - whole) < 1e-3, whole, exponents) + 0.0)
 
 
-def _marginal(transform: Transform, name: str, theta: Array, scores: Array) -> Array:
-    """The values of one random variable at these normal scores."""
-    values = {key: node(value) for key, value in transform.parameters(name, theta).items()}
-    graph = transform.distributions[name].from_normal(symbol(0), values)
-    return Kernel([graph]).batch(scores[None])[0]
-
-
 def _means(transform: Transform, theta: Array) -> Array:
     scores, weights = np.polynomial.hermite_e.hermegauss(21)
     means = transform.to_x(np.zeros(len(transform.random)), theta)
     for i, name in enumerate(transform.random):
-        mean = weights @ _marginal(transform, name, theta, scores) / weights.sum()
+        values = transform.distributions[name].quantile(scores, transform.parameters(name, theta))
+        mean = weights @ values / weights.sum()
         # A symmetric variable keeps its exact median, and so does one whose mean is not finite.
         if 1e-9 < abs(mean - means[i]) / transform.spreads[i] < 10:
             means[i] = mean
@@ -92,13 +86,12 @@ def _means(transform: Transform, theta: Array) -> Array:
 def _medians(transform: Transform, name: str) -> Array:
     """An input at u = 0, for each vertex of the widest cut of its own parameters."""
     space = transform.space
-    names = space.groups.get(name) or transform.sources.get(name, {name: name}).values()
-    own = [space.index[source] for source in names if isinstance(source, str)]
+    if name not in transform.random:
+        return np.array(space.quantities[name].cut(0))
+    own = transform.axes(name)
     thetas = np.tile(space.center(), (2 ** len(own), 1))
     thetas[:, own] = list(itertools.product(*np.transpose(space.box(0.0))[own]))
-    if name not in transform.sources:
-        return thetas[:, own[0]]
-    return np.concatenate([_marginal(transform, name, theta, np.zeros(1)) for theta in thetas])
+    return transform.distributions[name].quantile(0.0, transform.parameters(name, thetas))
 
 
 def _exact(run: Run, center: Array) -> tuple[Array, Array]:

@@ -39,8 +39,8 @@ def test_the_correlation_follows_theta(first, second, rho):
 
 def test_two_uniform_variables_have_a_closed_form():
     problem = Problem("a", {"a": Uniform(0, 1), "b": Uniform(2, 9)}, correlations={("a", "b"): 0.6})
-    scores = resolved(problem).transform.dependence.to_scores(np.array([1.0, 0.0]), np.zeros(0))
-    assert scores[1] == pytest.approx(2 * np.sin(0.6 * np.pi / 6), abs=1e-7)
+    _, b = resolved(problem).transform.to_x(np.array([1.0, 0.0]), np.zeros(0))
+    assert stats.norm.ppf((b - 2) / 7) == pytest.approx(2 * np.sin(0.6 * np.pi / 6), abs=1e-7)
 
 
 def test_the_joint_density_and_the_way_back():

@@ -127,9 +127,7 @@ def test_a_fuzzy_correlation_is_part_of_theta():
     x = np.array([[9.0, 7.0]])
     joint = stats.multivariate_normal([10, 4], [[1, 1], [1, 4]])
     assert transform.log_density(x, theta) == pytest.approx(joint.logpdf(x))
-    assert transform.dependence.to_scores(transform.to_u(x, theta), theta)[0] == pytest.approx(
-        [-1, 1.5]
-    )
+    assert transform.to_u(x, theta)[0] == pytest.approx([-1, (1.5 + 0.5) / 0.75**0.5])
 
 
 @pytest.mark.parametrize(("count", "reach"), [(3, 0.51), (7, 0.17)])
