@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import venv
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -50,11 +51,46 @@ def test_an_installed_copy_runs_its_main_job_outside_the_checkout(source, tmp_pa
     assert (tmp_path / "beam.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_no_method_awards_a_status_or_sees_the_back_end():
+@pytest.fixture(scope="module")
+def nodes():
+    """Each node of the source's syntax, with the path of its file within the package."""
+    home = Path(optrel.__file__).parent
+    trees = {path.relative_to(home): ast.parse(path.read_bytes()) for path in home.rglob("*.py")}
+    return [(path, node) for path, tree in trees.items() for node in ast.walk(tree)]
+
+
+def test_no_method_awards_a_status_or_sees_the_back_end(nodes):
     found = []
-    for path in Path(optrel.__file__).with_name("methods").rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            awards = isinstance(node, ast.Constant) and node.value in ("converged", "proved")
-            if awards or (isinstance(node, ast.Attribute) and node.attr == "solver"):
-                found.append(f"{path.name}:{node.lineno}")
+    for path, node in nodes:
+        awards = isinstance(node, ast.Constant) and node.value in ("converged", "proved")
+        sees = isinstance(node, ast.Attribute) and node.attr == "solver"
+        if (awards or sees) and path.parts[0] == "methods":
+            found.append(f"{path}:{node.lineno}")
     assert not found
+
+
+def test_the_clock_is_read_in_one_place(nodes):
+    readers = set()
+    for path, node in nodes:
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if "time" in names or (isinstance(node, ast.ImportFrom) and node.module == "time"):
+            readers.add(path.as_posix())
+    # The supervisor is a script that runs without the package.
+    assert readers == {"execution/budget.py", "execution/supervisor.py"}
+
+
+def test_no_package_uses_a_private_member_of_another(nodes):
+    homes, used = defaultdict(set), []
+    for path, node in nodes:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            homes[node.name].add(path.parts[0])
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            homes[node.id].add(path.parts[0])
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self":
+            homes[node.attr].add(path.parts[0])
+        elif isinstance(node, ast.Attribute):
+            used.append((path, node.attr))
+        elif isinstance(node, ast.ImportFrom):
+            used += [(path, alias.name) for alias in node.names]
+    private = [(path, name) for path, name in used if re.match("_[^_]", name) and homes[name]]
+    assert [(path, name) for path, name in private if path.parts[0] not in homes[name]] == []
