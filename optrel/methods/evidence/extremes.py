@@ -104,7 +104,7 @@ class ExtremesProgram(FocalProgram):
         doubtful = [o for o, w in zip(outcomes, won, strict=True) if o.is_short and not w]
         choice = Choice(vector, self.probability(nest, vector))
         if doubtful:
-            choice = replace(choice, is_short=True, message=doubtful[0].message)
+            choice = choice.short(doubtful[0].message)
         return self._limited(nest, choice, ~won & ~excluded) if self.run.can.proves else choice
 
     def batched(self, nest: Nest) -> Choice:
@@ -136,7 +136,7 @@ class ExtremesProgram(FocalProgram):
         return self._limited(nest, Choice(vector, self.probability(nest, vector)), undecided)
 
     def _won(self, nest: Nest, vector: Array) -> Array:
-        return nest.top.each(nest.margin.blank(), vector[None])[0].real == (self.side == "upper")
+        return (nest.top.each(nest.margin.blank(), vector[None])[0] > 0) == (self.side == "upper")
 
     def _limited(self, nest: Nest, choice: Choice, undecided: Array) -> Choice:
         if not undecided.any():

@@ -54,7 +54,8 @@ class FocalProgram(NestedProgram):
     def by_back_end(self, nest: Nest) -> Choice:
         vector, outcomes = self.solve_each(nest)
         short = [outcome.message for outcome in outcomes if outcome.is_short]
-        return Choice(vector, self.probability(nest, vector), bool(short), "".join(short[:1]))
+        choice = Choice(vector, self.probability(nest, vector))
+        return choice.short(short[0]) if short else choice
 
     def solve_each(self, nest: Nest) -> tuple[Array, list[Outcome]]:
         top, block = nest.top, nest.top.blocks[0]

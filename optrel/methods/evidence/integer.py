@@ -55,8 +55,7 @@ class IntegerProgram(PointsProgram):
             return None
         # That search costs far less, so it need not drop to the lowest effort.
         goal = replace(nest.goal, effort=max(nest.goal.effort, EFFORTS[1], key=EFFORTS.index))
-        found = _flat(nest, goal, ()).search(nest.margin.blank())
-        return found.points[:, : len(self.labels)]
+        return _flat(nest, goal, ()).search(nest.margin.blank())[:, : len(self.labels)]
 
     def batched(self, nest: Nest) -> Choice:
         choice = super().batched(nest)
@@ -108,7 +107,7 @@ class IntegerProgram(PointsProgram):
                 choice = self._better(choice, self._read(nest, flat, task, again.x))
             self._state(flat)
         if outcome.is_short:
-            choice = replace(choice, is_short=True, is_proved=False, message=outcome.message)
+            choice = choice.short(outcome.message)
         return choice if outcome.limit is None else _with_limit(choice, outcome.limit, self.sense)
 
     def _better(self, *choices: Choice) -> Choice:

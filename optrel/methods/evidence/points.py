@@ -46,7 +46,8 @@ class PointsProgram(NestedProgram):
         top = nest.top
 
         def values(thetas: Array) -> Array:
-            return top.value(nest.margin.blank(len(thetas)), thetas[:, self.columns])
+            total = top.merit if top.is_step else top.value
+            return total(nest.margin.blank(len(thetas)), thetas[:, self.columns])
 
         # Off the middle, where a symmetric problem has a stationary point.
         self.start_at(top.low + 0.55 * (top.high - top.low))
@@ -56,4 +57,5 @@ class PointsProgram(NestedProgram):
         if outcome.x is None:
             raise BoundFailed(outcome.message)
         vector = self.compiler.theta(task, outcome.x)[self.columns]
-        return Choice(vector, self.probability(nest, vector), outcome.is_short, outcome.message)
+        value = self.probability(nest, vector)
+        return Choice(vector, value, is_short=outcome.is_short, message=outcome.message)

@@ -18,7 +18,7 @@ from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.worst import worst_case
 from optrel.programs import audit
-from optrel.programs.attained import Attained
+from optrel.programs.attained import Attained, Ending
 from optrel.programs.program import Program
 from optrel.programs.theta import CONSTRAINTS
 from optrel.results.bound import Bound, Side
@@ -30,16 +30,12 @@ _MOST_LABELS = 10_000
 _SEARCH_VALUES = 1_500  # about what a back-end asks for in one search
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The outer points, as a vector of the nest's selection, and how sure they are."""
+@dataclass(frozen=True, eq=False)
+class Choice(Ending):
+    """The outer points, as a vector of the nest's selection, and the probability there."""
 
     vector: Array
     value: float
-    is_short: bool = False
-    message: str = ""
-    limit: float | None = None
-    is_proved: bool = False
 
 
 class Probabilities(Objective):
@@ -51,14 +47,13 @@ class Probabilities(Objective):
         self.tolerance = 1e-9 if self.is_flat else nest.goal.effort.tolerance / 10
         evaluator = nest.margin.evaluator
         self.cost = "moderate" if evaluator.is_vectorized else "expensive"
-        self._hint_weight = 0.1 * float(nest.top.cells.masses.min())
 
     def values(self, thetas: Array) -> Array:
         found = self.function(thetas)
-        hint = found.imag / (1 + abs(found.imag))
         if self.is_flat:
-            return found.real + self._hint_weight * hint
-        return np.where(found.real > 0, np.log(np.maximum(found.real, 1e-300)), hint - 700)
+            return found
+        beneath = found / (1 + abs(found)) - 700  # below every logarithm, and still rising
+        return np.where(found > 0, np.log(found.clip(1e-300, 1)), beneath)
 
 
 class NestedProgram(Program):
@@ -80,8 +75,8 @@ class NestedProgram(Program):
         """The outer points, where the back-end is left to optrel."""
         if nest.top.moving:
             self.run.log.solvers[BATCHED] = None
-        found = nest.top.search(nest.margin.blank(), self.hints(nest))
-        return Choice(found.points[0], self.probability(nest, found.points[0], found.values[0]))
+        vector = nest.top.search(nest.margin.blank(), self.hints(nest))[0]
+        return Choice(vector, self.probability(nest, vector))
 
     def hints(self, nest: Nest) -> Array | None:
         """A vector, as one row, from which the batched search should start too."""
@@ -159,10 +154,10 @@ class NestedProgram(Program):
         )
         return bound, nest, choice
 
-    def probability(self, nest: Nest, vector: Array, known: complex | None = None) -> float:
+    def probability(self, nest: Nest, vector: Array, known: float | None = None) -> float:
         """The value at a vector. A sum of masses is rounded so that all of them give one."""
         value = nest.top.value(nest.margin.blank(), vector[None])[0] if known is None else known
-        return min(float(f"{value.real:.13g}"), 1.0)
+        return float(f"{min(max(0.0, value), 1.0):.13g}")
 
     def at(self, nest: Nest, vector: Array) -> dict[str, float]:
         if len(vector) > _MOST_LABELS:

@@ -58,7 +58,7 @@ class View:
 
     def probabilities(self, plan: Plan, states: Array) -> tuple[Array, Array, str]:
         nests = [plan.nest(self.request(plan, sense, states.shape[1])) for sense in (1.0, -1.0)]
-        lower, upper = (nest.top(states).real.clip(0, 1) for nest in nests)
+        lower, upper = (nest.top(states).clip(0, 1) for nest in nests)
         plan.check_defined(float(upper.max()))
         return lower, np.maximum(lower, upper), plan.method(nests[0])
 

@@ -39,17 +39,18 @@ def worst_case(plan: Plan, request: Request, nest: Nest, vector: Array) -> dict[
     x, distinct = np.unique(margin.inputs_at(states)[:, basic], axis=0, return_index=True)
     given = plan.conditional(replace(request, grade=min(request.grade, 2))).top
     try:
-        found = given.search(states[:, distinct])
+        chosen = given.search(states[:, distinct])
+        found = given.value(states[:, distinct], chosen).clip(0, 1)
     except Stopped:
         return {}  # the bound itself is complete
     names, labels = [inputs[i] for i in basic], given.labels()
-    table = zip(x.tolist(), found.points.tolist(), found.values.real.tolist(), strict=True)
+    table = zip(x.tolist(), chosen.tolist(), found.tolist(), strict=True)
     return {
         "worst": [
             {
                 "x": dict(zip(names, own, strict=True)),
                 "z": plan.run.space.stated(dict(zip(labels, points, strict=True))),
-                "q": min(q, 1.0),
+                "q": q,
             }
             for own, points, q in table
         ]

@@ -38,9 +38,9 @@ def test_a_search_follows_a_ridge_that_lies_across_the_axes():
     assert found.values[0] == pytest.approx(1, abs=2e-3)
 
 
-def test_the_imaginary_part_leads_across_a_plateau():
+def test_a_slight_tilt_leads_across_a_plateau():
     def window(rows, points):
         gap = abs(points[..., 0] - 0.4321) - 1e-3
-        return (gap > 0) + 1j * np.maximum(gap, 0)
+        return np.where(gap > 0, 1 + 1e-7 * gap, 0)
 
     assert boxes.minimise(window, np.zeros((1, 1)), np.ones((1, 1)), EFFORTS[1]).values[0] == 0

@@ -21,4 +21,4 @@ from optrel.methods.evidence.nested import lines
 )
 def test_the_probability_along_a_line(margin, wanted):
     found = lines.stretches(lambda rows, t: margin(t), 2, lines.nodes(37.0, 0.75), 1e-8)
-    assert found.probabilities().real == pytest.approx([wanted] * 2, rel=1e-5, abs=0)
+    assert lines.masses(found) == pytest.approx([wanted] * 2, rel=1e-5, abs=0)

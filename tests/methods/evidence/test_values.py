@@ -170,6 +170,15 @@ def test_a_spike_between_the_points_of_any_grid_is_found(notion):
     assert (upper.value, upper.status) == (0.6, "proved")
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize("noise", [Interval(0, 0), Normal(0, 1e-5)], ids=["steps", "integral"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_margin_leads_a_search_to_a_narrow_window_in_any_units(bounds, sign, noise, unit):
+    box = BlackBox(lambda x, e: sign * unit * (abs(x - 0.31415) - 1e-3 + e), vectorized=True)
+    found = bounds(Problem(box, {"x": TWO, "e": noise}), "strong", effort=2)
+    assert found == near((0, 0.6) if sign > 0 else (0.4, 1))
+
+
 def test_a_focal_set_that_only_touches_the_limit_state_is_plausible(bounds):
     x = RandomSet([(0, 1, 0.25), (1, 2, 0.25), (2, 3, 0.5)])
     assert bounds(Problem("2 - x", {"x": x})) == (0.5, 0.75)

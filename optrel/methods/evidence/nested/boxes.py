@@ -1,8 +1,4 @@
-"""The least value of a function in each of many boxes: a grid, then a compass search.
-
-Values may be complex. NumPy orders them by the real part first, so that the imaginary part
-breaks ties and leads a search across a plateau.
-"""
+"""The least value of a function in each of many boxes: a grid, then a compass search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,6 +13,8 @@ from optrel.methods.evidence.nested.effort import Effort
 
 # From the numbers of n boxes and points of shape (n, k, d) to values of shape (n, k).
 Function = Callable[[Array, Array], Array]
+
+PLATEAU = 1e-7  # scales the tolerance on a plateau, where only a slight tilt shows the way
 
 
 @dataclass(frozen=True)
@@ -100,10 +98,11 @@ def minimise(
         return function(boxes, points(boxes, unit))
 
     shape, spacing = shape or Shape(), 0.5 / (effort.grid[min(size, 3) - 1] - 1)
-    starts, settled = [], []
+    starts, settled, is_flat = [], [], np.full(count, shape.is_step)
     if scan:
         grid, doubtful = design(size, effort.grid), rows
         scanned = at(rows, np.broadcast_to(grid, (count, *grid.shape)))
+        is_flat |= np.ptp(scanned, axis=1) < 10 * PLATEAU * abs(scanned[:, 0])
         if shape.sign_only:
             best = scanned.argmin(axis=1)
             least = scanned[rows, best]
@@ -116,10 +115,10 @@ def minimise(
         own = ((start - low) / np.where(high > low, high - low, 1))[:, moving].clip(0, 1)
         starts.append((rows, own, at(rows, own[:, None])[:, 0]))
     boxes, unit, values = map(np.concatenate, zip(*starts, strict=True))
-    _descend(at, boxes, unit, values, spacing, effort.tolerance, shape)
+    tolerances = effort.tolerance * np.where(is_flat[boxes], PLATEAU, 1.0)
+    _descend(at, boxes, unit, values, tolerances, spacing, effort, shape)
     boxes, unit, values = map(np.concatenate, zip((boxes, unit, values), *settled, strict=True))
-    order = np.lexsort((values.imag, values.real, boxes))
-    best = order[np.searchsorted(boxes[order], rows)]
+    best = least_of_each(boxes, values)
     return Found(values[best], points(rows, unit[best, None])[:, 0])
 
 
@@ -136,9 +135,10 @@ def _valleys(values: Array, size: int, effort: Effort) -> tuple[Array, Array]:
     return rows, best[rows, rank]
 
 
-def close(a: Array, b: Array, tolerance: float) -> Array:
-    gap = a - b
-    return (abs(gap.real) <= tolerance * abs(b.real)) & (abs(gap.imag) <= tolerance * abs(b.imag))
+def least_of_each(owners: Array, values: Array) -> Array:
+    """For each owner in turn, the place of its least value."""
+    order = np.lexsort((values, owners))
+    return order[np.diff(owners[order], prepend=-1) > 0]
 
 
 def _descend(
@@ -146,15 +146,16 @@ def _descend(
     boxes: Array,
     unit: Array,
     values: Array,
+    tolerances: Array,
     spacing: float,
-    tolerance: float,
+    effort: Effort,
     shape: Shape,
 ) -> None:
     """Improve `unit` and `values` in place."""
     size, rng = unit.shape[1], np.random.default_rng(0)
-    kinked, smallest = shape.is_kinked and size > 1, 5 * tolerance if shape.is_step else 1e-7
+    kinked, smallest = shape.is_kinked and size > 1, 5 * effort.tolerance if shape.is_step else 1e-7
     axes = np.vstack([np.eye(size), -np.eye(size)])
-    short = min(spacing, 10 * tolerance)
+    short = min(spacing, 10 * effort.tolerance)
     step = np.where(_is_vertex(unit), short, spacing)
     drift, gained = np.zeros(unit.shape), np.zeros(len(unit), bool)
     live = np.arange(len(unit))
@@ -188,14 +189,15 @@ def _descend(
             moves[:, :2] += (origin - unit[live])[rows, None]
             attempt(live[rows], moves)
             drift[live] = 0.7 * drift[live] + unit[live] - origin
-        gain = ~close(values[live], before, 0.1 * tolerance)
-        level = close(found, before[:, None], tolerance).all(axis=1)
+        slack = tolerances[live] * abs(before)
+        gain = before - values[live] > 0.1 * slack
+        level = abs(found - before[:, None]).max(axis=1) <= slack
         cornered = _is_vertex(unit[live])
         done = ~gain & (level | (step[live] < smallest) | cornered & (step[live] <= short))
         grown = np.where(gained[live] | (step[live] <= short), 2.5, 1.0) * step[live]
         shrunk = np.where(cornered, short, step[live] * (0.55 if kinked else 0.35))
         step[live], gained[live] = np.where(gain, np.minimum(grown, 0.5), shrunk), gain
-        live = live[~(done | (values[live].real < 0) if shape.sign_only else done)]
+        live = live[~(done | (values[live] < 0) if shape.sign_only else done)]
 
 
 def _is_vertex(unit: Array) -> Array:

@@ -21,7 +21,7 @@ from optrel.methods.evidence.nested.axis import screening
 from optrel.methods.evidence.nested.choices import Goal, Group
 from optrel.methods.evidence.nested.failure_intervals import Stretches
 from optrel.methods.evidence.nested.focal_elements import Cells, Source, count_cells
-from optrel.methods.evidence.nested.layer import Layer, as_probability
+from optrel.methods.evidence.nested.layer import Indicator, Layer
 from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.parts import Part
 from optrel.methods.evidence.nested.quadrature import REACHES, Widening, quadrature
@@ -74,7 +74,8 @@ class Nest:
         # Unless Z's choices are coupled, its sum can leave the integral over X, whose integrand
         # then keeps a margin with roots to find.
         is_searched = not goal.faces[z.theta].all()
-        coupled = not separate and is_searched and (len(z.groups()) > 1 or z.scores.size > 0)
+        is_shared = len(z.groups()) > 1 or bool(z.sources and z.scores.size)
+        coupled = not separate and is_searched and is_shared
 
         def choose(inner: Layer) -> Layer:
             if coupled:
@@ -113,7 +114,7 @@ class Nest:
         return bool(set(self.methods) - {"quadrature", "form"})
 
     def _sum(self, cells: Cells, groups: list[Group], carried: Array, inner: Layer) -> Selection:
-        inner = as_probability(inner, self.goal.sense)
+        inner = Indicator(inner, self.goal.sense) if inner.is_margin else inner
         return Selection(self.margin, cells, groups, carried, inner, self.goal)
 
     def _best(self, rows: Array, inner: Layer) -> Layer:

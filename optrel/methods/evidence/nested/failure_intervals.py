@@ -22,7 +22,7 @@ class _Undefined(Exception):
 class Stretches(Layer):
     """The value of `choose`(probability), a layer that chooses the variable's parameters.
 
-    The ends of the failing stretches, and a hint, travel in further rows of the states.
+    The ends of the failing stretches, and the continuation, travel in further rows of the states.
     """
 
     def __init__(self, axis: Axis, effort: Effort, choose: Callable[[Layer], Layer]) -> None:
@@ -59,7 +59,7 @@ class Stretches(Layer):
         ends = np.full((rank.max(initial=0) + 1, 2, count), np.inf)
         finite = np.interp(found.ends, numbers, grid)
         ends[rank, :, found.line] = np.where(np.isinf(found.ends), found.ends, finite)
-        return self.shared(np.vstack([states, found.hints, ends.reshape(-1, count)]))
+        return self.shared(np.vstack([states, lines.beyond(found), ends.reshape(-1, count)]))
 
 
 class _Mass(Leaf):
@@ -72,5 +72,5 @@ class _Mass(Leaf):
         self.axis.margin.evaluator.count(0)
         values, first = self._rows(states, rows, points), len(self.axis.margin.keys)
         scores = self.axis.scores(states[first + 1 :, :, None], values)
-        found = roots.normal_mass(scores[::2], scores[1::2]).sum(axis=0) + 1j * values[first]
+        found = roots.normal_mass(scores[::2], scores[1::2]).sum(axis=0) + values[first]
         return np.broadcast_to(found, points.shape[:2])

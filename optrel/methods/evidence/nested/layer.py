@@ -1,8 +1,9 @@
 """One operator of a nest, such as a sum, an integral or a supremum, on a batch of states.
 
 A state is a column of numbers; `Margin` says which is which. A layer gives either a margin, which
-fails where it is at most zero, or a probability. A probability is complex: its imaginary part is
-a hint that rises towards failure, and only breaks ties.
+fails where it is at most zero, or a probability. A probability of exactly 0 or 1 would give a
+search no direction, so it is continued: −m says that nothing fails and the least margin is m, and
+1 + m that everything fails by m. Whatever sums or reports probabilities clips them first.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +14,7 @@ import numpy as np
 from optrel.arrays import Array
 
 BATCH = 2**20  # numbers in one array
+_UNDERFLOW = 1e-290  # less than any probability that matters
 
 
 def batches(count: int, size: float) -> Iterator[slice]:
@@ -64,13 +66,14 @@ class Leaf(Layer):
         return values
 
 
-class Indicator(Layer):
-    """1 where the margin fails. The hint favours the states that are nearest to changing."""
+class _Mapped(Layer):
+    """A function of the inner layer's values."""
 
-    is_step = True
+    def __init__(self, inner: Layer) -> None:
+        self.inner, self.cost = inner, inner.cost
 
-    def __init__(self, inner: Layer, sense: float) -> None:
-        self.inner, self.sense, self.cost = inner, sense, inner.cost
+    @abstractmethod
+    def _of(self, values: Array) -> Array: ...
 
     def values(self, states: Array) -> Array:
         return self._of(self.inner(states))
@@ -78,9 +81,31 @@ class Indicator(Layer):
     def along(self, states: Array, rows: Array, points: Array) -> Array:
         return self._of(self.inner.along(states, rows, points))
 
-    def _of(self, margins: Array) -> Array:
-        return (margins <= 0) + 1j * self.sense * np.sqrt(np.maximum(-self.sense * margins, 0))
+
+class Indicator(_Mapped):
+    """1 where the margin fails, else 0. It is continued on the side that a search must leave."""
+
+    is_step = True
+
+    def __init__(self, inner: Layer, sense: float) -> None:
+        super().__init__(inner)
+        self.sense = sense
+
+    def _of(self, values: Array) -> Array:
+        return (values <= 0) - np.where(self.sense * values < 0, values, 0.0)
 
 
-def as_probability(layer: Layer, sense: float) -> Layer:
-    return Indicator(layer, sense) if layer.is_margin else layer
+class Tilted(_Mapped):
+    """A probability whose continuation is shrunk to about `size`, so that it only breaks ties.
+
+    Its logarithm is taken, so that the units of g do not matter.
+    """
+
+    def __init__(self, inner: Layer, size: float) -> None:
+        super().__init__(inner)
+        self.above, self.below = size, size if inner.is_step else _UNDERFLOW
+
+    def _of(self, values: Array) -> Array:
+        plain = values.clip(0, 1)
+        size = (values > 1) * self.above - (values < 0) * self.below
+        return plain + size * (1 + np.log(abs(values - plain) + 1e-300) / 700)

@@ -24,11 +24,11 @@ class Widening(Layer):
         self.margin, self.inner, self.reaches, self.cost = margin, inner, reaches, inner.cost
 
     def values(self, states: Array) -> Array:
-        found, rows = np.zeros(states.shape[1], complex), np.arange(states.shape[1])
+        found, rows = np.zeros(states.shape[1]), np.arange(states.shape[1])
         for reach in self.reaches:
             self.margin.reach = reach
             found[rows] = self.inner(states[:, rows])
-            rows = rows[found.real[rows] < 1e4 * ndtr(-reach)]
+            rows = rows[found[rows] < 1e4 * ndtr(-reach)]
         return found
 
 
@@ -55,9 +55,8 @@ class Line(_Axis):
 
     def values(self, states: Array) -> Array:
         grid, tolerance = self._grid(self.margin.reach), self.effort.tolerance / 10
-        return lines.stretches(
-            self._function(states), states.shape[1], grid, tolerance
-        ).probabilities()
+        found = lines.stretches(self._function(states), states.shape[1], grid, tolerance)
+        return lines.masses(found) + lines.beyond(found)
 
 
 class Panels(_Axis):
@@ -76,15 +75,15 @@ class Panels(_Axis):
         line = np.repeat(np.arange(count), edges.shape[1] - 1)
         low, width = edges[:, :-1].ravel(), np.diff(edges).ravel()
         f = np.zeros((len(line), 5))
-        f[:, 0], f[:, 4] = scan.real[:, :-1].ravel(), scan.real[:, 1:].ravel()
+        f[:, 0], f[:, 4] = scan[:, :-1].clip(0, 1).ravel(), scan[:, 1:].clip(0, 1).ravel()
         # A panel whose whole weight is nothing beside the others' share needs no inner nodes.
         weight = roots.normal_mass(low, low + width)
         least = np.bincount(line, weight * np.minimum(f[:, 0], f[:, 4]), count)
         kept = weight > 0.01 * self.effort.tolerance * least[line]
         line, low, width, f = line[kept], low[kept], width[kept], f[kept]
-        f[:, 1:4] = function(line, low[:, None] + width[:, None] * _QUARTERS[1:4]).real
+        f[:, 1:4] = function(line, low[:, None] + width[:, None] * _QUARTERS[1:4]).clip(0, 1)
         total = self._refined(function, count, line, low, width, f)
-        return total + 1j * np.where(total > 0, 0.0, scan.imag.max(axis=1))
+        return np.where(total > 0, total, scan.max(axis=1).clip(None, 0))
 
     def _refined(
         self, function: roots.Function, count: int, line: Array, low: Array, width: Array, f: Array
@@ -103,15 +102,15 @@ class Panels(_Axis):
             line, low, width, f = line[rough], low[rough], width[rough] / 2, f[rough]
             nine = np.empty((len(line), 9))
             nine[:, ::2] = f
-            nine[:, 1::2] = function(line, places[rough, :4] + width[:, None] / 4).real
+            nine[:, 1::2] = function(line, places[rough, :4] + width[:, None] / 4).clip(0, 1)
             line, low, width = np.tile(line, 2), np.r_[low, low + width], np.tile(width, 2)
             f = np.vstack([nine[:, :5], nine[:, 4:]])
 
 
 def hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
     """For negated probabilities: a sharp peak, or no failure yet but a margin that dips."""
-    sharp = (np.maximum(left.real, right.real) > 0.1 * middle.real) & (middle.real > -0.01)
-    return np.where(middle.real < 0, sharp, roots.may_cross(left.imag, middle.imag, right.imag))
+    sharp = (np.maximum(left, right) > 0.1 * middle) & (middle > -0.01)
+    return np.where(middle < 0, sharp, roots.may_cross(left, middle, right))
 
 
 def quadrature(margin: Margin, rows: Array, inner: Layer, effort: Effort) -> Layer:

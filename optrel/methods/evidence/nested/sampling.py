@@ -53,7 +53,7 @@ class Form(Layer):
         values = self.inner.along(states, self.rows, points[..., : len(self.rows)])
         if self.inner.is_margin:
             return values
-        return -ndtri(values.real.clip(0, 1)).clip(-FARTHEST, 8) - points[..., -1]
+        return -ndtri(values.clip(0, 1)).clip(-FARTHEST, 8) - points[..., -1]
 
     def modes(self, states: Array) -> design_points.Modes:
         inner, kept = self.inner, self.draws.modes
@@ -75,7 +75,7 @@ class Form(Layer):
         modes = self.modes(states)
         if not modes.converged.all():
             raise BoundFailed("FORM found no design point for some inputs; use the method auto")
-        return ndtr(-modes.indices[:, 0]).astype(complex)
+        return ndtr(-modes.indices[:, 0])
 
 
 class Lines(Form):
@@ -107,9 +107,11 @@ class Lines(Form):
 
         grid = lines.nodes(self.margin.reach, 2.0)
         failing = lines.stretches(function, len(begin), grid, 1e-3)
-        found = failing.probabilities(begin).reshape(len(state), -1)
-        total = np.bincount(state, found.real.mean(axis=1))
-        return total + 1j * np.where(total > 0, 0.0, found.imag.max(axis=1)[mode == 0])
+        total = np.bincount(
+            state, lines.masses(failing, begin).reshape(len(state), -1).mean(axis=1)
+        )
+        nearest = lines.beyond(failing).reshape(len(state), -1).max(axis=1)[mode == 0]
+        return np.where(total > 0, total.clip(0, 1), nearest.clip(None, 0))
 
 
 class Importance(Form):
@@ -142,4 +144,4 @@ class MonteCarlo(Form):
 
 
 def _mean(inner: Layer, values: Array, weights: Any) -> Array:
-    return ((values <= 0 if inner.is_margin else values.real) * weights).mean(axis=1) + 0j
+    return ((values <= 0 if inner.is_margin else values.clip(0, 1)) * weights).mean(axis=1)

@@ -15,9 +15,19 @@ from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes, table
 from optrel.methods.evidence.nested.choices import Block, Goal, Group
 from optrel.methods.evidence.nested.focal_elements import Cells
-from optrel.methods.evidence.nested.layer import Layer, batches
+from optrel.methods.evidence.nested.layer import Layer, Tilted, batches
 from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.suprema import on_faces
+
+
+class _Merit(Layer):
+    """A selection's merit at its best choice, through which an outer search sees every cell."""
+
+    def __init__(self, selection: "Selection") -> None:
+        self.selection, self.width = selection, selection.width
+
+    def values(self, states: Array) -> Array:
+        return self.selection.merit(states, self.selection.search(states))
 
 
 class Selection(Layer):
@@ -46,6 +56,9 @@ class Selection(Layer):
         self._carried = np.r_[carried, carried + margin.size].astype(int)
         self._boxes = np.hstack(cells.boxes(goal.low, goal.high, carried))
         self.is_step = inner.is_step
+        self._guide: Layer = Tilted(inner, min(1e-4, float(cells.masses.min())))
+        if self.is_step and isinstance(inner, Selection):
+            self._guide = _Merit(inner)
         self.shape = boxes.Shape(inner.is_step and not margin.evaluator.is_smooth, inner.is_step)
         each = sum(boxes.evaluations(block.size, goal.effort) for block in self.moving)
         if len(self.moving) > 1:
@@ -79,51 +92,58 @@ class Selection(Layer):
             found[block.rows] = vectors[rows[:, None], block.slots[block.of_cell[cells]]].T
         return found
 
-    def each(self, states: Array, vectors: Array) -> Array:
+    def each(self, states: Array, vectors: Array, layer: Layer | None = None) -> Array:
         """The inner value in every cell, a row for each state and its vector."""
         count, size = len(vectors), len(self.cells)
         found = []
         for part in batches(count * size, len(states)):
             rows, cells = np.divmod(np.arange(part.start, min(part.stop, count * size)), size)
-            found.append(self.inner(self.states(states, vectors, rows, cells)))
+            found.append((layer or self.inner)(self.states(states, vectors, rows, cells)))
         return np.concatenate(found).reshape(count, size)
 
     def value(self, states: Array, vectors: Array) -> Array:
-        masses = self.cells.masses
-        parts = batches(len(vectors), len(masses))
-        sums = [(self.each(states[:, p], vectors[p]) * masses).sum(axis=1) for p in parts]
+        """The probability at each state's vector. It is continued where all cells are 0, or 1."""
+        sums = []
+        for part in batches(len(vectors), len(self.cells)):
+            each = self.each(states[:, part], vectors[part])
+            is_level = (each <= 0).all(axis=1) | (each >= 1).all(axis=1)
+            own = np.where(is_level[:, None], each, each.clip(0, 1))
+            sums.append((own * self.cells.masses).sum(axis=1))
         return np.concatenate(sums)
 
-    def values(self, states: Array) -> Array:
-        return self.search(states).values
+    def merit(self, states: Array, vectors: Array) -> Array:
+        """What a search compares: the probability, with its ties broken."""
+        parts = batches(len(vectors), len(self.cells))
+        each = (self.each(states[:, p], vectors[p], self._guide) for p in parts)
+        return np.concatenate([own @ self.cells.masses for own in each])
 
-    def search(self, states: Array, hints: Array | None = None) -> boxes.Found:
-        """The best vector for each state, and its value. Coupled choices start from `hints` too."""
+    def values(self, states: Array) -> Array:
+        return self.value(states, self.search(states))
+
+    def search(self, states: Array, hints: Array | None = None) -> Array:
+        """The best vector for each state. Coupled choices start from `hints` too."""
         count = states.shape[1]
         vectors = np.tile(self.centre(), (count, 1))
-        if not self.moving:
-            return boxes.Found(self.value(states, vectors), vectors)
         if len(self.moving) == 1:
-            return boxes.Found(self._improve(states, vectors, self.moving[0], fresh=True), vectors)
-        rows, vectors = table.starts(
-            self.moving, self.goal.effort, vectors, partial(self._tabulate, states, vectors)
-        )
-        if hints is not None:
-            rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
-        found = self.polish(states[:, rows], vectors)
-        signed = self.goal.sense * found.values
-        order = np.lexsort((signed.imag, signed.real, rows))
-        best = order[np.searchsorted(rows[order], np.arange(count))]
-        return boxes.Found(found.values[best], found.points[best])
+            self._improve(states, vectors, self.moving[0], fresh=True)
+        elif self.moving:
+            tabulate = partial(self._tabulate, states, vectors)
+            rows, vectors = table.starts(self.moving, self.goal.effort, vectors, tabulate)
+            if hints is not None:
+                rows, vectors = np.r_[rows, np.arange(count)], np.vstack([vectors, hints])
+            found = self.polish(states[:, rows], vectors)
+            vectors = found.points[boxes.least_of_each(rows, self.goal.sense * found.values)]
+        return vectors
 
     def polish(self, states: Array, vectors: Array) -> boxes.Found:
         """Improve one block at a time. Given the others, its choices are separate problems."""
-        vectors, values = vectors.copy(), self.value(states, vectors)
+        vectors, values = vectors.copy(), self.merit(states, vectors)
         live, effort = np.arange(len(vectors)), self.goal.effort
         # Inside an integral there are many states, for which the table's scan has to do.
         rescans = len(vectors) <= 2 * effort.starts or not table.size(self.moving, effort)
         # A few smooth searches can afford to creep along a valley until they settle.
         is_patient = rescans and not self.is_step and len(self.cells) <= 100
+        tolerance = max(effort.tolerance, 1e-4) * (boxes.PLATEAU if self.is_step else 1.0)
         for sweep in range(max(effort.sweeps, 16 * is_patient)):
             before, own = values[live], vectors[live]
             for block in self.moving:
@@ -131,7 +151,7 @@ class Selection(Layer):
                     states[:, live], own, block, self.is_step or (rescans and not sweep)
                 )
             vectors[live] = own
-            live = live[~boxes.close(values[live], before, max(effort.tolerance, 1e-4))]
+            live = live[abs(values[live] - before) > tolerance * abs(before)]
             if not live.size:
                 break
         return boxes.Found(values, vectors)
@@ -139,10 +159,10 @@ class Selection(Layer):
     def _improve(
         self, states: Array, vectors: Array, block: Block, scan: bool = True, fresh: bool = False
     ) -> Array:
-        """Give the block its best choices in `vectors`, and return the values of the whole."""
+        """Give the block its best choices in `vectors`, and return the merits of the whole."""
         used = np.flatnonzero(block.counts)
         row, choice = np.repeat(np.arange(len(vectors)), len(used)), np.tile(used, len(vectors))
-        sense, effort, totals = self.goal.sense, self.goal.effort, np.zeros(len(vectors), complex)
+        sense, effort, totals = self.goal.sense, self.goal.effort, np.zeros(len(vectors))
         for part in batches(len(row), boxes.evaluations(block.size, effort) * len(block.rows)):
             rows, choices = row[part], choice[part]
 
@@ -180,7 +200,7 @@ class Selection(Layer):
                 (block.firsts[choices[part]] - firsts)[owner] + np.arange(len(owner))
             ]
             own = self.states(states, vectors, rows[part][owner], cells)
-            values = self.inner.along(own, block.rows, points[part][owner])
+            values = self._guide.along(own, block.rows, points[part][owner])
             shares = values * self.cells.masses[cells, None]
             found.append(shares if len(owner) == len(counts) else np.add.reduceat(shares, firsts))
         return np.concatenate(found)
@@ -192,11 +212,11 @@ class Selection(Layer):
         changed = np.concatenate([block.rows for block in blocks])
         count = len(self.cells)
         row, cell = np.divmod(np.arange(len(vectors) * count), count)
-        values = np.empty((len(row), picks.shape[1]), complex)
+        values = np.empty((len(row), picks.shape[1]))
         for part in batches(len(row), picks.shape[1] * len(changed)):
             parts = zip(blocks, points, picks, strict=True)
             every = [own[block.of_cell[cell[part], None], pick] for block, own, pick in parts]
             own = self.states(states, vectors, row[part], cell[part])
-            values[part] = self.inner.along(own, changed, np.concatenate(every, axis=2))
+            values[part] = self._guide.along(own, changed, np.concatenate(every, axis=2))
         values *= self.goal.sense * self.cells.masses[cell, None]
         return values.reshape(len(vectors), count, *shape)

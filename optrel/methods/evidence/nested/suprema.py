@@ -36,9 +36,9 @@ class Best(Layer):
     ) -> None:
         self.margin, self.rows, self.inner, self.sign = margin, rows, inner, sign
         self.faces, self.effort, self.space = faces[rows], effort, margin.space(rows)
-        self.is_margin, self.is_step = inner.is_margin, inner.is_step
+        self.is_margin = inner.is_margin
         is_kinked = inner.is_margin and not margin.evaluator.is_smooth
-        self.shape = boxes.Shape(is_kinked, inner.is_step, sign_only)
+        self.shape = boxes.Shape(is_kinked, sign_only=sign_only)
         self.width = boxes.evaluations(int((self.faces == 0).sum()), effort)
         self.cost = self.width * inner.cost
 
@@ -60,7 +60,7 @@ class Quantiles(Layer):
 
     def __init__(self, margin: Margin, rows: Array, inner: Layer, faces: Array) -> None:
         self.margin, self.inner = margin, inner
-        self.is_margin, self.is_step, self.cost = inner.is_margin, inner.is_step, inner.cost
+        self.is_margin, self.cost = inner.is_margin, inner.cost
         self.ends: dict[int, list[Best]] = {}
         for row in rows:
             graph = margin.transform.graphs[margin.names[row]]

@@ -70,7 +70,7 @@ def starts(
     choices, totals = _search(values, blocks, effort, rng)
     order = np.argsort(totals, axis=1, kind="stable")
     ranked = np.take_along_axis(totals, order, axis=1)
-    distinct = np.c_[np.ones(len(ranked), bool), ~boxes.close(ranked[:, 1:], ranked[:, :-1], 1e-9)]
+    distinct = np.c_[np.ones(len(ranked), bool), np.diff(ranked) > 1e-13 * abs(ranked[:, 1:])]
     rows, rank = np.nonzero(distinct & (distinct.cumsum(axis=1) <= effort.starts))
     found = vectors[rows]
     for block, own, chosen in zip(blocks, points, choices, strict=True):
@@ -97,7 +97,7 @@ def _search(
         choices[-1][:, 0] = best[:, None]
     strides = [math.prod(shape[k + 1 :]) for k in range(len(shape))]
     origin = (np.arange(count * cells) * math.prod(shape)).reshape(count, 1, cells)
-    flat, totals = values.ravel(), np.full((count, restarts), np.inf + 0j)
+    flat, totals = values.ravel(), np.full((count, restarts), np.inf)
     for sweep in range(12):
         before = totals
         for k, block in enumerate(blocks):

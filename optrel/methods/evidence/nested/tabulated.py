@@ -33,10 +33,7 @@ class Tabulated(Leaf):
     def along(self, states: Array, rows: Array, points: Array) -> Array:
         margin = self.axis.margin
         margin.evaluator.count(0)
-        x, found = (
-            self.axis.quantile.along(states, rows, points),
-            np.empty(points.shape[:2], complex),
-        )
+        x, found = self.axis.quantile.along(states, rows, points), np.empty(points.shape[:2])
         _, firsts, groups = np.unique(
             states[self.keys], return_index=True, return_inverse=True, axis=1
         )
@@ -46,7 +43,7 @@ class Tabulated(Leaf):
                 self._tables[key] = self._tabulate(states[:, first])
             own = groups == group
             found[own] = np.interp(x[own], *self._tables[key])
-        return ndtr(found.real) + 1j * found.imag
+        return ndtr(found) + (found - found.clip(-_CERTAIN, _CERTAIN))
 
     def _tabulate(self, state: Array) -> tuple[Array, Array]:
         axis, reach = self.axis, self.axis.margin.reach
@@ -67,13 +64,14 @@ class Tabulated(Leaf):
         x, values = grid[0, order], _scored(scan[0, order])
         rough = np.arange(len(x) - 1)
         for _ in range(14):
-            middle, ends = (x[rough] + x[rough + 1]) / 2, values.real[[rough, rough + 1]]
+            middle, ends = (x[rough] + x[rough + 1]) / 2, values[[rough, rough + 1]]
             found = _scored(function(None, middle))
             x, values = np.insert(x, rough + 1, middle), np.insert(values, rough + 1, found)
-            top = np.maximum(ends.max(axis=0), found.real)
+            ends, found = ends.clip(-_CERTAIN, _CERTAIN), found.clip(-_CERTAIN, _CERTAIN)
+            top = np.maximum(ends.max(axis=0), found)
             # An error in the score, times this, is about the relative error of q.
             leverage = np.where(top < 0, 1 - top, np.exp(-0.5 * ends.min(axis=0).clip(0) ** 2))
-            is_off = abs(ends.mean(axis=0) - found.real) * leverage > 8 * self.effort.tolerance
+            is_off = abs(ends.mean(axis=0) - found) * leverage > 8 * self.effort.tolerance
             left = (rough + np.arange(len(rough)))[is_off & (top > -reach)]
             rough = np.sort(np.r_[left, left + 1])
             if not rough.size:
@@ -82,4 +80,5 @@ class Tabulated(Leaf):
 
 
 def _scored(values: Array) -> Array:
-    return score(values.real.clip(0, 1)) + 1j * values.imag
+    """Scores, continued as the probabilities are."""
+    return score(values.clip(0, 1)) + (values - values.clip(0, 1))
