@@ -36,18 +36,18 @@ class Form(Layer):
     An inner probability q counts as the margin −Φ⁻¹(q) − w, in one more normal variable w.
     """
 
+    per_sample = 0  # the values that each sample takes
+
     def __init__(
         self, margin: Margin, rows: Array, inner: Layer, effort: Effort, draws: Draws
     ) -> None:
         self.margin, self.rows, self.inner = margin, rows, inner
         self.effort, self.draws = effort, draws
         self.starts, self.size = 2 + effort.starts, len(rows) + (not inner.is_margin)
-        self.width = design_points.evaluations(self.size, self.starts) + self._each()
+        self.width = (
+            design_points.evaluations(self.size, self.starts) + self.per_sample * draws.count
+        )
         self.cost = self.width * inner.cost
-
-    def _each(self) -> float:
-        """The values that a state takes, besides those for its design points."""
-        return 0
 
     def margins(self, states: Array, points: Array) -> Array:
         values = self.inner.along(states, self.rows, points[..., : len(self.rows)])
@@ -85,8 +85,7 @@ class Lines(Form):
     estimate is unbiased whatever the directions are, and it is smooth in θ.
     """
 
-    def _each(self) -> float:
-        return 16 * self.draws.count
+    per_sample = 16
 
     def values(self, states: Array) -> Array:
         modes, sample = self.modes(states), self.draws.normal(self.size)
@@ -117,31 +116,27 @@ class Lines(Form):
 class Importance(Form):
     """Importance sampling from unit normals about the design points."""
 
-    def _each(self) -> float:
-        return self.draws.count
+    per_sample = 1
+
+    def centres(self, states: Array) -> tuple[Array, Array]:
+        """For each state: where its samples are centred, and how many of those places count."""
+        modes = self.modes(states)
+        points = modes.directions * np.maximum(modes.indices, 0)[..., None]
+        return points[..., : len(self.rows)], modes.counts
 
     def values(self, states: Array) -> Array:
-        modes, size = self.modes(states), len(self.rows)
-        centres = (modes.directions * np.maximum(modes.indices, 0)[..., None])[..., :size]
-        mode = np.arange(self.draws.count) % modes.counts[:, None]
+        (centres, counts), sample = self.centres(states), self.draws.normal(len(self.rows))
+        mode = np.arange(len(sample)) % counts[:, None]
         shares = (mode[..., None] == np.arange(centres.shape[1])).mean(axis=1)
-        points = np.take_along_axis(centres, mode[..., None], axis=1) + self.draws.normal(size)
+        points = np.take_along_axis(centres, mode[..., None], axis=1) + sample
         logs = points @ centres.transpose(0, 2, 1) - 0.5 * (centres**2).sum(axis=2)[:, None]
         weights = np.exp(-logsumexp(logs, axis=2, b=shares[:, None]))
-        return _mean(self.inner, self.inner.along(states, self.rows, points), weights)
+        values = self.inner.along(states, self.rows, points)
+        return ((values <= 0 if self.inner.is_margin else values.clip(0, 1)) * weights).mean(axis=1)
 
 
-class MonteCarlo(Form):
+class MonteCarlo(Importance):
     """Plain sampling, which needs no design point."""
 
-    def _each(self) -> float:
-        return self.draws.count
-
-    def values(self, states: Array) -> Array:
-        sample = self.draws.normal(len(self.rows))
-        points = np.broadcast_to(sample, (states.shape[1], *sample.shape))
-        return _mean(self.inner, self.inner.along(states, self.rows, points), 1.0)
-
-
-def _mean(inner: Layer, values: Array, weights: Any) -> Array:
-    return ((values <= 0 if inner.is_margin else values.clip(0, 1)) * weights).mean(axis=1)
+    def centres(self, states: Array) -> tuple[Array, Array]:
+        return np.zeros((states.shape[1], 1, len(self.rows))), np.ones(states.shape[1], int)
