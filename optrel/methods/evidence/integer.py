@@ -115,7 +115,6 @@ class IntegerProgram(PointsProgram):
 
     def _task(self, flat: Selection, **details: Any) -> Task:
         self._state(flat, **details)
-        statement.add_hulls(self.model, flat, len(self.labels))
         return self.task_over_outer(lambda: self.compiler.task(size=1.0))
 
     def _read(

@@ -9,12 +9,11 @@ from optrel.algebra.intervals import enclosures
 from optrel.algebra.modes import Modes
 from optrel.algebra.to_pyomo import to_pyomo
 from optrel.arrays import Array
-from optrel.methods.evidence.nested.branch_and_bound import SLABS, ranges_of, shaved
+from optrel.methods.evidence.nested.branch_and_bound import ranges_of
 from optrel.methods.evidence.nested.selection import Selection
 
-CONSTRAINTS = ("limit_state", "some_mode", "z_ellipsoid", "hull")
+CONSTRAINTS = ("limit_state", "some_mode", "z_ellipsoid")
 CLEARANCE = 1e-6  # as a share of g's size: how far above zero a safe point is held
-_MOST_SLABS = 100_000
 _LOOSEST = 100.0  # past this big-M, the tolerance on a binary could hide a violation
 
 
@@ -86,25 +85,6 @@ def state(
             else:
                 model.limit_state.add(switches[m] * (piece + clearance) <= 0)
     _add_ellipsoids(model, flat, chosen, outer)
-
-
-def add_hulls(model: Any, flat: Selection, outer: int) -> None:
-    """Linear cuts: a cell gains only if its points lie where interval arithmetic leaves room.
-
-    They show the solver which cells exclude each other, without a branch on g.
-    """
-    margin, sense, chosen = flat.margin, flat.goal.sense, variables(model, flat, outer)
-    if len(flat.cells) * margin.size * SLABS > _MOST_SLABS:
-        return
-    wide = flat.cells.boxes(flat.goal.low, flat.goal.high, np.arange(margin.size))
-    model.hull = core.ConstraintList()
-    for sign, old, new in zip((1, -1), wide, shaved(margin, *wide, sense), strict=True):
-        for block in flat.blocks:
-            for k, i in np.argwhere(old[:, block.rows] != new[:, block.rows]).tolist():
-                gained = model.fails[k] if sense < 0 else 1 - model.fails[k]
-                start, end = float(old[k, block.rows[i]]), float(new[k, block.rows[i]])
-                share = (chosen[block.slots[block.of_cell[k], i]] - start) / abs(end - start)
-                model.hull.add(sign * share >= gained)
 
 
 def _add_ellipsoids(model: Any, flat: Selection, chosen: list[Any], outer: int) -> None:

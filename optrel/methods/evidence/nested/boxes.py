@@ -182,12 +182,9 @@ def _descend(
             directions = np.vstack([axes, turned, -turned])
         found = attempt(live, step[live, None, None] * directions)
         if size > 1:
-            # All the axes that gained at once, and the course of the last few moves.
-            pull = (found[:, : 2 * size] < before[:, None]) @ axes * step[live, None]
-            rows = np.flatnonzero(values[live] < before)
-            moves = np.stack([pull, 4 * pull, drift[live], 3 * drift[live]], axis=1)[rows]
-            moves[:, :2] += (origin - unit[live])[rows, None]
-            attempt(live[rows], moves)
+            # Along a valley, the course of the last few moves leads farther than any axis.
+            rows = live[values[live] < before]
+            attempt(rows, np.stack([drift[rows], 3 * drift[rows]], axis=1))
             drift[live] = 0.7 * drift[live] + unit[live] - origin
         slack = tolerances[live] * abs(before)
         gain = before - values[live] > 0.1 * slack

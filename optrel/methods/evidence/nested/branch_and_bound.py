@@ -8,11 +8,9 @@ import numpy as np
 from optrel.algebra.graph import ZERO, node, symbol
 from optrel.algebra.intervals import Range, enclosures
 from optrel.arrays import Array
-from optrel.methods.evidence.nested import boxes
 from optrel.methods.evidence.nested.layer import batches
 from optrel.methods.evidence.nested.margin import Margin
 
-SLABS = 64
 _BOXES = 200_000  # that may be examined, besides eight for each that was given
 
 
@@ -108,17 +106,3 @@ def _prune(margin: Margin, low: Array, high: Array, sense: float) -> tuple[Array
             smear = np.full(low.shape, np.nan)
     outside = (least[:, 1 + len(rising) :] > 1).any(axis=1)
     return ~outside & ~(extreme <= 0 if sense > 0 else extreme > 0), smear
-
-
-def shaved(margin: Margin, low: Array, high: Array, sense: float) -> tuple[Array, Array]:
-    """The boxes without those outer slabs in which no such point can exist."""
-    count, size = low.shape
-    edges = boxes.place(low[..., None], high[..., None], np.linspace(0, 1, SLABS + 1))
-    slabs = [np.tile(ends[:, None, None], (1, size, SLABS, 1)) for ends in (low, high)]
-    for row in range(size):
-        slabs[0][:, row, :, row], slabs[1][:, row, :, row] = edges[:, row, :-1], edges[:, row, 1:]
-    judged = verdicts(margin, slabs[0].reshape(-1, size), slabs[1].reshape(-1, size), sense)
-    kept = ~judged.excluded.reshape(count, size, SLABS)
-    ends = np.stack([kept.argmax(axis=2), SLABS - kept[..., ::-1].argmax(axis=2)], axis=2)
-    found = np.take_along_axis(edges, ends, axis=2)
-    return found[..., 0], found[..., 1]

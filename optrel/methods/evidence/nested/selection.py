@@ -141,10 +141,8 @@ class Selection(Layer):
         live, effort = np.arange(len(vectors)), self.goal.effort
         # Inside an integral there are many states, for which the table's scan has to do.
         rescans = len(vectors) <= 2 * effort.starts or not table.size(self.moving, effort)
-        # A few smooth searches can afford to creep along a valley until they settle.
-        is_patient = rescans and not self.is_step and len(self.cells) <= 100
         tolerance = max(effort.tolerance, 1e-4) * (boxes.PLATEAU if self.is_step else 1.0)
-        for sweep in range(max(effort.sweeps, 16 * is_patient)):
+        for sweep in range(effort.sweeps):
             before, own = values[live], vectors[live]
             for block in self.moving:
                 values[live] = self._improve(

@@ -77,14 +77,6 @@ class Quantiles(Layer):
     def values(self, states: Array) -> Array:
         states, size = states.copy(), self.margin.size
         for row, ends in self.ends.items():
-            distinct, back = states, np.arange(states.shape[1])
-            if ends[0].cost > 1:
-                # An interval depends on one u and a few parameters, which many states share.
-                score = self.margin.row["u", self.margin.names[row]]
-                own = np.r_[score, ends[0].rows, ends[0].rows + size]
-                keys = np.ascontiguousarray(states[own].T).view(f"V{8 * len(own)}")[:, 0]
-                _, first, back = np.unique(keys, return_index=True, return_inverse=True)
-                distinct = states[:, first]
-            found = [end(distinct)[back] for end in ends]
+            found = [end(states) for end in ends]
             states[row], states[row + size] = found[0], found[-1]
         return self.inner(states)

@@ -83,9 +83,6 @@ def _search(
 ) -> tuple[list[Array], Array]:
     """Each block's candidates, of shape (states, restarts, choices), and their sums."""
     count, cells, *shape = values.shape
-    single = [k for k, block in enumerate(blocks) if len(block.own) == 1]
-    if len(blocks) == 2 and single:
-        return _exhaust(values, blocks, single[0])
     restarts = int(np.clip(BATCH // (count * cells * max(shape)), 4, effort.restarts))
     aligned = np.unravel_index(values.sum(axis=1).reshape(count, -1).argmin(axis=1), shape)
     choices = []
@@ -115,16 +112,3 @@ def _search(
         if (totals == before).all():
             break
     return choices, totals
-
-
-def _exhaust(values: Array, blocks: Sequence[Block], single: int) -> tuple[list[Array], Array]:
-    """As `_search`, where one of two blocks makes a single choice: try each of its candidates."""
-    other = blocks[1 - single]
-    used = np.flatnonzero(other.counts)
-    entries = np.moveaxis(values, 2 + single, 1)[:, :, other.order]
-    sums = np.add.reduceat(entries, other.firsts[used], axis=2)
-    count, options = sums.shape[:2]
-    best = np.zeros((count, options, len(other.own)), int)
-    best[:, :, used] = sums.argmin(axis=3)
-    each = np.broadcast_to(np.arange(options)[:, None], (count, options, 1))
-    return [best, each] if single else [each, best], sums.min(axis=3).sum(axis=2)
