@@ -28,6 +28,7 @@ from optrel.solvers.task import Task
 BATCHED = "batched search"
 _MOST_LABELS = 10_000
 _SEARCH_VALUES = 1_500  # about what a back-end asks for in one search
+_RESUMED = 3  # how often the audit may send a batched search on
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Choice(Ending):
 
     vector: Array
     value: float
+    beaten_by: float | None = None  # a value that the audit still found after the last search
 
 
 class Probabilities(Objective):
@@ -91,22 +93,15 @@ class NestedProgram(Program):
             is_outer = uses_back_end and nest.top.blocks and not nest.top.is_step
             return nest.cost + _SEARCH_VALUES * nest.top.cost_of_value * bool(is_outer)
 
-        request: Request | None = plan.affordable(Request(*self.cut(), self.sense), cost)
-        while request:
+        wanted: Request | None = Request(*self.cut(), self.sense)
+        while wanted:
+            self.incumbent, request = None, plan.affordable(wanted, cost)
             bound, nest, choice = self._attempt(request, uses_back_end)
-            value, last = float(bound.value or 0.0), request
-            request = plan.farther(last, value)
-            # A search on integrals that were too coarse may have looked in the wrong place.
-            misled = bound.ci is None and abs(value - choice.value) > 0.01 * value
-            if misled and not request and last.grade < 3 and nest.top.moving:
-                finer = replace(last, grade=last.grade + 1)
-                request = finer if cost(finer) <= 2 * plan.allowance.most else None
-            self.incumbent = None if request else bound
-            if request:
-                request = plan.affordable(request, cost) if request.grade == last.grade else request
-        plan.check_defined(value)
+            wanted = plan.farther(request, bound.value or 0.0)
+        self.incumbent = bound
+        plan.check_defined(bound.value or 0.0)
         self.load(bound.at)
-        worst = worst_case(plan, last, nest, choice.vector)
+        worst = worst_case(plan, request, nest, choice.vector)
         return replace(bound, details={**bound.details, **worst})
 
     def _attempt(self, request: Request, uses_back_end: bool) -> tuple[Bound, Nest, Choice]:
@@ -118,7 +113,7 @@ class NestedProgram(Program):
         def choose(nest: Nest) -> Choice:
             if uses_back_end and top.blocks:
                 return self.by_back_end(nest)
-            return self.batched(nest)
+            return self._audited(nest, self.batched(nest))
 
         choice = Choice(top.centre(), math.nan)
         has_choice = top.moving or (uses_back_end and top.blocks)
@@ -152,7 +147,26 @@ class NestedProgram(Program):
             limit=choice.limit if is_exact else None,
             message="; ".join(filter(None, [choice.message, found.message])),
         )
+        if choice.beaten_by is not None:
+            bound = audit.beaten(self.run, bound, choice.beaten_by)
         return bound, nest, choice
+
+    def _audited(self, nest: Nest, choice: Choice) -> Choice:
+        """The choice once no probe beats it by more than the error of its value."""
+        top, state = nest.top, nest.margin.blank()
+        error = 1e-9 if top.is_step else reestimate.ACCURACY + nest.goal.effort.tolerance
+        error += nest.is_sampled / math.sqrt(nest.draws.count)
+        for resumed in range(_RESUMED + 1):
+            vector = choice.vector if choice.is_proved else top.probed(state, choice.vector)
+            if (vector == choice.vector).all():
+                return choice
+            value = self.probability(nest, vector)
+            if self.sense * (choice.value - value) <= error * choice.value:
+                return choice
+            if resumed < _RESUMED:
+                vector = top.polish(state, vector[None]).points[0]
+                choice = replace(choice, vector=vector, value=self.probability(nest, vector))
+        return replace(choice, beaten_by=value)
 
     def probability(self, nest: Nest, vector: Array, known: float | None = None) -> float:
         """The value at a vector. A sum of masses is rounded so that all of them give one."""
@@ -178,7 +192,7 @@ class NestedProgram(Program):
                 f"the bounds of theta['{self.space.names[i]}'] can only be narrowed"
             )
         for name, i in self.space.index.items():
-            if row := ("theta", name) in margin.row and [margin.row["theta", name]]:
+            if (row := margin.row.get(("theta", name))) is not None:
                 low[row], high[row] = own[0][i], own[1][i]
         sources = [s.clipped(low, high) for part in self.plan.parts for s in part.sources]
         if (low > high).any() or any((s.low > s.high).any() for s in sources):

@@ -13,6 +13,8 @@ from optrel import (
     RandomSet,
     UnsupportedError,
 )
+from optrel.methods.evidence.nested.boxes import Found
+from optrel.methods.evidence.nested.selection import Selection
 
 X = RandomSet([(-1, 0, 0.4), (0, 1, 0.6)])
 TWO_SIDED = Problem("1.5 - abs(x + z)", {"x": X, "z": Interval(-1, 1)}, model_variables=["z"])
@@ -128,6 +130,19 @@ def test_a_budget_stops_the_work_and_keeps_an_attained_value(example):
     lower = result.cut(0).lower
     assert result.calls <= 60_000
     assert lower.status == "stopped" and 0.0202 < lower.value < 0.1777
+
+
+@pytest.mark.parametrize("notion", ["strong", "random-set"])
+def test_the_audit_resumes_a_search_that_ended_early_or_stops_the_bound(monkeypatch, notion):
+    problem = Problem("3 - x - sin(z)", {"x": Normal(X, 1), "z": Interval(0, 2)})
+    program = FailureProbability(problem, independence=notion).program(0, "upper")
+    monkeypatch.setattr(Selection, "search", lambda self, *_: self.centre()[None])
+    resumed = program.solve()
+    assert resumed.status == "converged"
+    assert resumed.value == pytest.approx(0.4 * norm.sf(2) + 0.6 * norm.sf(1), rel=1e-3)
+    monkeypatch.setattr(Selection, "polish", lambda self, states, vectors: Found(None, vectors))
+    stalled = program.solve()
+    assert stalled.status == "stopped" and "another point" in stalled.message
 
 
 def test_a_back_end_with_nothing_to_search_is_said_to_be_unused():

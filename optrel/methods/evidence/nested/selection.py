@@ -19,6 +19,8 @@ from optrel.methods.evidence.nested.layer import Layer, Tilted, batches
 from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.suprema import on_faces
 
+_PROBE = 0.02  # of a focal set's width
+
 
 class _Merit(Layer):
     """A selection's merit at its best choice, through which an outer search sees every cell."""
@@ -153,6 +155,24 @@ class Selection(Layer):
             if not live.size:
                 break
         return boxes.Found(values, vectors)
+
+    def probed(self, state: Array, vector: Array) -> Array:
+        """The vector with each point moved to the best of those that an audit tries.
+
+        They are a small step either way along each axis, and the point of the previous focal set.
+        """
+        vectors = vector[None].copy()
+        for block in self.moving:
+            used = np.flatnonzero(block.counts)
+            low, high = on_faces(block.low[used, None], block.high[used, None], block.faces)
+            here = vector[block.slots[used]][:, None]
+            steps = _PROBE * (high - low) * np.eye(len(block.rows))[block.faces == 0]
+            trials = np.hstack([here, here + steps, here - steps, np.roll(here, 1, axis=0)])
+            trials = block.inside(trials.clip(low, high))
+            shares = self._shares(state, vectors, block, np.zeros_like(used), used, trials)
+            best = (self.goal.sense * shares).argmin(axis=1)
+            vectors[0, block.slots[used]] = trials[np.arange(len(used)), best]
+        return vectors[0]
 
     def _improve(
         self, states: Array, vectors: Array, block: Block, scan: bool = True, fresh: bool = False
