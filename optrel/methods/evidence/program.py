@@ -171,7 +171,7 @@ class NestedProgram(Program):
     def probability(self, nest: Nest, vector: Array, known: float | None = None) -> float:
         """The value at a vector. A sum of masses is rounded so that all of them give one."""
         value = nest.top.value(nest.margin.blank(), vector[None])[0] if known is None else known
-        return float(f"{min(max(0.0, value), 1.0):.13g}")
+        return float(f"{np.clip(value, 0, 1) + 0.0:.13g}")
 
     def at(self, nest: Nest, vector: Array) -> dict[str, float]:
         if len(vector) > _MOST_LABELS:

@@ -22,7 +22,7 @@ def stretches(function: Function, count: int, grid: Array, tolerance: float) -> 
 
 
 def beyond(found: Intervals) -> Array:
-    """What continues each line's probability past 0 or 1: less its margin nearest to zero."""
+    """For a line with no root, minus its margin nearest to zero; for the others, 0."""
     return -(found.values.min(axis=1).clip(0) + found.values.max(axis=1).clip(None, 0))
 
 

@@ -108,7 +108,7 @@ class Selection(Layer):
         sums = []
         for part in batches(len(vectors), len(self.cells)):
             each = self.each(states[:, part], vectors[part])
-            is_level = (each <= 0).all(axis=1) | (each >= 1).all(axis=1)
+            is_level = (each.max(axis=1) <= 0) | (each.min(axis=1) >= 1)
             own = np.where(is_level[:, None], each, each.clip(0, 1))
             sums.append((own * self.cells.masses).sum(axis=1))
         return np.concatenate(sums)
