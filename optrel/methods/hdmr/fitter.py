@@ -88,13 +88,14 @@ class Fitter:
         aim, pieces = self.options.aim, model.pieces(theta)
         check = self.checked(model, pieces, theta, brief=brief)
         fits = [Fit(model, pieces, check.misfit)]
-        if check.misfit > aim and pieces and not isinstance(model.whole, Multicut):
+        for _ in range(2 if model.whole else 1):  # a second correction would repeat the first
+            if check.misfit <= aim or not pieces or isinstance(model.whole, Multicut):
+                break
             if model.whole:
-                model = self._refined(model, check.points)
+                model = self._refined(model, check.points).anchored(theta)
             else:
-                model = self._corrected(model, pieces, theta)
-            pieces = (model := model.anchored(theta)).pieces(theta)
-            check = self.checked(model, pieces, theta)
+                model = self._corrected(model, pieces, theta).anchored(theta)
+            check = self.checked(model, pieces := model.pieces(theta), theta)
             fits.append(Fit(model, pieces, check.misfit))
         # What a fresh rotated cut misses beside its axes mostly averages out.
         allowed = aim if model.whole else self.options.tolerance
