@@ -109,11 +109,6 @@ class HdmrProbability(Estimand[Fit]):
             return near.objective.values(thetas)
         return self.fitter.shifted_indices(near.basis.model, thetas)
 
-    def open_axes(self, estimate: Estimate[Fit], step: float) -> list[int]:
-        """Between its few nodes, the slope along an imprecise input may have the wrong sign."""
-        low, high = self.run.space.box(0.0)
-        return [k for k in self.fitter.region.columns if low[k] < estimate.theta[k] < high[k]]
-
     def start(self, cut: Subproblem) -> Estimate[Fit]:
         """The nearest level's optimum. `auto` takes the fuzzy part at its exact extreme."""
         self._is_widest = cut.is_widest
