@@ -38,8 +38,8 @@ def before_truncation(z: Any, a: Any, b: Any, mass: Any) -> Any:
 
 def of_maximum(w: Any, count: float) -> Any:
     """The score z with Φ(z) = Φ(w)ⁿ. With `count` = 1/n this is its inverse."""
-    far = -ndtri_exp(log_ndtr(-w) + math.log(count))
-    return np.where(w > _LINEAR_TAIL, far, ndtri_exp(count * log_ndtr(w)))
+    z, is_far = ndtri_exp(count * log_ndtr(w)), np.greater(w, _LINEAR_TAIL)
+    return np.where(is_far, -ndtri_exp(log_ndtr(-w) + math.log(count)), z) if is_far.any() else z
 
 
 def middle(a: Any, b: Any) -> Any:

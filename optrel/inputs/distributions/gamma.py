@@ -1,10 +1,11 @@
 """Quantiles of the gamma distribution at normal scores.
 
-Inverting the incomplete gamma function is slow, so large samples of one shape read a spline.
+Inverting the incomplete gamma function is slow, so large samples read a table: the logarithm of the
+quantile, as a cubic Hermite spline in the score and a Chebyshev series in the CoV.
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from scipy import special
 
 from optrel.arrays import Array
 
-_SCORES = np.linspace(-10, 10, 501)  # between which the spline is good to about 1e-8
+_REACH, _STEP = 12.0, 0.05  # of the table's scores; it is good to about 1e-7
+_DEGREE = 9  # in the CoV, over one octave
+_GREATEST_COV = 1.1  # an end of an octave, and no round number, lest a difference straddle two
 _SPACING, _FARTHEST = 0.125, 37.0  # of the scores at which an enclosure is exact
-_MANY = 100  # values, from which a spline repays its making within a search
+_MANY = 40  # values, from which the table is the quicker
 
 
 def gamma_quantile(z: Any, shape: Any) -> Array:
@@ -22,15 +25,37 @@ def gamma_quantile(z: Any, shape: Any) -> Array:
     if np.ndim(z) == np.ndim(shape) == 0:
         inverse = special.gammaincinv if z < 0 else special.gammainccinv
         return inverse(shape, special.ndtr(-abs(z)))
-    z, shape = np.broadcast_arrays(z, shape)
-    if z.size < _MANY or not (shape == shape.flat[0]).all():
-        return _inverted(z, shape)
-    if (spline := _spline(float(shape.flat[0]))) is None:
-        return _inverted(z, shape)
-    x, beyond = np.exp(spline(z)), ~(np.abs(z) <= _SCORES[-1])
+    is_one = np.ndim(shape) == 0
+    z, shapes = np.broadcast_arrays(z, shape)
+    cov: Any = (np.float64(shape) if is_one else shapes) ** -0.5
+    if z.size < _MANY or not ((cov > 1e-3) & (cov < _GREATEST_COV)).all():
+        return _inverted(z, shapes)
+    beyond = ~(np.abs(z) < _REACH)
+    place = (np.where(beyond, 0, z) + _REACH) / _STEP
+    cell = place.astype(int)
+    if is_one:
+        terms = _of_one(float(cov)).take(cell, axis=1)
+    else:
+        terms, octaves = np.empty((4, *z.shape)), np.floor(np.log2(cov / _GREATEST_COV))
+        for octave in range(int(octaves.min()), int(octaves.max()) + 1):
+            own = octaves == octave
+            terms[:, own] = np.einsum(
+                "ijk,ij->ki", _table(octave)[cell[own]], _basis(cov[own], octave)
+            )
+    place -= cell
+    x = np.exp(terms[0] + place * (terms[1] + place * (terms[2] + place * terms[3]))) * shapes
     if beyond.any():
-        x[beyond] = _inverted(z[beyond], shape[beyond])
+        x[beyond] = _inverted(z[beyond], shapes[beyond])
     return x
+
+
+def gamma_score(x: Any, shape: Any) -> Array:
+    """Φ⁻¹(F(x)) at a scale of 1, from the tail on x's side of the mean."""
+    x, shape = np.broadcast_arrays(x, shape)
+    low, z = x < shape, np.empty(x.shape)
+    z[low] = special.ndtri(special.gammainc(shape[low], x[low]))
+    z[~low] = -special.ndtri(special.gammaincc(shape[~low], x[~low]))
+    return z
 
 
 def gamma_enclosure(low: Array, high: Array, shapes: Array) -> tuple[Array, Array]:
@@ -64,10 +89,31 @@ def _inverted(z: Array, shape: Array) -> Array:
     return x
 
 
-@lru_cache(maxsize=64)
-def _spline(shape: float) -> Any:
-    """Of the logarithm. There is none for a shape whose lower tail underflows."""
-    from scipy.interpolate import CubicSpline
+def _basis(cov: Any, octave: Any) -> Array:
+    """Chebyshev's polynomials on the octave, along the last axis."""
+    angle = np.arccos(np.clip(2 * cov / (_GREATEST_COV * 2.0**octave) - 3, -1, 1))
+    return np.cos(np.multiply.outer(angle, np.arange(_DEGREE + 1)))
 
-    x = _inverted(_SCORES, np.full(len(_SCORES), shape))
-    return CubicSpline(_SCORES, np.log(x)) if (x > 1e-300).all() else None
+
+@lru_cache(maxsize=16)  # a search asks at one θ again and again
+def _of_one(cov: float) -> Array:
+    octave = math.floor(math.log2(cov / _GREATEST_COV))
+    return np.ascontiguousarray((_basis(cov, octave) @ _table(octave)).T)
+
+
+@cache
+def _table(octave: int) -> Array:
+    """Of log(x / shape), with axes for the spline's cells, the polynomials and the powers."""
+    covs = _GREATEST_COV * 2.0**octave * (3 + np.polynomial.chebyshev.chebpts1(_DEGREE + 1)) / 2
+    z, shape = np.broadcast_arrays(
+        np.arange(-_REACH, _REACH + 1.5 * _STEP, _STEP)[:, None], covs**-2
+    )
+    x = _inverted(z, shape)
+    y, density = np.log(x / shape), shape * np.log(x) - x - special.gammaln(shape)
+    slopes, rises = (
+        _STEP * np.exp(-z * z / 2 - density) / math.sqrt(2 * math.pi),
+        np.diff(y, axis=0),
+    )
+    first, last = slopes[:-1], slopes[1:]
+    powers = np.stack([y[:-1], first, 3 * rises - 2 * first - last, first + last - 2 * rises], -1)
+    return np.linalg.inv(_basis(covs, octave)) @ powers

@@ -12,7 +12,7 @@ from optrel.algebra.graph import ONE, ZERO, Node, apply, call
 from optrel.arrays import Array
 from optrel.errors import InputError
 from optrel.inputs.distributions.by_ends import Exponential, Uniform
-from optrel.inputs.distributions.gamma import gamma_quantile
+from optrel.inputs.distributions.gamma import gamma_quantile, gamma_score
 from optrel.inputs.distributions.log_families import LognormalByLogarithm, WeibullByLogarithm
 from optrel.inputs.family import Distribution, Options, Parameter
 from optrel.inputs.fits.coordinates import StandardForm
@@ -252,9 +252,7 @@ class Gamma(ByMoments):
 
     def parent_score(self, x: Array, p: Values) -> Array:
         shape = self.cov(p) ** -2.0
-        y = np.maximum(x, 0) * shape / p["mean"]
-        below, above = special.gammainc(shape, y), special.gammaincc(shape, y)
-        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+        return gamma_score(np.maximum(x, 0) * shape / p["mean"], shape)
 
     def _parent_log_density(self, x: Array, p: Values) -> Array:
         shape = self.cov(p) ** -2.0
