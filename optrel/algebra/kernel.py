@@ -6,7 +6,7 @@ user's reaches it.
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import reduce
 from types import FunctionType
 from typing import Any
@@ -83,10 +83,10 @@ class Kernel:
         except (ArithmeticError, ValueError):
             return self.batch(np.array(values, float)[:, None])[:, 0].tolist()
 
-    def batch(self, columns: Array, shared: Array | None = None) -> Array:
+    def batch(self, columns: Array, rest: Iterable[Any] = ()) -> Array:
         """The outputs, of shape (outputs, points), from values of shape (keys, points).
 
-        `shared` holds the last keys instead, where they are the same at every point.
+        `rest` holds the last keys instead, each as a row or as one number for all the points.
         """
         count = columns.shape[1]
         out = np.empty((self.size, count))
@@ -94,7 +94,7 @@ class Kernel:
         with np.errstate(all="ignore"):
             for first in range(0, count, width):
                 part = slice(first, first + width)
-                given = columns[:, part] if shared is None else [*columns[:, part], *shared]
+                given = [*columns[:, part], *(v[part] if v.ndim else v for v in rest)]
                 for row, values in zip(out, self._array(given), strict=True):
                     row[part] = values
         return out

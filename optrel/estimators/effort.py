@@ -20,6 +20,8 @@ class Effort:
     looks_everywhere: bool  # whether each estimate looks hard for regions, or only the outermost
     scattered: int  # wide samples in which further regions may show
     restarts: int  # HL-RF searches at once, from failure points that no design point explains
+    centre_steps: int  # of a search for a region's centre
+    centre_tolerance: float  # in standard deviations
     # Sampling
     cov: float  # the default coefficient of variation
     side_samples: int  # that tell whether failure or survival is the rarer
@@ -31,7 +33,7 @@ class Effort:
     subset_levels: int
     annealing_samples: int
     blind_samples: int  # plain ones, where no search has found a failure point
-    reuses_samples: bool  # whether calls are dear enough to carry samples from level to level
+    reuses_samples: bool  # whether calls are dear enough to be pooled
     # Lines and rays
     lines: int  # before their variance is believed
     line_step: float  # in standard deviations; 0 where a line is looked at in four places only
@@ -51,6 +53,8 @@ FORMULA = Effort(
     looks_everywhere=True,
     scattered=3000,
     restarts=24,
+    centre_steps=14,
+    centre_tolerance=0.05,
     cov=0.01,
     side_samples=100,
     pilot=1000,
@@ -65,10 +69,10 @@ FORMULA = Effort(
     lines=400,
     line_step=0.25,
     root_tolerance=1e-7,
-    rays=128,
-    spare_rays=12,
+    rays=64,
+    spare_rays=4,
     lattice_calls=5e6,
-    screening_steps=8,
+    screening_steps=6,
 )
 VECTORIZED = replace(
     FORMULA,
@@ -81,7 +85,6 @@ VECTORIZED = replace(
     subset_levels=25,
     line_step=0.5,
     root_tolerance=2e-3,
-    rays=64,
     screening_steps=4,
 )
 SCALAR = replace(
@@ -89,9 +92,11 @@ SCALAR = replace(
     looks_everywhere=False,
     scattered=800,
     restarts=4,
+    centre_steps=9,
+    centre_tolerance=0.1,
     side_samples=12,
     pilot=100,
-    least_samples=300,
+    least_samples=200,
     most_samples=1e6,
     subset_samples=300,
     check_samples=60,
@@ -101,19 +106,15 @@ SCALAR = replace(
     lines=60,
     line_step=0.0,
     rays=10,
-    spare_rays=5,
+    spare_rays=3,
     lattice_calls=2e5,
     screening_steps=1,
 )
 _FORMULA_ON_A_BUDGET = replace(FORMULA, scans_densely=False, local_points=4)
-# HL-RF cannot settle on the steps of a discrete variable, so it is given up early.
-_FORMULA_IN_STEPS = replace(FORMULA, halvings=4, corner_steps=6, restarts=12, screening_steps=3)
 
 
 def effort_for(evaluator: Evaluator) -> Effort:
     """The one place where the kind of model, and the calls that are left, decide the effort."""
     if not evaluator.is_algebraic:
         return VECTORIZED if evaluator.is_vectorized else SCALAR
-    if evaluator.budget.calls_left <= _AMPLE_CALLS:
-        return _FORMULA_ON_A_BUDGET
-    return _FORMULA_IN_STEPS if evaluator.has_discrete_inputs else FORMULA
+    return FORMULA if evaluator.budget.calls_left > _AMPLE_CALLS else _FORMULA_ON_A_BUDGET

@@ -28,8 +28,9 @@ def order(alphas: Sequence[float], sides: Sequence[Side]) -> list[Place]:
     """The bounds in the order in which they are solved. `sides` has the cautious one first."""
     widest, *inner = sorted(alphas)
     first = [(widest, sides[0]), *((core, side) for core in inner[-1:] for side in sides)]
-    rest = [(alpha, side) for alpha in (widest, *inner[-2::-1]) for side in sides]
-    return list(dict.fromkeys([*first, *rest]))
+    # One side after the other, so that each level starts from its neighbour's design points.
+    rest = [(alpha, side) for side in sides for alpha in inner[-2::-1]]
+    return list(dict.fromkeys([*first, (widest, sides[-1]), *rest]))
 
 
 def sweep(

@@ -1,6 +1,6 @@
 """The map from standard normal space and θ to the inputs of g."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -63,6 +63,7 @@ class Transform:
         self.space = space
         self.random = tuple(distributions)
         self.discrete = tuple(name for name, f in distributions.items() if f.is_discrete)
+        self.is_discrete = np.array([family.is_discrete for family in distributions.values()], bool)
         self.imprecise_inputs = tuple(imprecise_inputs)
         self.inputs = (*self.random, *self.imprecise_inputs)
         self.u_keys = [("u", name) for name in self.random]
@@ -187,12 +188,14 @@ class Transform:
             "If it cannot be negative, truncate it with lower = 0."
         )
 
-    def _marginally(self, method: str, x: Array, theta: Array) -> Array:
+    def _marginally(self, method: str, x: Array, theta: Array, names: Container[str]) -> Array:
+        """A method of each marginal among `names`, and zero for the others."""
         shape = np.broadcast_shapes(x.shape[:-1], theta.shape[:-1])
-        out = np.empty((len(self.random), *shape))
+        out = np.zeros((len(self.random), *shape))
         with np.errstate(all="ignore"):
             for i, (name, family) in enumerate(self.distributions.items()):
-                out[i] = getattr(family, method)(x[..., i], self.parameters(name, theta))
+                if name in names:
+                    out[i] = getattr(family, method)(x[..., i], self.parameters(name, theta))
         return np.moveaxis(out, 0, -1)
 
     def to_u(self, x: Array, theta: Array) -> Array:
@@ -200,18 +203,35 @@ class Transform:
 
         A range of u gives each value of a discrete variable, and this is its median.
         """
-        z = self._marginally("to_normal", x, theta)
+        z = self._marginally("to_normal", x, theta, self.distributions)
         return self.dependence.to_u(z, theta)
 
-    def log_density(self, x: Array, theta: Array) -> Array:
-        """log f(x | θ) of the random inputs, and −inf outside the support."""
-        marginal = self._marginally("log_density", x, theta).sum(axis=-1)
-        if not self.correlations:
+    def log_density(self, x: Array, theta: Array, along: Iterable[int] | None = None) -> Array:
+        """log f(x | θ) of the random inputs, and −inf outside the support.
+
+        With `along`, the terms that do not change along those axes of θ are left out.
+        """
+        names = (
+            {*self.random}
+            if along is None
+            else {n for k in along for n in self.shaped_by(self.space.names[k])}
+        )
+        marginal = self._marginally("log_density", x, theta, names).sum(axis=-1)
+        if not names & (correlated := {name for pair in self.correlations for name in pair}):
             return marginal
-        z = self._marginally("to_normal", x, theta)
+        z = self._marginally("to_normal", x, theta, correlated)
         with np.errstate(invalid="ignore"):
             joint = marginal + self.dependence.log_density(z, theta)
         return np.where(np.isnan(joint), -np.inf, joint)
+
+    def log_mass(self, values: Array, theta: Array) -> Array:
+        """log P(the discrete variables take these values | θ)."""
+        logs = np.zeros(np.broadcast_shapes(values.shape[:-1], theta.shape[:-1]))
+        with np.errstate(all="ignore"):
+            for i, name in enumerate(self.discrete):
+                p = self.parameters(name, theta)
+                logs += self.distributions[name].log_density(values[..., i], p)
+        return logs
 
     @cached_property
     def spreads(self) -> Array:

@@ -45,7 +45,6 @@ class Evaluator:
     ) -> None:
         self.budget = budget
         self.inputs = problem.transform.inputs
-        self.has_discrete_inputs = bool(problem.transform.discrete)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.workers = 1  # how many calls can be made at once

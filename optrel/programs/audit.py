@@ -18,6 +18,7 @@ from optrel.programs.attained import Attained, Ending, stopped
 from optrel.programs.compiler import Compiler
 from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
 from optrel.programs.outcome import Outcome
+from optrel.programs.program import Box
 from optrel.programs.run import Run
 from optrel.programs.screening import NEAR, distance
 from optrel.results.bound import Bound, Status
@@ -80,6 +81,16 @@ def better_point(
         if -sense * rise(estimate, other) > estimate.tolerance:
             return other
     return None
+
+
+def is_stationary(estimate: AnyEstimate, box: Box, sense: float) -> bool:
+    """Whether the estimate has a slope, and that promises no gain that matters inside the box."""
+    slope = estimate.objective.gradient(estimate.theta) if math.isfinite(estimate.value) else None
+    if slope is None:
+        return False
+    slope = np.clip(np.nan_to_num(slope), -_STEEPEST, _STEEPEST)
+    gains = -sense * slope * (np.array(box) - estimate.theta)
+    return bool(gains.max(axis=0).sum() <= estimate.tolerance)
 
 
 def downhill(estimate: AnyEstimate, compiler: Compiler, sense: float) -> Array | None:

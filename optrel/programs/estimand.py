@@ -115,10 +115,6 @@ class Estimand(ABC, Generic[Basis]):
         """Quick values at many θ, which need only rank them."""
         return near.objective.values(thetas)
 
-    def open_axes(self, estimate: Estimate[Basis], step: float) -> list[int]:
-        """The axes along which noise in the slope may hide a gain, within this share of a range."""
-        return []
-
     def has_calls_left(self) -> bool:
         """Whether the search for the present bound may go on."""
         return True

@@ -20,6 +20,8 @@ from optrel.solvers.coordinate_search import all_gains, along_axes
 
 NEAR = 0.1  # θ count as neighbours within this share of each range
 _APART = 0.25
+_WORSE = 1.25
+_DOUBT = 40  # tolerances, by which quick values may misjudge a valley
 _CELLS = 1_000_000  # coordinates that are screened at once
 _MOST_STEPS = 33  # along one axis
 
@@ -28,22 +30,21 @@ _MOST_STEPS = 33  # along one axis
 class Screened:
     """Points of the cut, the best first, and their loss against the point that they surround.
 
-    Those marked `is_promising` beat it, or lie in another valley along an axis. `trends` is the
-    way in which the loss falls along each axis: ±1, 0 where it is level, or NaN where it turns.
-    `is_consistent` says that no scattered point gained by moving away.
+    Those marked `is_promising` beat it, or lie in another valley along an axis. Along an axis that
+    `is_level` the loss stays the same. Along one that `is_open` there may be another optimum.
     """
 
     thetas: Array
     losses: Array
     is_promising: Array
-    trends: Array
-    is_consistent: bool
+    is_level: Array
+    is_open: Array
 
     def starts(self, count: int, least: int, tried: list[Array], box: Box) -> list[Array]:
         """At most `count` promising points that were not tried, and others up to `least`."""
         chosen, unit = list[Array](), widths(*box)
         # Along a level axis the loss is the same, so a move along it alone is no other start.
-        unit[np.flatnonzero(np.less(*box))[self.trends == 0]] = np.inf
+        unit[self.is_level] = np.inf
         for rows, most, gap in (
             (self.is_promising, count, NEAR),
             (self.losses < np.inf, least, _APART),
@@ -57,13 +58,6 @@ class Screened:
                 chosen.append(theta := self.thetas[np.argmax(free)])
                 free &= np.abs((self.thetas - theta) / unit).max(axis=1) > _APART
         return chosen
-
-    def is_monotone(self, elsewhere: Array | None) -> bool:
-        """Whether each axis leads one way, here as in the `trends` at another point."""
-        trends = self.trends if elsewhere is None else self.trends * elsewhere
-        is_steady = not np.isnan(trends).any() and (elsewhere is None or (trends >= 0).all())
-        gains = (self.losses < 0)[self.is_promising].any()
-        return bool(is_steady and self.is_consistent and not gains)
 
     def promises(self, gain: float, count: int, tried: list[Array], box: Box) -> list[Array]:
         """Points that promise this much, far from those that were tried and from each other."""
@@ -83,13 +77,15 @@ def screened(
     plan: Screening,
     tolerance: float,
     known: list[Array],
+    axes: Array,
+    is_widest: bool,
 ) -> Screened:
-    """Screen around θ, and at the `known` points. The lower the `loss`, the better."""
-    (low, high), rng = compiler.box(), compiler.run.rng
+    """Screen around θ along the marked `axes`, and at the `known` points. A low `loss` is good."""
+    (low, high), rng = np.where(axes, compiler.box(), theta), compiler.run.rng
     free = np.flatnonzero(low < high)
     steps = int(np.clip(plan.along_axes // len(free), 2, _MOST_STEPS))
     lines = along_axes(theta, low, high, steps=steps)
-    points = scatter(low, high, plan.scattered // 2, rng)
+    points = scatter(low, high, plan.scattered // 2 * (len(free) > 1), rng)
     twins = np.where(rng.random(points.shape) < 0.5, theta, points)
     others = [np.reshape(known, (-1, len(theta))), _vertices(low, high, free, plan.scattered)]
     inputs = np.isin(compiler.run.space.names, compiler.run.transform.imprecise_inputs)
@@ -104,18 +100,25 @@ def screened(
         np.concatenate([loss(part) for part in parts]), nan=np.inf, posinf=np.inf, neginf=-1e300
     )
     losses = values - (values[0] if np.isfinite(values[0]) else min(values.min(), 1e300))
-    is_promising, trends, is_consistent = losses < -tolerance, np.full(len(free), np.nan), False
+    is_promising, is_level, is_open = losses < -tolerance, low == high, low < high
     if is_box:
         on_lines, of_points, of_twins, _ = np.split(
             losses[1:], np.cumsum([steps * len(free), len(points), len(points)])
         )
         on_lines = np.minimum(on_lines.reshape(len(free), steps), 1e300)
-        rises = np.diff(on_lines, axis=1)
-        up, down = (rises > tolerance).any(axis=1), (rises < -tolerance).any(axis=1)
-        trends = np.where(up & down, np.nan, down.astype(float) - up)
-        is_consistent = bool((of_twins <= of_points + tolerance).all())
+        is_level[free] = np.ptp(on_lines, axis=1) <= tolerance
+        # A ridge parts two valleys. So does a twin that is much worse than its scattered point.
+        before = np.minimum.accumulate(on_lines, axis=1)
+        after = np.minimum.accumulate(on_lines[:, ::-1], axis=1)[:, ::-1]
+        has_ridge = (on_lines > np.maximum(before, after) + tolerance).any(axis=1)
+        is_open[free] = has_ridge | (of_twins > _WORSE * np.abs(of_points) + tolerance).any()
         edged = np.pad(on_lines, ((0, 0), (1, 1)), constant_values=np.inf)
         is_valley = on_lines < np.minimum(edged[:, :-2], edged[:, 2:]) - tolerance
+        if not is_widest:  # the widest cut has been searched from the valleys that lie far behind
+            sides = np.pad(on_lines, ((0, 0), (1, 1)), mode="edge")
+            depth = np.maximum(sides[:, :-2], sides[:, 2:]) - on_lines
+            depth[:, [0, -1]] = 0
+            is_valley &= on_lines < depth + _DOUBT * tolerance
         is_promising[1 : 1 + is_valley.size] |= is_valley.ravel()
         together = all_gains(theta, lines, on_lines)
         if (together != theta).sum() > 1:
@@ -123,7 +126,7 @@ def screened(
             thetas, losses = np.vstack([thetas, together]), np.append(losses, there)
             is_promising = np.append(is_promising, there < -tolerance)
     order = 1 + np.argsort(losses[1:], kind="stable")[: max(_CELLS // len(theta), 200)]
-    return Screened(thetas[order], losses[order], is_promising[order], trends, is_consistent)
+    return Screened(thetas[order], losses[order], is_promising[order], is_level, is_open)
 
 
 def distance(a: Array, b: Array, box: Box) -> float:

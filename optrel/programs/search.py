@@ -40,9 +40,9 @@ class Search:
         self.forget()
 
     def forget(self) -> None:
-        self.cut.optima, self.cut.is_monotone = {}, False
+        self.cut.optima = {}
+        self.cut.reopen()
         self.known: list[AnyEstimate] = []  # the local optima of all levels
-        self._has_several = False  # whether local searches have ended at different optima
 
     def bound(self) -> Bound:
         """At the program's present level."""
@@ -57,8 +57,7 @@ class Search:
             if not estimand.has_calls_left():
                 why = "the search missed a failure region, and max_calls left no room for another"
                 return stopped(bound, why)
-            # The estimates that ranked the starts lacked a failure region, so screen again.
-            cut.is_monotone, self._has_several = False, True
+            cut.reopen()  # the estimates that ranked the starts lacked a failure region
         why = "each search met failure regions that it had missed before; try another seed"
         return stopped(bound, why)
 
@@ -66,40 +65,27 @@ class Search:
         """The best of the local searches, not yet audited."""
         cut, estimand, box = self.cut, self.estimand, self.cut.compiler.box()
         first = estimand.start(cut)
-        plan = estimand.screening(cut.is_widest) if cut.is_auto else None
-        is_settled = cut.is_monotone and not cut.is_widest
-        # The audit tests the vertex. A black box's search also samples for missed regions.
-        if is_settled and cut.run.evaluator.is_algebraic:
-            return Optimum(first)
-        if plan is None or is_settled:
+        if not (plan := cut.is_auto and estimand.screening(cut.is_widest)):
             return self._local(first)
-        tried, trends = [first.theta], None
+        axes, tried = np.less(*box) & (cut.open_axes | cut.is_widest), [first.theta]
         if not cut.is_carried:
-            found = self._screened(first, replace(plan, scattered=plan.scattered // 4))
-            trends = found.trends
+            found = self._screened(first, replace(plan, scattered=plan.scattered // 4), axes)
             for theta in found.starts(1, 0, [], box):
                 first = min(estimand.noted(cut, theta), first, key=lambda e: cut.aim * e.value)
                 tried = [theta]
-        best = self._local(first)
-        for turn in range(_SCREENINGS):
+        # As a rule, the optimum of the nearest level has been carried to this one's.
+        is_optimum = not cut.is_widest and audit.is_stationary(first, box, cut.aim)
+        best = Optimum(first) if is_optimum else self._local(first)
+        for turn in range(_SCREENINGS if axes.any() else 0):
             if cut.aim * best.estimate.value == -math.inf or not estimand.has_calls_left():
                 break
-            before, found = best, self._screened(best.estimate, plan)
-            tried.append(best.estimate.theta)
-            is_monotone = not turn and found.is_monotone(trends)
-            cut.is_monotone = is_monotone if cut.is_widest else cut.is_monotone
-            most = plan.starts if cut.is_widest or self._has_several or not cut.is_carried else 1
-            least = plan.least_starts if is_monotone or not cut.is_widest else plan.starts
-            for theta in found.starts(most, 0 if turn else least, tried, box):
-                if estimand.has_calls_left():
-                    tried.append(theta)
-                    other = self._local(estimand.noted(cut, theta), best.estimate)
-                    best = self._better(best, other)
-            if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
-                best = self._ranked_again(best, found, plan.further, tried)
-            if distance(best.estimate.theta, before.estimate.theta, box) < 2 * NEAR:
+            before, found = best.estimate.theta, self._screened(best.estimate, plan, axes)
+            if cut.is_widest:
+                cut.open_axes = found.is_open | cut.enters_g | bool(turn)
+            best = self._from_starts(best, found, plan, tried, is_first=not turn)
+            if distance(best.estimate.theta, before, box) < 2 * NEAR:
                 break
-            cut.is_monotone, plan = False, replace(plan, scattered=plan.scattered // 2)
+            plan = replace(plan, scattered=plan.scattered // 2)
         return best
 
     def audited(self, best: Optimum) -> Bound:
@@ -116,7 +102,7 @@ class Search:
             if not estimand.has_calls_left():
                 return self.concluded(Optimum(better).short(CUT_SHORT))
             if cut.is_auto:
-                cut.is_monotone, self.known = False, [*self.known, best.estimate]
+                self.known.append(best.estimate)
                 best = self._local(better)
             elif not turn and best.estimate.is_local and cut.run.can.gradients:
                 best = self._local(best.estimate)  # the back-end has not seen the fresh sample
@@ -139,7 +125,7 @@ class Search:
         own = self.estimand.local_search(self.cut, estimate, best)
         return own or descend(self.cut, self.estimand, estimate, best)
 
-    def _screened(self, near: AnyEstimate, plan: Screening) -> Screened:
+    def _screened(self, near: AnyEstimate, plan: Screening, axes: Array) -> Screened:
         cut, box = self.cut, self.cut.compiler.box()
         known = [carry(theta, old, box) for theta, old in cut.nearest_optima()]
         known += [np.clip(estimate.theta, *box) for estimate in self.known[-8:]]
@@ -147,25 +133,38 @@ class Search:
         def loss(thetas: Array) -> Array:
             return cut.aim * self.estimand.screen(thetas, near)
 
-        return screened(cut.compiler, loss, near.theta, plan, near.tolerance, known)
+        return screened(
+            cut.compiler, loss, near.theta, plan, near.tolerance, known, axes, cut.is_widest
+        )
 
-    def _ranked_again(
-        self, best: Optimum, found: Screened, count: int, tried: list[Array]
+    def _from_starts(
+        self, best: Optimum, found: Screened, plan: Screening, tried: list[Array], is_first: bool
     ) -> Optimum:
-        """Estimate the screening's other promising points, and search from a clearly better one."""
-        cut, gain = self.cut, LARGE * best.estimate.tolerance + 2 * best.estimate.error
-        for theta in found.promises(gain, count, tried, cut.compiler.box()):
-            if not self.estimand.has_calls_left():
-                break
-            tried.append(theta)
-            other = self.estimand.noted(cut, theta)
-            if cut.aim * (other.value - best.estimate.value) < -gain:
-                return self._better(best, self._local(other))
+        """The best optimum after local searches from the screened points that were not `tried`."""
+        cut, estimand, box, own = self.cut, self.estimand, self.cut.compiler.box(), best.estimate
+        tried.append(own.theta)
+        least = plan.least_starts + int(cut.is_widest and found.is_open.any())
+        for theta in found.starts(plan.starts, least * is_first, tried, box):
+            if estimand.has_calls_left():
+                tried.append(theta)
+                best = self._better(best, self._local(estimand.noted(cut, theta), best.estimate))
+        # The quick values may have ranked the points badly, so the others get estimates too.
+        gain = LARGE * own.tolerance + 2 * own.error
+        for theta in found.promises(gain, plan.further, tried, box):
+            if (
+                distance(best.estimate.theta, own.theta, box) < 2 * NEAR
+                and estimand.has_calls_left()
+            ):
+                tried.append(theta)
+                other = estimand.noted(cut, theta)
+                if cut.aim * (other.value - best.estimate.value) < -gain:
+                    return self._better(best, self._local(other))
         return best
 
     def _better(self, best: Optimum, other: Optimum) -> Optimum:
         apart = distance(best.estimate.theta, other.estimate.theta, self.cut.compiler.box())
-        self._has_several |= apart > 2 * NEAR and not other.is_short
+        if self.cut.is_widest and apart > 2 * NEAR and not other.is_short:
+            self.cut.open_axes |= best.estimate.theta != other.estimate.theta
         self.known.append(other.estimate)
         gain = -self.cut.aim * audit.rise(best.estimate, other.estimate)
         if gain > best.estimate.tolerance or (gain >= 0 and best.is_short and not other.is_short):

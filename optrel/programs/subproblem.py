@@ -22,7 +22,8 @@ class Subproblem:
         self.program, self.compiler, self.run = program, program.compiler, program.run
         self.aim, self._is_auto = aim, is_auto
         self.optima: dict[float, tuple[Array, Box]] = {}  # by level
-        self.is_monotone = False  # as far as the screening of the widest cut could tell
+        # The axes along which the widest cut may have several optima. Inner ones screen only those.
+        self.open_axes = np.ones(self.compiler.size, bool)
 
     @property
     def is_auto(self) -> bool:
@@ -40,6 +41,15 @@ class Subproblem:
     def is_carried(self) -> bool:
         """Whether an earlier optimum gives the start."""
         return bool(self.optima) or self.program.start is not None
+
+    @property
+    def enters_g(self) -> Array:
+        """Which axes are inputs of g. A dip along one may be in a mode that only governs inside."""
+        return np.isin(self.program.space.names, self.run.transform.imprecise_inputs)
+
+    def reopen(self) -> None:
+        """Screen along every axis again, since the widest cut's screening has proved unreliable."""
+        self.open_axes[:] = True
 
     def nearest_optima(self) -> list[tuple[Array, Box]]:
         """Those of the levels that are nearest to this one, the nearest and latest last."""

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from optrel.programs import audit
-from optrel.programs.admissible import admissible
 from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
 from optrel.programs.screening import NEAR, distance
 from optrel.programs.subproblem import Subproblem
@@ -18,7 +17,6 @@ from optrel.programs.subproblem import Subproblem
 CUT_SHORT = "max_calls cut the search over theta short"
 LARGE = 4  # tolerances, from which a gain is large
 _STEPS = 25
-_POLL = 0.03  # of a range
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
 
 
@@ -40,10 +38,7 @@ def descend(
         # On the widest cut, a large promised gain is put to the test even if it may be noise.
         tested = LARGE * estimate.tolerance if cut.is_widest and not step else math.inf
         if promised <= min(audit.least_gain(estimate, theta), tested):
-            if (polled := _polled(cut, estimand, estimate)) is estimate:
-                return Optimum(estimate)
-            estimate = polled
-            continue
+            return Optimum(estimate)
         if best is not None:
             behind = aim * (estimate.value - best.value)
             left, way = (distance(end, best.theta, box) for end in (theta, estimate.theta))
@@ -57,17 +52,3 @@ def descend(
         estimate = trial if gain > 0 else estimate
         radius = move / 2.5 if gain < _POOR * promised else min(max(radius, 2 * move), 1.0)
     return Optimum(estimate).short(f"the search over theta did not settle in {_STEPS} steps")
-
-
-def _polled(cut: Subproblem, estimand: Estimand[Any], estimate: AnyEstimate) -> AnyEstimate:
-    """A compass search's step, along the axes on which the slope is lost in noise."""
-    axes = estimand.open_axes(estimate, _POLL) if cut.is_auto and cut.is_widest else []
-    if not axes:
-        return estimate
-    low, high = cut.compiler.box()
-    steps = _POLL * np.diag(high - low)[axes]
-    thetas = np.clip(estimate.theta + np.vstack([steps, -steps]), low, high)
-    trials = [estimand.noted(cut, theta) for theta in admissible(cut.compiler, thetas)]
-    best = min([estimate, *trials], key=lambda trial: cut.aim * trial.value)
-    gain = cut.aim * (estimate.value - best.value)
-    return best if gain > estimate.tolerance + estimate.error else estimate

@@ -13,7 +13,7 @@ import numpy as np
 from optrel.algebra.graph import Node, node, symbol, total
 from optrel.algebra.kernel import Kernel
 from optrel.arrays import Array
-from optrel.inputs.sets.fuzzy import Fuzzy
+from optrel.inputs.sets.fuzzy import Fuzzy, Interval
 from optrel.inputs.space import Space
 from optrel.inputs.transform import Transform
 
@@ -74,6 +74,16 @@ class Geometry(Balls):
 def standard_normal(transform: Transform) -> Geometry:
     """The geometry of β, in which every imprecise quantity is part of θ."""
     return Geometry("u", [transform.random], transform.graphs, transform.space)
+
+
+def given_discrete(transform: Transform) -> Geometry:
+    """That of β, where θ ends with the value of each discrete variable, and its own u is idle."""
+    space = transform.space
+    x = transform.to_x(np.zeros(len(transform.random)), space.center())
+    medians = {name: float(x[transform.random.index(name)]) for name in transform.discrete}
+    graphs = transform.graphs | {name: symbol(("theta", name)) for name in medians}
+    space = space.with_sets({name: Interval(value, value) for name, value in medians.items()})
+    return Geometry("u", [transform.random], graphs, space)
 
 
 def convex_sets(transform: Transform) -> Geometry:

@@ -33,7 +33,7 @@ class Piece(Surface):
         self.geometry, self.evaluator = limit_state.geometry, limit_state.evaluator
         self.accuracy = limit_state.accuracy
         self.halvings = effort_for(self.evaluator).halvings
-        self._keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
+        self.keys = [*self.geometry.q_keys, *self.geometry.theta_keys]
 
     @property
     def tolerance(self) -> float:
@@ -57,29 +57,29 @@ class Piece(Surface):
         return _evaluate(self._theta_slopes, q, theta)
 
     @cached_property
-    def _composed(self) -> Node:
+    def composed(self) -> Node:
         return substitute(self.graph, self.geometry.graphs)
 
     @cached_property
     def _value(self) -> Kernel:
-        return Kernel([self._composed], self._keys)
+        return Kernel([self.composed], self.keys)
 
     @cached_property
     def _slopes(self) -> Kernel:
-        return self._derived(self.geometry.q_keys)
+        return Kernel(self.derived(self.geometry.q_keys), self.keys)
 
     @cached_property
     def _theta_slopes(self) -> Kernel:
-        return self._derived(self.geometry.theta_keys)
+        return Kernel(self.derived(self.geometry.theta_keys), self.keys)
 
     @cached_property
     def _derivatives(self) -> dict[Any, Node]:
         # A black box is differenced in all the inputs that one sweep asks for.
-        return derivatives.gradient(self._composed) if self.evaluator.is_algebraic else {}
+        return derivatives.gradient(self.composed) if self.evaluator.is_algebraic else {}
 
-    def _derived(self, keys: list[tuple[str, str]]) -> Kernel:
-        slopes = self._derivatives or derivatives.gradient(self._composed, keys)
-        return Kernel([slopes.get(key, ZERO) for key in keys], self._keys)
+    def derived(self, keys: list[tuple[str, str]]) -> list[Node]:
+        slopes = self._derivatives or derivatives.gradient(self.composed, keys)
+        return [slopes.get(key, ZERO) for key in keys]
 
 
 class _Opposite(Piece):
@@ -99,12 +99,40 @@ class _Opposite(Piece):
         return -self._surface.theta_slopes(q, theta)
 
 
+class Pieces:
+    """Several pieces at once, which share the work of the transformation."""
+
+    def __init__(self, pieces: list[Piece]) -> None:
+        self._first, self._count = pieces[0], len(pieces)
+        if len(pieces) > 1:
+            keys, q_keys = pieces[0].keys, pieces[0].geometry.q_keys
+            self._values = Kernel([piece.composed for piece in pieces], keys)
+            self._slopes = Kernel([s for piece in pieces for s in piece.derived(q_keys)], keys)
+
+    def values(self, q: Array, theta: Array) -> Array:
+        """Of shape (points, pieces)."""
+        if self._count == 1:
+            return self._first.values(q, theta)[:, None]
+        self._first.evaluator.count(len(q))
+        return _evaluate(self._values, q, theta)
+
+    def slopes(self, q: Array, theta: Array) -> Array:
+        """Of shape (points, pieces, coordinates)."""
+        if self._count == 1:
+            return self._first.slopes(q, theta)[:, None]
+        return _evaluate(self._slopes, q, theta).reshape(len(q), self._count, -1)
+
+
 def _evaluate(kernel: Kernel, q: Array, theta: Array) -> Array:
     if len(q) == 1 or (0 < len(q) <= _FEW and kernel.is_closed):
         return np.array([kernel.point(row) for row in np.hstack([q, theta]).tolist()])
-    if q.size and kernel.is_pure and (theta == theta[0]).all():
-        return kernel.batch(np.ascontiguousarray(q.T), theta[0]).T  # θ's terms only once
-    return kernel.batch(np.ascontiguousarray(np.hstack([q, theta]).T)).T
+    rest = list(np.ascontiguousarray(theta.T))
+    if q.size and kernel.is_pure:  # what depends only on entries of θ that all rows share is cheap
+        rest = [
+            own[0] if same else own
+            for own, same in zip(rest, (theta == theta[0]).all(0), strict=True)
+        ]
+    return kernel.batch(np.ascontiguousarray(q.T), rest).T
 
 
 def _balanced(graph: Node, size: Callable[[Node], float]) -> Node:

@@ -129,7 +129,10 @@ class DirectionalSampler:
 
 
 class FixedRays:
-    """Each ray's probability as a function of θ. `grid` gives the radii to scan at a θ."""
+    """Each ray's probability as a function of θ. `grid` gives the radii to scan at a θ.
+
+    `held` has a row for each ray, with which the surface's θ ends on that ray.
+    """
 
     def __init__(
         self,
@@ -140,7 +143,9 @@ class FixedRays:
         tolerance: float,
         *,
         dips: bool = False,
+        held: Array | None = None,
     ) -> None:
+        self._held = np.zeros((len(directions), 0)) if held is None else held
         self.surface, self.directions, self.grid = surface, directions, grid
         self._box, self._tolerance, self._dips = box, tolerance, dips
         self._crossings: dict[bytes, Crossings] = {}
@@ -148,14 +153,8 @@ class FixedRays:
 
     def at(self, theta: Array) -> Crossings:
         if (key := theta.tobytes()) not in self._crossings:
-            self._crossings[key] = crossings(
-                self.surface,
-                self.directions,
-                self.grid(theta),
-                theta,
-                self._tolerance,
-                dips=self._dips,
-            )
+            rays, grids = np.arange(len(self.directions)), [self.grid(theta)]
+            self._crossings[key] = self._crossed(rays, theta[None], grids, self._tolerance)
         return self._crossings[key]
 
     def masses(self, thetas: Array) -> Array:
@@ -163,7 +162,7 @@ class FixedRays:
         if len(thetas) == 1:
             return self.at(thetas[0]).masses[None]
         rays, grids = np.arange(len(self.directions)), list(map(self.grid, thetas))
-        return self._masses(rays, thetas, grids, self._tolerance)
+        return self._crossed(rays, thetas, grids, self._tolerance).masses.reshape(len(thetas), -1)
 
     def slopes(self, theta: Array) -> Array:
         """The derivatives in θ of each ray's probability, of shape (rays, θ)."""
@@ -181,10 +180,10 @@ class FixedRays:
         jumping = np.unique(found.rays[found.is_jump])
         if (smooth := np.flatnonzero(~np.isin(found.rays, jumping))).size:
             rays, radii = found.rays[smooth], found.radii[smooth]
-            rows = self.directions[rays] * radii[:, None], np.tile(theta, (len(rays), 1))
+            rows = self.directions[rays] * radii[:, None], self._rows(rays, theta[None])
             with np.errstate(all="ignore"):
                 along = (self.surface.slopes(*rows) * self.directions[rays]).sum(axis=1)
-                own = -self.surface.theta_slopes(*rows) / along[:, None]
+                own = -self.surface.theta_slopes(*rows)[:, : len(theta)] / along[:, None]
             own[~np.isfinite(own)] = 0
             rates = -found.signs[smooth] * radial_density(size, radii)
             np.add.at(slopes, rays, rates[:, None] * own)
@@ -201,19 +200,19 @@ class FixedRays:
         steps = _JUMP_STEP * (high - low) * np.where(theta > (low + high) / 2, -1, 1)
         thetas = np.vstack([theta, theta + np.diag(steps)[free]])
         grids = [self.grid(theta)] * len(thetas)
-        masses = self._masses(rays, thetas, grids, min(self._tolerance, _JUMP_TOLERANCE))
+        found = self._crossed(rays, thetas, grids, min(self._tolerance, _JUMP_TOLERANCE))
+        masses = found.masses.reshape(len(thetas), -1)
         slopes[:, free] = (masses[1:] - masses[0]).T / steps[free]
         return slopes
 
-    def _masses(self, rays: Array, thetas: Array, grids: list[Array], tolerance: float) -> Array:
-        count = len(self.directions)
-        grids = [np.broadcast_to(g, (count, g.shape[-1]))[rays] for g in grids]
-        found = crossings(
-            self.surface,
-            np.tile(self.directions[rays], (len(thetas), 1)),
-            np.vstack(grids),
-            np.repeat(thetas, len(rays), axis=0),
-            tolerance,
-            dips=self._dips,
-        )
-        return found.masses.reshape(len(thetas), len(rays))
+    def _rows(self, rays: Array, thetas: Array) -> Array:
+        return np.hstack([thetas.repeat(len(rays), 0), np.tile(self._held[rays], (len(thetas), 1))])
+
+    def _crossed(
+        self, rays: Array, thetas: Array, grids: list[Array], tolerance: float
+    ) -> Crossings:
+        """Of these rays at each θ in turn."""
+        count, rows = len(self.directions), self._rows(rays, thetas)
+        grid = np.vstack([np.broadcast_to(g, (count, g.shape[-1]))[rays] for g in grids])
+        directions = np.tile(self.directions[rays], (len(thetas), 1))
+        return crossings(self.surface, directions, grid, rows, tolerance, dips=self._dips)

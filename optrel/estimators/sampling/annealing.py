@@ -12,7 +12,7 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event, effective_size
-from optrel.estimators.sampling.regions import beyond
+from optrel.estimators.sampling.centres import beyond
 
 _SCALES = (1.0, 1.25, 1.6, 2.2, 3.2, 5.0)
 _MOVES = 3

@@ -35,12 +35,12 @@ class CheckedEstimator(Estimator):
         run, regions, check = self.run, self.regions, None
         left = run.budget.calls_left
         calls = PILOT_SHARE * min(goal.calls, left)
-        if not (reason := ruled_out(run, theta)):
-            sampler = self.importance(theta, calls / 2, cov=goal.cov)
-            is_wanted = (
-                regions.searches_hard if run.effort.looks_everywhere else regions.is_cautious
-            )
-            if is_wanted or not sampler.is_efficient:
+        sampler = self.importance(theta, calls / 2, cov=goal.cov)
+        if not (reason := None if sampler.may_occur else ruled_out(run, theta)):
+            is_wanted = regions.is_widest if run.effort.looks_everywhere else regions.is_cautious
+            if is_wanted or not (
+                sampler.is_efficient if regions.searches_hard else sampler.may_occur
+            ):
                 check = self._check(sampler, calls / 2, goal.cov)
             if check and not (sampler.may_occur or check.rough) and sampler.event.sign > 0:
                 reason = out_of_reach(regions.design_points, theta)

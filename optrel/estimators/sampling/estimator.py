@@ -1,6 +1,5 @@
 """p_F at one θ after another, by the sampling estimator of a given name."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +8,18 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed, choose
 from optrel.estimators.context import Context
 from optrel.estimators.estimate import Estimate, Goal
-from optrel.estimators.event import Event, Sample, occurs
+from optrel.estimators.event import Event, occurs
 from optrel.estimators.lines.line_sampling import LineSampler
 from optrel.estimators.sampling.importance import ImportanceSampler
 from optrel.estimators.sampling.monte_carlo import MonteCarlo
-from optrel.estimators.sampling.recycling import Drawn
+from optrel.estimators.sampling.pool import Pool, PooledEstimate
 from optrel.estimators.sampling.regions import Regions
 from optrel.estimators.sampling.subset import Subset
 from optrel.estimators.sequential import Sampler, SequentialEstimate, batch_of
 
 SAMPLERS = ("monte-carlo", "importance", "line", "subset")
 NEGLIGIBLE = 0.01  # the share of p_F up to which undefined points do not matter
-_REMEMBERED = 6  # samplers and samples
+_REMEMBERED = 6  # samplers
 PILOT_SHARE = 0.35  # of the calls that an estimate may take
 
 
@@ -36,7 +35,7 @@ class Estimator:
         self.regions = Regions(run)
         self.sequence: SequentialEstimate | None = None
         self._latest: dict[bytes, ImportanceSampler] = {}
-        self._drawn_before: deque[Drawn] = deque(maxlen=_REMEMBERED)
+        self._pool = Pool() if run.effort.reuses_samples else None
 
     @property
     def method(self) -> str:
@@ -68,12 +67,12 @@ class Estimator:
     ) -> ImportanceSampler:
         """The fitted sampler. One that was fitted at this θ before goes on from where it was."""
         sampler = self._latest.get(theta.tobytes())
-        thorough = thorough and (self.regions.searches_hard or self.run.effort.scans_densely)
+        thorough = thorough and self.regions.searches_hard
         if sampler is None:
-            sampler = ImportanceSampler(self.event(theta), self.regions, thorough, calls / 2)
+            event = self.event(theta)
+            sampler = ImportanceSampler(event, self.regions, thorough, calls / 2, self._pool)
         elif not (thorough and sampler.look_again(calls / 2)) and sampler.is_fitted(cov):
             return sampler
-        sampler.earlier = [d for d in self._drawn_before if (d.sample.theta != theta).any()]
         sampler.adapt(calls, cov)
         most = min(_REMEMBERED, 1 + 1000 // sampler.event.size)  # each holds its pilot sample
         self._latest = dict([*self._latest.items(), (theta.tobytes(), sampler)][-most:])
@@ -114,22 +113,24 @@ class Estimator:
                     sampler.adapt()
         return self._drawn(sampler, goal, keep)
 
-    def summary(self, sampler: Sampler, sample: Sample) -> Estimate:
-        """The estimate from a sample that is at hand."""
-        sequence = SequentialEstimate(sampler)
-        sequence.add(batch_of(sample))
-        return replace(sequence.estimate(), sample=sample)
+    def rough(self, sampler: ImportanceSampler, count: int) -> Estimate:
+        """From the pool or the latest pilot run. A formula's widest cut gets `count` new points."""
+        if sampler.pool and sampler.pilot:
+            pooled = PooledEstimate(sampler, sampler.pool)
+            return replace(pooled.estimate(), sample=pooled.sample())
+        if sampler.pilot and (
+            sampler.rays or (sampler.is_efficient and not self.regions.is_widest)
+        ):
+            sequence = SequentialEstimate(sampler)
+            sequence.add(batch_of(sampler.pilot))
+            return replace(sequence.estimate(), sample=sampler.pilot)
+        return self._drawn(sampler, Goal(samples=count), keep=True)
 
     def _drawn(self, sampler: Sampler, goal: Goal, keep: bool) -> Estimate:
-        if not (self.run.effort.reuses_samples and isinstance(sampler, ImportanceSampler)):
-            self.sequence = sequence = SequentialEstimate(sampler, keep)
-            return replace(sequence.draw_until(goal), sample=sequence.sample())
-        sampler.reuse()
-        self.sequence = sequence = SequentialEstimate(sampler, keep=True)
-        estimate = replace(sequence.draw_until(goal), sample=sequence.sample())
-        if estimate.sample and goal.cov:
-            self._drawn_before.append(Drawn(estimate.sample, sampler.density))
-        return estimate
+        pool = sampler.pool if isinstance(sampler, ImportanceSampler) and goal.cov else None
+        sequence = PooledEstimate(sampler, pool) if pool else SequentialEstimate(sampler, keep)
+        self.sequence = sequence
+        return replace(sequence.draw_until(goal), sample=sequence.sample())
 
     def require_defined(self, estimate: Estimate) -> Estimate:
         """The estimate, unless the points at which g has no value matter to it."""

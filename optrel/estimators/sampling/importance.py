@@ -11,10 +11,12 @@ from scipy.special import log_ndtr, ndtri
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event, Sample, effective_size
+from optrel.estimators.sampling.centres import adds_to
 from optrel.estimators.sampling.gaussian import FEWEST, Gaussian
 from optrel.estimators.sampling.mixture import Mixture, refitted
-from optrel.estimators.sampling.recycling import Drawn, Recycler, can_serve
-from optrel.estimators.sampling.regions import Regions, adds_to
+from optrel.estimators.sampling.pool import Pool
+from optrel.estimators.sampling.rays import Rays
+from optrel.estimators.sampling.regions import Regions
 from optrel.estimators.sampling.subset import Subset
 from optrel.estimators.sequential import Batch, Sampler, batch_of
 
@@ -22,6 +24,7 @@ _CHAIN_LENGTH = 6  # points of a Markov chain that are worth one independent poi
 _PLAIN = 0.03  # the share of the inputs' own density
 _GOOD = 0.2  # the efficiency from which a mixture is refitted only to `_ENOUGH` effective points
 _ENOUGH = 200
+_POOR = 0.05  # the efficiency below which rays are tried
 
 
 class MixtureSampler(Sampler):
@@ -47,31 +50,35 @@ class ImportanceSampler(MixtureSampler):
 
     The density always keeps the first Gaussians, a widened copy of the fitted ones, and the
     inputs' own density. A fit that is too narrow then costs samples, and loses no probability.
+    Where no fit is efficient, `rays` may give the points instead.
     """
 
-    _recycler: Recycler | None
+    rays: Rays | None
 
-    def __init__(self, event: Event, regions: Regions, thorough: bool, calls: float) -> None:
+    def __init__(
+        self, event: Event, regions: Regions, thorough: bool, calls: float, pool: Pool | None = None
+    ) -> None:
         super().__init__(event)
-        self.regions, self._is_thorough = regions, thorough
-        self.least = event.run.effort.least_samples
+        self.regions, self._pool, self._is_thorough = regions, pool, thorough
         self.pilot: Sample | None = None  # the latest
-        self.earlier: list[Drawn] = []  # samples of other θ
         self.centres = regions.centres(event, thorough, calls)
         self.efficiency = self.rough = 0.0  # of the latest pilot sample, and its estimate
         self._clouds: list[Gaussian] = []
         self._restart()
         self.include(*regions.clouds_at(event))
 
-    def sample(self, count: int) -> Sample:
-        return self._recycler.sample(count) if self._recycler else super().sample(count)
+    @property
+    def pool(self) -> Pool | None:
+        """It takes only points whose density is known."""
+        return None if self.rays else self._pool
 
-    def reuse(self) -> None:
-        """Let the earlier sample that overlaps most with the present density spare calls."""
-        usable = [
-            Recycler(self.event, self.density, d) for d in self.earlier if can_serve(d, self.event)
-        ]
-        self._recycler = max(usable, key=lambda recycler: recycler.overlap, default=None)
+    def sample(self, count: int) -> Sample:
+        if self.rays:
+            return self.rays.sample(count)
+        drawn = super().sample(count)
+        if self.pool:
+            self.pool.add(drawn, self.density)
+        return drawn
 
     def adapt(self, calls: float = math.inf, cov: float | None = None) -> None:
         """Fit the mixture to pilots of at most `calls`. A small `cov` repays a closer fit."""
@@ -79,21 +86,32 @@ class ImportanceSampler(MixtureSampler):
         count = effort.pilot + max(effort.pilot // 100, 3) * min(size, 300)
         count = min(count, max(5_000_000 // size, 200))
         end = budget.spent + min(calls, budget.calls_left)
-        has_split = False
+        has_split, may_turn = (
+            False,
+            bool(cov) and size > 1 and not self.event.run.transform.discrete,
+        )
+        self._use(None)
         for step in range(9):
             spare = end - budget.spent
             count = int(min(max(count, 12 * len(self.centres)), spare))
             if count < 30:
                 break
-            self.reuse()
             if self.learn(self.sample(count)):
                 continue
             effective = self.efficiency * count
-            if effective < 8 and not has_split and (step or not effective):
+            if may_turn and step > 1 and self.efficiency < _POOR and self.centres[:1].any():
+                if self._turns_to_rays(spare - count):
+                    break
+                may_turn = False
+            if (
+                effective < 8
+                and not has_split
+                and (step > may_turn or not (effective or len(self.centres)))
+            ):
                 has_split, each = True, effort.subset_samples // 2
                 if spare - count > 3 * each:
                     self.include(Subset(self.event, each, spare - count).cloud)
-            elif not (effective or self._clouds) or self.is_fitted(cov):
+            elif (has_split and not (effective or self._clouds)) or self.is_fitted(cov):
                 break
             else:
                 count = min(2 * count, max(count, 3_000_000 // size))
@@ -118,7 +136,11 @@ class ImportanceSampler(MixtureSampler):
 
     def is_fitted(self, cov: float | None) -> bool:
         """Whether another pilot would cost more than it could save on the way to this `cov`."""
-        if self.pilot is None or self.efficiency > (0.1 if self.event.size <= 4 else _GOOD):
+        if (
+            self.pilot is None
+            or self.rays
+            or self.efficiency > (0.1 if self.event.size <= 4 else _GOOD)
+        ):
             return self.pilot is not None
         return self.efficiency * len(self.pilot.g) > min(max(0.06 / (cov or 0.1) ** 2, 10), 3000)
 
@@ -153,7 +175,36 @@ class ImportanceSampler(MixtureSampler):
 
     def misses(self, cloud: Array) -> float:
         """The share of such points that the mixture draws fifty times too seldom."""
-        return float((self.density.weights(cloud) > 50 * self.rough).mean()) if len(cloud) else 0.0
+        if not len(cloud):
+            return 0.0
+        if self.rays:
+            return self.rays.misses(cloud)
+        return float((self.density.weights(cloud) > 50 * self.rough).mean())
+
+    def _turns_to_rays(self, calls: float) -> bool:
+        """Take rays if they gain more for each call, and find what the mixture's pilot found."""
+        assert self.pilot is not None
+        rays, count = Rays(self.event, self.leading), self.event.run.effort.lines
+        if calls < 100 * count:
+            return False
+        for _ in range(4):
+            if (efficiency := rays.fit(pilot := rays.sample(count))) > 2 * _GOOD:
+                break
+        hits = self.pilot.u[self.pilot.hits]
+        is_better = efficiency / rays.cost > 1.5 * self.efficiency and efficiency > _POOR
+        if is_better and not (len(hits) and rays.misses(hits)):
+            self.pilot, self.efficiency, self.rough = pilot, efficiency, pilot.mass
+            self._use(rays)
+            self.event.run.log.explain(
+                "Where no Gaussian mixture fitted the failure domain, the points were drawn along "
+                "rays: directional importance sampling."
+            )
+        return self.rays is not None
+
+    def _use(self, rays: Rays | None) -> None:
+        effort = self.event.run.effort
+        self.rays, self.cost = rays, rays.cost if rays else 1.0
+        self.least = effort.lines if rays else effort.least_samples
 
     def _extend(self, inside: Array) -> bool:
         known, self.centres = self.centres, self.regions.extended(self.event, self.centres, inside)
@@ -179,9 +230,9 @@ class ImportanceSampler(MixtureSampler):
             units = Mixture([Gaussian.round(centre) for centre in self.centres[kept]], shares)
             self.leading = self.centres[kept]
             self._first = Mixture.of((1.0, units), (1.0 if self._clouds else 0.05, self._first))
-            self.regions.forget_beyond(self.event, radii[kept][-1] + 3)
         self._plain = Mixture([Gaussian.round(origin)], [1.0])
-        self._fitted, self._recycler = self._first, None
+        self._fitted = self._first
+        self._use(None)
         # With nothing to aim at, plain draws at least put a limit on the probability.
         self.plain_share = plain = _PLAIN if len(radii) or self._clouds else 0.6
         self.density = Mixture.of(
@@ -193,7 +244,7 @@ class ImportanceSampler(MixtureSampler):
             self._mix(Mixture(beyond_planes, np.exp(0.8 * (logs[kept] - logs[0]))))
 
     def _mix(self, fitted: Mixture) -> None:
-        self._fitted, self.plain_share, self._recycler = fitted, _PLAIN, None
+        self._fitted, self.plain_share = fitted, _PLAIN
         self.density = Mixture.of(
             (0.52, fitted),
             (0.25, fitted.widened()),

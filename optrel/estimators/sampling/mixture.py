@@ -35,15 +35,15 @@ class Mixture:
         return Mixture([part.widened() for part in self.parts], self.shares)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        labels = np.searchsorted(np.cumsum(self.shares)[:-1], rng.random(count))
-        z = rng.standard_normal((count, self._means.shape[1]))
-        for k, part in self._shaped:
-            rows = np.flatnonzero(labels == k)
-            own = z.take(rows, axis=0)
-            z[rows] = own + (own @ part.axes) @ (part.axes * (part.spreads - 1)).T
-        z *= self._scales.take(labels, axis=0)
-        z += self._means.take(labels, axis=0)
-        return z
+        """Rows of an array whose columns are contiguous, as the kernels take them."""
+        z, first = rng.standard_normal((self._means.shape[1], count)), 0
+        for part, own in zip(self.parts, rng.multinomial(count, self.shares).tolist(), strict=True):
+            block, first = z[:, first : first + own], first + own
+            if part.spreads.size:
+                block += (part.axes * (part.spreads - 1)) @ (part.axes.T @ block)
+            block *= part.scales[:, None]
+            block += part.mean[:, None]
+        return z.take(rng.permutation(count), axis=1).T
 
     def weights(self, u: Array) -> Array:
         """φ(u) / q(u) at each row."""

@@ -1,22 +1,38 @@
-"""The likeliest point of each separate region of an event."""
+"""The likeliest point of each separate region of an event, followed from θ to θ.
+
+g has no slope along a discrete variable, so a search holds each at its value: the rows of θ that
+it gets end with those values, and the variable's own u is idle.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.design_points.hlrf import hlrf
+from optrel.estimators.design_points.geometry import given_discrete
 from optrel.estimators.design_points.nearest import HORIZON, DesignPoints
-from optrel.estimators.design_points.point import DesignPoint
+from optrel.estimators.design_points.system import System, union_index
+from optrel.estimators.design_points.transformed import TransformedLimitState
 from optrel.estimators.event import Event
-from optrel.estimators.sampling.conditional import conditional_points
+from optrel.estimators.sampling.centres import (
+    FEW,
+    INSIDE,
+    MATTERS,
+    Centres,
+    adds_to,
+    beyond,
+    drawn_in,
+    isolated,
+)
 
 _MOST = 400
-_FEW = 8
-_MATTERS = 12.0  # in β², beyond the nearest centre: about 0.2% of its probability
-_INSIDE = 1.02  # times a centre: a point that lies in its region
+_KEPT = 30.0  # in β², beyond the nearest centre: so far, one may matter at another θ
+_MOST_VALUES = 4  # of a discrete variable, beside its median
+_CELLS = 4_000_000  # slopes that are computed at once
+_OUTWARDS = (1.0, 1.15, 1.4)  # times a centre, where a black box's search may start
 
 
 @dataclass
@@ -35,29 +51,34 @@ class Missed:
 
 
 class Regions:
-    """Centres of an event's regions: the design points, and others that samples led to.
+    """Centres of an event's regions: the design points, and other points that samples led to.
 
-    The others are remembered, and followed from θ to θ.
+    A centre is found to about `tolerance`, in standard deviations. `is_first_order` says whether
+    the nearest one is a design point that HL-RF found.
     """
 
     def __init__(self, run: Context, *, is_rough: bool = True) -> None:
         self.run, self.design_points = run, DesignPoints(run, is_rough=is_rough)
-        none = run.space.center(), np.zeros((0, len(run.transform.random)))
-        self._others = {1: none, -1: none}  # for each event: a θ, and the other centres there
+        self.limit_state = self.design_points.limit_state
+        if run.transform.discrete:
+            geometry = given_discrete(run.transform)
+            self.limit_state = TransformedLimitState(run.evaluator, geometry, is_rough=True)
+        self._system = cache(partial(System, self.limit_state))
+        self.tolerance = run.effort.centre_tolerance if is_rough else 1e-4
+        self._known = dict.fromkeys((1, -1), Centres.none(run.transform))  # by the event's sign
         self.clouds: list[tuple[Array, Array]] = []  # θ and failure points, that a proof showed
         # Whether the θ at hand bounds the widest or the narrowest cut, and decides safety.
-        self.is_outermost = self.is_cautious = True
-        self.missed, self._found_none = Missed(), False
+        self.is_outermost = self.is_widest = self.is_cautious = True
+        self.missed, self.is_first_order = Missed(), True
 
-    def begin(self, *, is_outermost: bool, is_cautious: bool) -> None:
-        """Go on to another bound. It is searched hard if one of the last two met a new region."""
-        self.is_outermost, self.is_cautious = is_outermost, is_cautious
+    def begin(self, *, is_outermost: bool, is_widest: bool, is_cautious: bool) -> None:
+        self.is_outermost, self.is_widest, self.is_cautious = is_outermost, is_widest, is_cautious
         self.missed.bounds_ago += 1
 
     @property
     def searches_hard(self) -> bool:
-        """Whether a search should look hard. Between the outermost cuts, regions are followed."""
-        return self.is_outermost or self.missed.bounds_ago <= 2
+        """At the outermost cuts, and soon after a region was found late. Else they are followed."""
+        return self.is_outermost or self.missed.bounds_ago <= 1
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
@@ -65,21 +86,19 @@ class Regions:
 
     def centres(self, event: Event, thorough: bool, calls: float = math.inf) -> Array:
         """A row for each region, the nearest first. `thorough` looks anew, at `calls` points."""
-        theta = event.theta
-        if self.side(theta) != event.sign:
+        if self.side(event.theta) != event.sign:
             return np.zeros((1, event.size))
-        points = self._known_points(theta, thorough)
-        known = np.array([p.q for p in points if p.radius < HORIZON]).reshape(-1, event.size)
-        others = self._followed(event, known)
-        # Only a few design points are followed, and those that fall behind are dropped.
-        is_crowded = len(known) >= min(_FEW, self.run.effort.local_points)
-        self._others[event.sign] = theta, np.vstack([known, others]) if is_crowded else others
-        centres = _by_radius(np.vstack([known, others]))
-        if self.run.transform.discrete:
-            centres = self._conditioned(event, centres)
-        for _ in range(6 if thorough and self.searches_hard else 0):
-            before = centres
-            centres = self.extended(event, centres, self._scattered(event, centres, calls))
+        starts = self._known[event.sign].at(self.run.transform, event.theta)
+        if thorough or not len(starts):
+            starts += self._origins(event, starts)
+        found, self.is_first_order = self._searched(event, self._inside(event, starts))
+        if not self.is_first_order and (len(found) or thorough):
+            found = (self._by_slower_methods(event, found) + found).distinct()
+        self._keep(event.sign, found)
+        centres = found.u
+        for _ in range(6 if thorough else 0):
+            before, u = centres, self._scattered(event, centres, calls)
+            centres = self.extended(event, centres, u[event.heights(u) <= 0])
             if not adds_to(centres, before):
                 break
             self.missed.note()
@@ -89,92 +108,164 @@ class Regions:
         """The centres, and those of the points `inside` the event that none of them explains."""
         if self.side(event.theta) != event.sign:
             return centres
-        at_once = self.run.effort.restarts
-        inside = _by_radius(inside)
+        at_once, rng = self.run.effort.restarts, self.run.rng
         for _ in range(8):
-            inside = inside[~beyond(inside, centres)]
+            inside = _by_radius(inside[~beyond(inside, centres)])
             if not len(inside) or len(centres) >= _MOST:
                 break
             # Half are the nearest, and half come from all over.
-            rest = self.run.rng.permutation(np.arange(at_once // 2, len(inside)))
-            inside = np.vstack([inside[: at_once // 2], inside[rest]])
-            starts, inside = inside[:at_once], _by_radius(inside[at_once:])
-            ends, converged = self._converged_from(event, starts)
-            found = _distinct(ends[converged], centres)
-            # A search may fail at a jump, or slide out of the region in which it began.
-            astray = ~converged | ((ends * starts).sum(axis=1) < 0)
-            lost = starts[astray & ~beyond(starts, np.vstack([centres, found]))]
-            for point in _by_radius(_drawn_in(event, lost)):
-                if not beyond(point[None], np.vstack([centres, found]))[0]:
-                    found = np.vstack([found, point])
-            found = found[np.linalg.norm(found, axis=1) < HORIZON]
-            if len(centres) + len(found) > _FEW:
-                found = _isolated(event, found, centres)
+            rng.shuffle(inside[at_once // 2 :])
+            starts, inside = inside[:at_once], inside[at_once:]
+            found = self._searched(event, self._starts(event, starts, event.theta))[0]
+            # A search may fail at a jump, or leave the region in which it began.
+            known = np.vstack([centres, found.u[~beyond(found.u, centres)]])
+            lost = starts[~beyond(starts, known) & (starts @ known.T <= 0).all(axis=1)]
+            lost = drawn_in(event, np.vstack([lost, found.u[~found.is_settled]]))
+            found = found[found.is_settled] + self._starts(event, lost, event.theta)
+            found = found.distinct(centres)
+            if len(centres) + len(found) > FEW:
+                found = found[isolated(event, found.u, centres)]
             if not len(found):
                 break
-            self._others[event.sign] = event.theta, np.vstack([self._moved(event), found])
-            centres = _by_radius(np.vstack([centres, found]))
+            self._known[event.sign] = found + self._known[event.sign]
+            centres = _by_radius(np.vstack([centres, found.u]))
             at_once = min(2 * at_once, 200)
         return centres
 
-    def forget_beyond(self, event: Event, radius: float) -> None:
-        others = self._moved(event)
-        self._others[event.sign] = event.theta, others[np.linalg.norm(others, axis=1) <= radius]
-
-    def _conditioned(self, event: Event, centres: Array) -> Array:
-        """The centres, and those behind the steps of the discrete variables."""
-        limit_state = self.design_points.limit_state
-        modes = limit_state.modes(event.sign)
-        if not self.run.effort.scans_densely and any(len(mode) > 1 for mode in modes):
-            modes = [
-                (limit_state.balanced(event.sign),)
-            ]  # a search at each corner costs many calls
-        reach = math.sqrt(centres[0] @ centres[0] + _MATTERS) if len(centres) else HORIZON
-        found = conditional_points(event, modes, reach)
-        return _by_radius(np.vstack([centres, _distinct(found, centres)]))
-
     def clouds_at(self, event: Event) -> list[Array]:
         """The points of each cloud that fail at this θ too."""
-        moved = [self._carried(*cloud, event) for cloud in self.clouds if event.sign > 0]
-        return [own for u in moved if len(own := u[event.heights(u) <= 0])]
-
-    def _moved(self, event: Event) -> Array:
-        return self._carried(*self._others[event.sign], event)
-
-    def _carried(self, theta: Array, u: Array, event: Event) -> Array:
-        """Points of one θ at the event's. They keep their x, and so stay in the event."""
         transform = self.run.transform
-        if not len(u) or transform.discrete or np.array_equal(theta, event.theta):
-            return u
-        moved = transform.to_u(transform.to_x(u, theta), event.theta)
-        return np.where(np.isfinite(moved).all(axis=1, keepdims=True), moved, u)
+        moved = (Centres.of(transform, u, at).at(transform, event.theta) for at, u in self.clouds)
+        return [u for c in moved if event.sign > 0 and len(u := c.u[event.heights(c.u) <= 0])]
 
-    def _followed(self, event: Event, known: Array) -> Array:
-        """Where HL-RF takes the other centres. One at a jump stays, since HL-RF would leave it."""
-        if not len(others := self._moved(event)):
-            return others
-        ends, converged = self._converged_from(event, others)
-        found = _distinct(ends[converged], known)
-        left = others[~beyond(others, np.vstack([known, found]))]
-        left = left[event.heights(_INSIDE * left) <= 0]
-        return np.vstack([found, _distinct(left, found)])
+    def indices(self, thetas: Array, *, widely: bool) -> Array:
+        """Φ⁻¹(p_F) to first order at each row, from the known centres, and NaN where there is none.
 
-    def _known_points(self, theta: Array, thorough: bool) -> list[DesignPoint]:
-        """A scan that finds nothing is slow, so after one only a thorough search scans again."""
-        if np.isnan(self.design_points.limit_state.centre(theta[None])[0]):
-            return []  # the samples will tell how much that matters
-        if thorough:
-            points = self.design_points.all(theta)
-        elif self._found_none:
-            return []
-        else:
-            nearest = self.design_points.nearest(theta)
-            points = [nearest, *self.design_points.beside(nearest)]
-        self._found_none = points[0].radius == math.inf
-        return points
+        If it looks `widely`, a formula's searches also start at the origin.
+        """
+        effort, transform, system = self.run.effort, self.run.transform, self._system(1)
+        known, event = self._known[1], Event(self.run, thetas[0])
+        most = effort.local_points if event.size <= 30 else 3
+        starts = known[known.leads_mode() | (np.arange(len(known)) < most)][: 2 * most]
+        origins = self._origins(event, known, others=False)
+        is_wanted = ~np.isin(origins.mode, starts.mode) | (widely and effort.looks_everywhere)
+        starts += origins[is_wanted]
+        values, found = starts.values(transform), []
+        cells = len(thetas) * len(starts) * event.size * system.width
+        for part in np.array_split(thetas, min(1 + cells // _CELLS, len(thetas))):
+            own, rows = (
+                starts[np.tile(np.arange(len(starts)), len(part))],
+                part.repeat(len(starts), 0),
+            )
+            held = np.hstack([rows, own.values(transform)])
+            ends = system.search(own.q(transform), held, own.mode, effort.screening_steps, 0.05)
+            logs = transform.log_mass(values, part[:, None])
+            found.append(union_index(ends, logs, (values[:, None] == values).all(axis=2)))
+        return np.concatenate(found)
+
+    def look_along(self, thetas: Array, indices: Array, calls: float) -> bool:
+        """Whether scattered points at these θ show a region that is nearer than their `indices`.
+
+        A mode that a black box does not name has no slope until it fails, perhaps at few θ.
+        """
+        event, radii = Event(self.run, thetas[0]), np.clip(np.nan_to_num(-indices, nan=8), 1, 12)
+        centres = self._known[1].u[: self.run.effort.local_points]
+        ways = centres / np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), 1e-9)
+        count, rng = int(min(calls, self.run.budget.calls_left / 20)), self.run.rng
+        if not (len(ways) and count):
+            return False
+        # The points lie before the plane of a known centre, and far out along it.
+        rows, way = rng.integers(len(thetas), size=count), ways[rng.integers(len(ways), size=count)]
+        u = rng.standard_normal((count, event.size))
+        u -= way * (u * way).sum(axis=1, keepdims=True)
+        u *= rng.uniform(0.4, 1.5, (count, 1)) / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-9)
+        u = radii[rows, None] * (u + way * rng.triangular(0, 0.85, 0.85, (count, 1)))
+        u = np.where(np.max(u @ ways.T, axis=1, keepdims=True) < 0.9 * radii[rows, None], u, 0)
+        fails = np.flatnonzero(self.run.evaluator(self.run.transform.to_x(u, thetas[rows])) <= 0)
+        fails = fails[np.argsort(np.linalg.norm(u[fails], axis=1) / radii[rows[fails]])]
+        before = len(centres)
+        for row in fails[: self.run.effort.restarts]:
+            event = Event(self.run, thetas[rows[row]])
+            found = self._searched(event, self._starts(event, u[[row]], event.theta))[0]
+            found = found[found.turns_from(centres)]
+            self._known[1], centres = found + self._known[1], np.vstack([centres, found.u])
+        return len(centres) > before
+
+    def _searched(self, event: Event, starts: Centres) -> tuple[Centres, bool]:
+        """The distinct ends that lie at the event, and whether the nearest is a design point."""
+        transform, effort = self.run.transform, self.run.effort
+        if not len(starts):
+            return starts, False
+        held = np.hstack([np.tile(event.theta, (len(starts), 1)), starts.values(transform)])
+        steps = effort.centre_steps * (1 if self.tolerance > 1e-3 else 4)
+        system = self._system(event.sign)
+        ends = system.search(starts.q(transform), held, starts.mode, steps, self.tolerance)
+        u = np.where(transform.is_discrete, starts.u, ends.q)
+        is_near = np.linalg.norm(u, axis=1) < HORIZON
+        is_settled = ends.converged & (ends.distance > 0) | (ends.distance < -HORIZON)
+        is_kept, rest = is_near & is_settled, np.flatnonzero(is_near & ~is_settled)
+        # An end that has not converged serves if it lies in the event; else its start may.
+        for own in (u, starts.u):
+            if rest.size:
+                holds = event.heights(np.where(transform.is_discrete, 1, INSIDE) * own[rest]) <= 0
+                u[rest[holds]], is_kept[rest[holds]], rest = own[rest[holds]], True, rest[~holds]
+        found = Centres.of(transform, u, event.theta, starts.mode, is_settled)[is_kept].distinct()
+        return found, bool(found.is_settled[:1].any())
+
+    def _by_slower_methods(self, event: Event, found: Centres) -> Centres:
+        """The design points at kinks, and those that only a scan along rays leads to."""
+        design_points, theta = self.design_points, event.theta
+        has_no_value = np.isnan(design_points.limit_state.centre(theta[None])[0])
+        if has_no_value or (self.run.transform.discrete and len(found)):
+            return found[:0]
+        nearest = design_points.nearest(theta)
+        points = [p for p in (nearest, *design_points.beside(nearest)) if p.radius < HORIZON]
+        return self._starts(event, np.reshape([p.q for p in points], (-1, event.size)), theta)
+
+    def _starts(self, event: Event, u: Array, theta: Array) -> Centres:
+        """Points of the event, each with a mode that fails there."""
+        transform = self.run.transform
+        own = Centres.of(transform, u, theta)
+        held = np.hstack([np.tile(theta, (len(u), 1)), own.values(transform)])
+        mode = self._system(event.sign).failed_mode(INSIDE * u, held) if len(u) else own.mode
+        return Centres(own.u, own.x, mode, own.is_settled)
+
+    def _origins(self, event: Event, known: Centres, others: bool = True) -> Centres:
+        """The origin for each mode; with `others`, also at other values of a discrete variable."""
+        transform, rows = self.run.transform, [np.zeros(event.size)]
+        reach = math.sqrt(known.u[0] @ known.u[0] + MATTERS) if len(known) else 8.0
+        scores = np.outer(np.arange(0, reach, 0.1), [1, -1]).ravel()
+        for name in transform.discrete if others else ():
+            family, p = transform.distributions[name], transform.parameters(name, event.theta)
+            first = np.sort(np.unique(family.quantile(scores, p), return_index=True)[1])[1:]
+            chosen = np.unique(np.linspace(0, len(first) - 1, _MOST_VALUES).round().astype(int))
+            axis = np.eye(event.size)[transform.random.index(name)]
+            rows += [axis * score for score in scores[first[chosen[: len(first)]]]]
+        count = self._system(event.sign).count
+        u, mode = np.repeat(rows, count, axis=0), np.tile(np.arange(count), len(rows))
+        return Centres.of(transform, u, event.theta, mode).at(transform, event.theta)
+
+    def _inside(self, event: Event, starts: Centres) -> Centres:
+        """The starts, moved out into the event where a black box may hide a mode that is safe."""
+        if self.run.evaluator.is_algebraic or self.run.evaluator.modes or len(starts) < 2:
+            return starts
+        u, rest = starts.u.copy(), np.flatnonzero(starts.u.any(axis=1))
+        for factor in _OUTWARDS:
+            trial = np.where(self.run.transform.is_discrete, 1, factor) * starts.u[rest]
+            holds = event.heights(trial) <= 0
+            u[rest[holds]], rest = trial[holds], rest[~holds]
+        return Centres.of(self.run.transform, u, event.theta, starts.mode)
+
+    def _keep(self, sign: int, found: Centres) -> None:
+        """These centres, and a few earlier ones in other directions, which may matter again."""
+        squares = (found.u**2).sum(axis=1)
+        found = found[found.leads_mode() | (squares < squares[:1] + _KEPT)]
+        old = self._known[sign]
+        old = old[old.turns_from(found.u) | ~np.isin(old.mode, found.mode)]
+        self._known[sign] = found + old[: self.run.effort.local_points // 2]
 
     def _scattered(self, event: Event, centres: Array, calls: float) -> Array:
-        """Points of the event, from shells around the known radius and from widened inputs."""
+        """Points that no centre explains, on shells around the known radius and widely spread."""
         effort, rng, size = self.run.effort, self.run.rng, event.size
         count = effort.scattered
         if not effort.looks_everywhere:
@@ -187,73 +278,8 @@ class Regions:
         scales = widest ** np.sqrt(rng.random(count))
         on_shell = rng.random(count) < (0.7 if size <= 5 else 0.25)
         u *= np.where(on_shell, shells / np.linalg.norm(u, axis=1), scales)[:, None]
-        u = u[~beyond(u, centres)]
-        return u[event.heights(u) <= 0]
-
-    def _converged_from(self, event: Event, starts: Array) -> tuple[Array, Array]:
-        thetas = np.repeat(event.theta[None], len(starts), axis=0)
-        iterates = hlrf(self.design_points.limit_state.balanced(event.sign), starts, thetas)
-        return iterates.q, iterates.converged
+        return u[~beyond(u, centres)]
 
 
 def _by_radius(points: Array) -> Array:
     return points[np.argsort((points * points).sum(axis=1), kind="stable")]
-
-
-def beyond(points: Array, centres: Array) -> Array:
-    """Which points lie past the tangent plane of some centre, or just short of it."""
-    radii = np.linalg.norm(centres, axis=1)
-    return (points @ centres.T >= radii * (radii - 0.3)).any(axis=1)
-
-
-def adds_to(centres: Array, known: Array) -> bool:
-    """Whether one of the centres, the nearest first, is new and near enough to matter."""
-    squares = (centres * centres).sum(axis=1)
-    return bool((~beyond(centres, known) & (squares < squares[:1] + _MATTERS)).any())
-
-
-def _distinct(points: Array, known: Array) -> Array:
-    """The points that are not within half a deviation of a known one, or of each other."""
-    kept = known
-    for point in _by_radius(points):
-        if not (((kept - point) ** 2).sum(axis=1) < 0.25).any():
-            kept = np.vstack([kept, point])
-    return kept[len(known) :]
-
-
-def _isolated(event: Event, points: Array, known: Array) -> Array:
-    """The points that no ridge of the event joins to a centre before them.
-
-    Around a sphere every point is a design point, and one wide Gaussian serves better than all.
-    """
-    every = np.vstack([known, points])
-    radii = np.linalg.norm(every, axis=1, keepdims=True)
-    directions = every / np.maximum(radii, 1e-12)
-    rows = np.arange(max(len(known), 1), len(every))
-    gaps = np.abs(radii[rows] - radii.T) + 0.1 * (1 - directions[rows] @ directions.T)
-    mates = np.argmin(np.where(np.arange(len(every)) < rows[:, None], gaps, np.inf), axis=1)
-    middles = directions[rows] + directions[mates]
-    middles /= np.maximum(np.linalg.norm(middles, axis=1, keepdims=True), 1e-12)
-    joined = event.heights(middles * (0.5 * (radii[rows] + radii[mates]) + 0.1)) <= 0
-    return np.delete(every, rows[joined], axis=0)[len(known) :]
-
-
-def _drawn_in(event: Event, points: Array) -> Array:
-    """The points moved towards the origin inside the event, by asking only where it holds."""
-    rng, points = event.run.rng, points[: event.run.effort.restarts // 2].copy()
-    if not len(points):
-        return points
-    tries = max(1, event.run.effort.restarts // 3)
-    rows = np.arange(len(points))
-    for _ in range(30 + min(event.size, 30)):
-        shape = (len(points), tries, event.size)
-        chosen = rng.random(shape) < rng.random((*shape[:2], 1))
-        shrink = np.minimum(1.5 * rng.random((*shape[:2], 1)) ** 2, 1.0)
-        trials = points[:, None] * (1 - chosen * shrink)
-        trials += rng.standard_normal(shape) * (shrink < 0.3) * shrink / np.sqrt(event.size)
-        holds = event.heights(trials.reshape(-1, event.size)).reshape(shape[:2]) <= 0
-        squares = np.where(holds, (trials * trials).sum(axis=2), np.inf)
-        best = squares.argmin(axis=1)
-        nearer = squares[rows, best] < (points * points).sum(axis=1)
-        points[nearer] = trials[rows, best][nearer]
-    return points

@@ -11,7 +11,7 @@ from optrel.estimators.event import Event, Sample, occurs
 from optrel.inputs.transform import Transform
 
 _CHANGE = 0.15  # the share of the event's probability that a difference step should move
-_MOST_POINTS = 6000  # that are reweighted
+_MOST_POINTS = 3000  # that are reweighted
 
 
 @dataclass(frozen=True)
@@ -59,23 +59,11 @@ def reweighs(transform: Transform, column: int, theta: Array) -> bool:
 def scores(transform: Transform, x: Array, theta: Array, columns: Sequence[int]) -> Array:
     """∂ log f(x | θ) / ∂θ, of shape (columns, points)."""
     out = np.zeros((len(columns), len(x)))
-    correlated = {name for pair in transform.correlations for name in pair}
-    with np.errstate(all="ignore"):
-        for row, k in zip(out, columns, strict=True):
-            names, step = (
-                transform.shaped_by(transform.space.names[k]),
-                _small_step(transform, theta, k),
-            )
-            for way in (1, -1):
-                moved = theta.copy()
-                moved[k] += way * step
-                if correlated.intersection(names):
-                    row += way * transform.log_density(x, moved)
-                    continue
-                for name in names:
-                    own, p = x[:, transform.random.index(name)], transform.parameters(name, moved)
-                    row += way * transform.distributions[name].log_density(own, p)
-            row /= 2 * step
+    for row, k in zip(out, columns, strict=True):
+        step = _small_step(transform, theta, k) * (np.arange(len(theta)) == k)
+        ahead, behind = (transform.log_density(x, theta + move, [k]) for move in (step, -step))
+        with np.errstate(all="ignore"):
+            row[:] = (ahead - behind) / (2 * step[k])
     return np.where(np.isfinite(out), out, 0.0)
 
 
@@ -130,7 +118,8 @@ class Reweighted:
         hits = np.flatnonzero(sample.hits)[: _MOST_POINTS if columns else 1]
         self._x, self._shares = sample.x[hits], sample.weights[hits] / sample.weights[hits].sum()
         self._moves = np.isin(np.arange(len(sample.theta)), columns)
-        self._base = transform.log_density(self._x, sample.theta) if columns else 0.0
+        self._base = transform.log_density(self._x, sample.theta, columns) if columns else 0.0
+        self._known = {sample.theta.tobytes(): (0.0, self._shares)}
 
     def without(self, theta: Array) -> Array:
         """θ with these columns back at the sample's."""
@@ -150,13 +139,13 @@ class Reweighted:
 
     def _at(self, theta: Array) -> tuple[float, Array]:
         """The log ratio, and each point's share of the probability there."""
-        if np.array_equal(own := np.where(self._moves, theta, self._theta), self._theta):
-            return 0.0, self._shares
-        with np.errstate(all="ignore"):
-            logs = np.nan_to_num(
-                self._transform.log_density(self._x, own) - self._base, nan=-np.inf
-            )
-        weights = self._shares * np.exp(logs - logs.max())
-        return float(logs.max() + np.log(weights.sum() + 1e-300)), weights / (
-            weights.sum() + 1e-300
-        )
+        own = np.where(self._moves, theta, self._theta)
+        if (key := own.tobytes()) not in self._known:
+            with np.errstate(all="ignore"):
+                logs = self._transform.log_density(self._x, own, self.columns) - self._base
+                top = (logs := np.nan_to_num(logs, nan=-np.inf)).max()
+                weights = self._shares * np.exp(logs - top)
+            total = weights.sum() + 1e-300
+            self._known = dict([*self._known.items()][:20])
+            self._known[key] = float(top + np.log(total)), weights / total
+        return self._known[key]

@@ -85,7 +85,8 @@ class IndexByLoops(Index):
             if (nearest := self._rescanned(cut, point)).radius >= point.radius * (1 - 1e-6) - 1e-9:
                 return optimum
             scanned.append(nearest)
-            cut.program.incumbent, cut.is_monotone = None, False
+            cut.program.incumbent = None
+            cut.reopen()
             optimum = self.local_search(cut, self.estimate_of(self.note(cut, nearest)), None)
         best = min(scanned, key=lambda point: cut.aim * point.index)
         return self.optimum(best).short("nearer design points kept turning up")
@@ -161,7 +162,9 @@ class IndexByLoops(Index):
         if point.radius in (0, math.inf):
             return point
         if self.run.effort.scans_densely:
-            is_plain = not cut.is_auto or (cut.is_monotone and not cut.is_widest)
+            is_plain = not cut.is_auto or not (
+                cut.is_widest or (cut.open_axes & ~cut.enters_g).any()
+            )
             if is_plain and not design_points.fails_inside(point):
                 return point
         elif not self.can_look_around():

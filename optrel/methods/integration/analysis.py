@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from optrel.arrays import Array
 from optrel.estimators.context import Context
-from optrel.estimators.design_points.first_order import rough_index
+from optrel.estimators.event import Event
 from optrel.estimators.sampling.estimator import Estimator
 from optrel.estimators.sampling.regions import Regions
 from optrel.methods.base import Analysis, Settings
@@ -73,13 +73,9 @@ class Integrated(Estimand[Attained | None]):
         return Screening(12, 20, 1) if is_widest else Screening(0, 12, 1)
 
     def screen(self, thetas: Array, near: Estimate[Attained | None]) -> Array:
-        design_points = self.regions.design_points
-        starts = np.reshape(
-            [p.q for p in design_points.local_points[1][:3]], (-1, design_points.geometry.size)
-        )
-        return rough_index(
-            design_points.limit_state, thetas, starts, self.run.effort.screening_steps
-        )
+        if self.run.evaluator.is_algebraic:  # further regions cost nothing to find
+            self.regions.centres(Event(self.run, near.theta), thorough=True)
+        return self.regions.indices(thetas, widely=True)
 
     def _at(self, theta: Array, value: float | None) -> Attained:
         return Attained(value, self.run.space.named(theta))

@@ -53,9 +53,12 @@ class Sampled(Analysis):
         shares = min(_FIRST_SHARES, self._values) if self._values_left == self._values else 1
         calls = run.budget.calls_left * shares / (max(self._values_left, 1) + shares - 0.9)
         self._values_left -= bool((low < high).any()) or side == self.sides[0]
-        is_outermost = alpha in (self.alphas[0], self.alphas[-1])
-        is_cautious = (alpha, side) == (self.alphas[0], self.sides[0])
-        self.probability.begin(calls, is_outermost=is_outermost, is_cautious=is_cautious)
+        self.probability.begin(calls)
+        self.probability.estimator.regions.begin(
+            is_outermost=alpha in (self.alphas[0], self.alphas[-1]),
+            is_widest=alpha == self.alphas[0],
+            is_cautious=(alpha, side) == (self.alphas[0], self.sides[0]),
+        )
         try:
             return super().bound(alpha, side, start)
         finally:

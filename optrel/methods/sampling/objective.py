@@ -25,7 +25,6 @@ _OFFSETS = np.array([-np.inf, -2.5, -1.2, -0.4, 0, 0.8, 2.5])
 _FEW_OFFSETS = np.array([-np.inf, -1, 0, 1.5])
 _LIKELY = 0.9  # past this probability the index goes on in a straight line, and keeps its slope
 _DECIDED = 4  # standard errors, past which a slope is known well enough
-_CORRECTED = 0.3  # the most by which the correction of one slope changes log p
 _CELLS = 30_000  # the most coordinates of all the rays
 
 
@@ -44,18 +43,14 @@ class SampledIndex(Objective):
     """`mass` is the probability of the sample's event, and `surface` is at most zero inside it.
 
     Near an optimum inside the cut, the few rays leave the slope's sign open. Along such a
-    coordinate the whole sample is reweighted, or else `spare` times as many rays give the slope.
+    coordinate the whole sample is reweighted, or else more rays are taken.
     """
 
-    def __init__(
-        self, run: Context, surface: Surface, sample: Sample, mass: float, spare: int
-    ) -> None:
-        self._run, self._surface, self._sample, self._spare = run, surface, sample, spare
+    def __init__(self, run: Context, surface: Surface, sample: Sample, mass: float) -> None:
+        self._run, self._surface, self._sample = run, surface, sample
         self._theta, self._sign, self._log_mass = sample.theta, sample.sign, math.log(mass)
         self.cost = "moderate" if run.effort.line_step else "expensive"
         self.tolerance = run.effort.cov / 20
-        self._count = min(run.effort.rays, max(_CELLS // sample.u.shape[1], 32))
-        self._rays = _Rays(run, surface, sample, self._count)
 
     def values(self, thetas: Array) -> Array:
         return self._sign * index_of(self._log_masses(thetas))
@@ -63,91 +58,81 @@ class SampledIndex(Objective):
     def gradient(self, theta: Array) -> Array:
         rate = index_rate(float(index_of(self._log_masses(theta[None])[0])))
         reweighted = self._reweighted
-        rest = reweighted.without(theta)
-        slope = self._rays.slope(rest)[0] + self._correction[0] * (1 - self._saturation(rest) ** 2)
+        slope = self._rays[0].slope(reweighted.without(theta))[0]
         slope[reweighted.columns] = reweighted.slope(theta)
         return self._sign * rate * slope
 
     def change_error(self, theta: Array) -> float:
         """The standard error of the change of the index between the sample's θ and this one."""
-        rest = self._reweighted.without(theta)
-        first_order = np.linalg.norm(self._correction[1] * (rest - self._theta))
-        errors = first_order, self._rays.curvature_error(rest), self._reweighted.error(theta)
+        rays, rest = self._rays[0], self._reweighted.without(theta)
+        first_order = np.linalg.norm(rays.slope(self._theta)[1] * (rest - self._theta))
+        errors = first_order, rays.curvature_error(rest), self._reweighted.error(theta)
         return index_rate(float(index_of(self._log_mass))) * math.hypot(*errors)
 
-    def open_axes(self, step: float) -> list[int]:
-        spans = step * np.ptp(self._run.space.box(0.0), axis=0) * self._correction[1]
-        columns = np.setdiff1d(self._open_columns, self._reweighted.columns)
-        return columns[spans[columns] > 2 * self._run.effort.cov].tolist()
-
-    def through(self, sample: Sample | None, probability: float, spare: int) -> "SampledIndex":
+    def through(self, sample: Sample | None, probability: float) -> "SampledIndex":
         """The same rays, and so the same calls, with a larger sample at their θ."""
         other, mass = copy.copy(self), probability if self._sign > 0 else 1 - probability
         other._log_mass = math.log(max(mass, 1e-300))
         if sample is not None and sample.sign == self._sign:
-            other._sample, other._spare = sample, spare
-            for name in ("_correction", "_reweighted"):
-                vars(other).pop(name, None)
+            other._sample = sample
+            vars(other).pop("_reweighted", None)
         return other
 
     def _log_masses(self, thetas: Array) -> Array:
         if len(thetas) == 1 and np.array_equal(thetas[0], self._theta):
             return np.array([self._log_mass])
-        rest = self._reweighted.without(thetas)
-        by_rays = self._rays.log_ratios(rest) + _CORRECTED * self._saturation(rest).sum(axis=1)
+        by_rays = self._rays[0].log_ratios(self._reweighted.without(thetas))
         return self._log_mass + by_rays + self._reweighted.log_ratios(thetas)
 
-    def _saturation(self, thetas: Array) -> Array:
-        """The slope's correction holds only nearby, so its effect levels off, between ±1."""
-        return np.tanh((thetas - self._theta) * self._correction[0] / _CORRECTED)
-
     @cached_property
-    def _open_columns(self) -> Array:
-        slope, errors = self._rays.slope(self._theta)
-        matters = errors * np.ptp(self._run.space.box(0.0), axis=0) > 2 * self._run.effort.cov
-        return np.flatnonzero(matters & (np.abs(slope) < _DECIDED * errors))
+    def _rays(self) -> tuple["_Rays", list[int]]:
+        """The rays, and the coordinates along which the sample is reweighted instead."""
+        run, effort = self._run, self._run.effort
+        count = min(effort.rays, max(_CELLS // self._sample.u.shape[1], 32))
+        rays = _Rays(run, self._surface, self._sample, count)
+        slope, errors = rays.slope(self._theta)
+        matters = errors * np.ptp(run.space.box(0.0), axis=0) > 2 * effort.cov
+        is_open = matters & (np.abs(slope) < _DECIDED * errors)
+        # A few rays may all have one value of a discrete variable, and so show no error.
+        is_open[[k for name in run.transform.discrete for k in run.transform.axes(name)]] = True
+        columns = [
+            k for k in np.flatnonzero(is_open).tolist() if reweighs(run.transform, k, self._theta)
+        ]
+        if len(columns) < is_open.sum():
+            rays = _Rays(run, self._surface, self._sample, effort.spare_rays * count)
+        return rays, columns
 
     @cached_property
     def _reweighted(self) -> Reweighted:
-        transform = self._run.transform
-        # Few rays meet the step of a discrete variable, and the others show no slope at all.
-        steps = [k for name in transform.discrete for k in transform.axes(name)]
-        columns = [
-            k
-            for k in sorted({*self._open_columns.tolist(), *steps})
-            if reweighs(transform, k, self._theta)
-        ]
-        return Reweighted(transform, self._sample, columns)
-
-    @cached_property
-    def _correction(self) -> tuple[Array, Array]:
-        """What is to be added to the rays' slope of log p, and the standard error that is left."""
-        own, errors = (part.copy() for part in self._rays.slope(self._theta))
-        change, columns = (
-            np.zeros(len(own)),
-            np.setdiff1d(self._open_columns, self._reweighted.columns),
-        )
-        if self._spare and columns.size:
-            more = _Rays(self._run, self._surface, self._sample, self._spare * self._count)
-            other, other_errors = (part[columns] for part in more.slope(self._theta))
-            share = errors[columns] ** 2 / (errors[columns] ** 2 + other_errors**2)
-            change[columns] = share * (other - own[columns])
-            errors[columns] *= np.sqrt(1 - share)
-        return change, errors
+        return Reweighted(self._run.transform, self._sample, self._rays[1])
 
 
 class _Rays:
-    """The rays through `count` of a sample's failure points, resampled by their weights."""
+    """The rays through `count` of a sample's failure points, resampled by their weights.
+
+    Each keeps its values of the discrete variables, and the surface takes those after θ.
+    """
 
     def __init__(self, run: Context, surface: Surface, sample: Sample, count: int) -> None:
-        u, weights, effort = sample.u[sample.hits], sample.weights[sample.hits], run.effort
-        rows, times = np.unique(resample(weights, count, run.rng), return_counts=True)
-        self._theta, self._shares = sample.theta, times / count
-        self._radii = np.linalg.norm(u[rows], axis=1)
+        hits, effort, is_discrete = (
+            np.flatnonzero(sample.hits),
+            run.effort,
+            run.transform.is_discrete,
+        )
+        rows, times = np.unique(resample(sample.weights[hits], count, run.rng), return_counts=True)
+        u, held = sample.u[hits[rows]], sample.x[hits[rows]][:, np.flatnonzero(is_discrete)]
+        u[:, is_discrete] = run.rng.standard_normal(held.shape)  # as an idle coordinate is
+        self._theta, self._shares, self._radii = (
+            sample.theta,
+            times / count,
+            np.linalg.norm(u, axis=1),
+        )
         self._offsets = _OFFSETS if effort.line_step else _FEW_OFFSETS
-        directions, tolerance = u[rows] / self._radii[:, None], max(effort.root_tolerance, 1e-4)
+        directions, tolerance = u / self._radii[:, None], max(effort.root_tolerance, 1e-3)
         box = run.space.box(0.0)
-        self._rays = FixedRays(surface, directions, self._grid, box, tolerance, dips=True)
+        self._rays = FixedRays(
+            surface, directions, self._grid, box, tolerance, dips=True, held=held
+        )
         self._known = {self._theta.tobytes(): np.ones(len(rows))}
 
     def log_ratios(self, thetas: Array) -> Array:

@@ -13,7 +13,6 @@ from scipy.special import ndtr
 from optrel.arrays import Array
 from optrel.estimators import estimate as sampled
 from optrel.estimators.context import Context
-from optrel.estimators.design_points.first_order import rough_index
 from optrel.estimators.estimate import Goal
 from optrel.estimators.event import Sample
 from optrel.estimators.sampling.automatic import CheckedEstimator
@@ -34,7 +33,6 @@ _KEPT, _KEPT_CELLS = 20_000, 1_500_000  # points of a sample, and their coordina
 _REMEMBERED = 30  # estimates of earlier bounds, each with its sample
 _MATTERS = 0.05  # of the nearest design point's probability, from which another is counted
 _MISSED = 1.3  # times a search's estimate, from which that one has missed a region
-_STARTS = 3  # design points from which FORM starts at each screened θ
 
 Probability = Estimate[sampled.Estimate]
 
@@ -59,13 +57,11 @@ class SampledProbability(Estimand[sampled.Estimate]):
         self._rough: dict[bytes, Probability] = {}
         self._final: dict[bytes, Probability] = {}  # so that noise never tells two bounds apart
         self._reported: dict[bytes, tuple[Array, sampled.Estimate]] = {}  # with its centres
-        self._centres = np.zeros((0, len(self.run.transform.random)))
-        self._centres_at: dict[bytes, Array] = {}  # those that matter
-        self.begin(math.inf, is_outermost=True, is_cautious=True)
+        self.begin(math.inf)
 
-    def begin(self, calls: float, *, is_outermost: bool, is_cautious: bool) -> None:
+    def begin(self, calls: float) -> None:
         self._calls, self._spent_before = calls, self.run.budget.spent
-        self.estimator.regions.begin(is_outermost=is_outermost, is_cautious=is_cautious)
+        self._has_looked_along = False
         self._rough, self._final = (
             dict([*known.items()][-_REMEMBERED:]) for known in (self._rough, self._final)
         )
@@ -91,19 +87,13 @@ class SampledProbability(Estimand[sampled.Estimate]):
         calls = max(calls, _LEAST_CALLS)
         thorough = bool(self.misses) or not (self._rough or self._final)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
-        if effort.reuses_samples and sampler.pilot is not None:
-            found = estimator.summary(sampler, sampler.pilot)
-        else:
-            goal = Goal(samples=int(min(0.6 * effort.least_samples, calls / 2)))
-            found = estimator.draw_until(sampler, goal, keep=True)
+        found = estimator.rough(sampler, int(min(0.5 * effort.least_samples, calls / 2)))
         if not found.mass and any(e.basis.mass for e in self._rough.values()):
             # So small a sample may have missed a thin region, and would turn the search back.
             return self.afresh(theta)
         if found.undefined:
             self.undefined.append(found)
-        self._remember(theta, sampler.centres)
-        spare = effort.spare_rays * (effort.reuses_samples and estimator.regions.is_outermost)
-        self._rough[key] = self._estimate(theta, replace(found, shortfall=""), spare)
+        self._rough[key] = self._estimate(theta, replace(found, shortfall=""))
         return self._rough[key]
 
     def afresh(self, theta: Array) -> Probability:
@@ -116,15 +106,13 @@ class SampledProbability(Estimand[sampled.Estimate]):
         keep = estimator.name == "importance" and (len(theta) > 0 or self._needs_margins)
         found = estimator.estimate(theta, replace(self.goal, calls=calls), keep=keep)
         self.is_final, found = False, replace(found, sample=_kept(found))
-        if sampler := estimator.fitted_at(theta):
-            self._remember(theta, sampler.centres)
+        sampler = estimator.fitted_at(theta)
         if estimator.name in ("line", "subset") and not found.has_no_failure:
             compare(estimator, theta, found.value, found.error, estimator.name)
         if found.shortfall and not found.has_no_failure:
             why = found.shortfall.split(":")[0]
             self.run.log.warn_once(f"A sampled value is short of its goal: {why}.")
-        spare = self.run.effort.spare_rays
-        final = self._estimate(theta, found, spare)
+        final = self._estimate(theta, found)
         if rough and isinstance(rough.objective, SampledIndex) and math.isfinite(final.value):
             agrees = abs(final.value - rough.value) < 3 * math.hypot(final.error, rough.error)
             if not agrees:  # it met a region that the other estimates may have missed too
@@ -134,7 +122,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
                 self._final = {k: self._final[k] for k in self._earlier}
                 estimator.forget_samplers()
             if found.sample is None or agrees:
-                objective = rough.objective.through(found.sample, found.value, spare)
+                objective = rough.objective.through(found.sample, found.value)
                 final = replace(final, objective=objective, change_error=objective.change_error)
         self._final[key] = final
         if sampler:
@@ -162,11 +150,14 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def described(self, bound: Bound) -> Bound:
         """With the likeliest failure point, and the modes of a series system, from the sample."""
         run, theta = self.run, np.array([bound.at[name] for name in self.run.space.names])
-        centres, found = self._reported.get(theta.tobytes(), (self._centres[:0], None))
+        centres, found = self._reported.get(theta.tobytes(), (theta[:0], None))
         if found is None or not len(centres):
             return bound
         sign = found.sign
         if centres[0].any():
+            if run.evaluator.is_algebraic and not run.transform.discrete:  # its digits are free
+                nearest = self.estimator.regions.design_points.adopt(centres[0], theta)
+                centres = np.vstack([nearest.q, centres[1:]]) if nearest.supports else centres
             x, radii = run.transform.to_x(centres[0], theta), np.linalg.norm(centres, axis=1)
             several = int((ndtr(-radii) > _MATTERS * ndtr(-radii[0])).sum())
             details = {"beta": sign * float(radii[0]), "design_points": several}
@@ -195,10 +186,6 @@ class SampledProbability(Estimand[sampled.Estimate]):
             )
         return bound
 
-    def open_axes(self, estimate: Probability, step: float) -> list[int]:
-        objective = estimate.objective
-        return objective.open_axes(step) if isinstance(objective, SampledIndex) else []
-
     def screening(self, is_widest: bool) -> Screening | None:
         if self.run.effort.looks_everywhere:
             return Screening(240, 160, 4, 1, 0, 16) if is_widest else Screening(60, 80, 2, 0, 0, 4)
@@ -207,16 +194,18 @@ class SampledProbability(Estimand[sampled.Estimate]):
         return Screening(20, 24, 2, 0, 24, 5) if is_widest else Screening(0, 16, 1, 0, 10, 1)
 
     def screen(self, thetas: Array, near: Probability) -> Array:
-        effort, design_points = self.run.effort, self.estimator.regions.design_points
-        own = self._centres_at.get(near.theta.tobytes(), self._centres[:0])
-        most = _STARTS if effort.looks_everywhere else max(len(own), 2)
-        starts = _with_other_directions(own, self._centres)[:most]
-        known, steps = design_points.local_points[1], effort.screening_steps
-        indices = rough_index(design_points.limit_state, thetas, starts, steps, known)
-        if np.isfinite(indices).any():
-            return indices
-        # FORM sees nothing, as at a jump. The rays do, where calls are cheap.
-        return near.objective.values(thetas) if effort.looks_everywhere else np.zeros(len(thetas))
+        run, regions = self.run, self.estimator.regions
+        is_cheap = run.effort.looks_everywhere
+        if is_cheap or regions.is_first_order:
+            indices = regions.indices(thetas, widely=regions.is_widest)
+            hides_modes = not (run.evaluator.is_algebraic or run.evaluator.modes)
+            if hides_modes and regions.is_cautious and not self._has_looked_along:
+                self._has_looked_along, inputs = True, len(run.transform.imprecise_inputs)
+                if regions.look_along(thetas, indices, min(inputs, 2) * run.effort.scattered):
+                    indices = regions.indices(thetas, widely=True)
+            if np.isfinite(indices).any():
+                return indices
+        return near.objective.values(thetas)  # FORM sees nothing at a jump, and errs at a kink
 
     @property
     def _needs_margins(self) -> bool:
@@ -227,15 +216,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
     def _spent(self) -> float:
         return self.run.budget.spent - self._spent_before
 
-    def _remember(self, theta: Array, centres: Array) -> None:
-        """Keep the latest design points, and the earlier ones that lie in other directions."""
-        masses = ndtr(-np.linalg.norm(centres, axis=1))
-        own = _with_other_directions(centres[:0], centres[masses >= _MATTERS * masses[:1]])
-        self._centres_at[theta.tobytes()] = own[:_STARTS]
-        latest = _with_other_directions(centres[:0], centres[:_STARTS])
-        self._centres = _with_other_directions(latest, self._centres)[: 2 * _STARTS]
-
-    def _estimate(self, theta: Array, found: sampled.Estimate, spare: int) -> Probability:
+    def _estimate(self, theta: Array, found: sampled.Estimate) -> Probability:
         sample = _kept(found)
         found = replace(found, sample=sample if self._needs_margins else None)
         if not found.mass > 0:
@@ -246,8 +227,8 @@ class SampledProbability(Estimand[sampled.Estimate]):
         error = rate * found.error / found.mass
         if sample is None or not sample.hits.any():
             return Estimate(theta, found.sign * index, _Level(), tolerance, found, error)
-        surface = self.estimator.regions.design_points.limit_state.balanced(found.sign)
-        objective = SampledIndex(self.run, surface, sample, found.mass, spare)
+        surface = self.estimator.regions.limit_state.balanced(found.sign)
+        objective = SampledIndex(self.run, surface, sample, found.mass)
         return Estimate(
             theta, found.sign * index, objective, tolerance, found, error, objective.change_error
         )
@@ -256,13 +237,6 @@ class SampledProbability(Estimand[sampled.Estimate]):
 def _kept(found: sampled.Estimate) -> Sample | None:
     sample = found.sample
     return sample and sample.head(min(_KEPT, _KEPT_CELLS // sample.u.shape[1]))
-
-
-def _with_other_directions(kept: Array, others: Array) -> Array:
-    for point in others:
-        if (kept @ point <= 0.8 * np.linalg.norm(point) * np.linalg.norm(kept, axis=1)).all():
-            kept = np.vstack([kept, point])
-    return kept
 
 
 class _Level(Objective):

@@ -68,8 +68,8 @@ def test_samples_fixes_the_sample_size():
 def test_a_sample_serves_the_search_at_the_next_level():
     problem = Problem(BlackBox(lambda x, y: 4 - x - y), SHIFTED)
     result = FailureProbability(problem, "importance").solve(levels=6, solver="slsqp", rng=1)
-    final = sum(cut.lower.details["samples"] + cut.upper.details["samples"] for cut in result.cuts)
-    assert result.calls < 1.6 * final
+    alone = FailureProbability(problem, "importance").solve(alpha=1, solver="slsqp", rng=1)
+    assert result.calls < 0.6 * 11 * alone.calls  # there are eleven distinct bounds
     assert result.cut(0).upper.at == {"x.mean": 0.5, "y.mean": 0.25}
 
 
