@@ -1,6 +1,6 @@
 """The event that a sampler looks for at one θ, and the samples that it draws."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -83,6 +83,12 @@ class Sample:
             return self
         rows = (self.u, self.x, self.g, self.weights)
         return Sample(self.theta, self.sign, *(column[:count].copy() for column in rows))
+
+
+def joined(samples: Sequence[Sample]) -> Sample:
+    """The rows of all, at the θ of the last."""
+    columns = zip(*((own.u, own.x, own.g, own.weights) for own in samples), strict=True)
+    return Sample(samples[-1].theta, samples[-1].sign, *map(np.concatenate, columns))
 
 
 def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 from optrel.arrays import Array
 from optrel.errors import Stopped
 from optrel.estimators.estimate import Estimate, Goal, Undefined
-from optrel.estimators.event import Event, Sample, occurs
+from optrel.estimators.event import Event, Sample, joined, occurs
 
 _Z = 1.959964
 _CELLS = 300_000  # coordinates in a batch, which bounds the memory
@@ -122,11 +122,7 @@ class SequentialEstimate:
 
     def sample(self) -> Sample | None:
         """The points that were kept: all of them, unless they would fill the memory."""
-        if not self._kept:
-            return None
-        event = self.sampler.event
-        parts = zip(*((s.u, s.x, s.g, s.weights) for s in self._kept), strict=True)
-        return Sample(event.theta, event.sign, *map(np.concatenate, parts))
+        return joined(self._kept) if self._kept else None
 
     def _interval(self, mass: float, error: float) -> tuple[float, float]:
         hits, count = self.hits, self.count

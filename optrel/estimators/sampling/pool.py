@@ -4,13 +4,12 @@ g does not depend on such a θ, so a point x keeps its value. Each point is weig
 mixture of all the densities that were sampled: the balance heuristic of Veach and Guibas (1995).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from optrel.arrays import Array
 from optrel.estimators.estimate import Estimate
-from optrel.estimators.event import Event, Sample
+from optrel.estimators.event import Event, Sample, joined
 from optrel.estimators.sampling.mixture import Mixture
 from optrel.estimators.sequential import Sampler, SequentialEstimate, batch_of
 
@@ -18,57 +17,48 @@ _DENSITIES = 16  # the latest; the work of the weights grows with the square of 
 _CELLS = 3_000_000  # coordinates of all the points
 
 
-@dataclass
-class _Drawn:
-    """The points that follow one density in u, at one θ."""
-
-    theta: Array
-    density: Mixture
-    x: Array
-    g: Array
-
-
 class Pool:
     def __init__(self) -> None:
-        self._drawn: list[_Drawn] = []
+        self._drawn: list[tuple[Sample, Mixture]] = []  # each with the density in u that it follows
 
     def add(self, sample: Sample, density: Mixture) -> None:
-        drawn = self._drawn
-        if drawn and drawn[-1].density is density:
-            last = drawn[-1]
-            last.x, last.g = np.vstack([last.x, sample.x]), np.append(last.g, sample.g)
-        else:
-            drawn.append(_Drawn(sample.theta, density, sample.x, sample.g))
-        while len(drawn) > 1 and sum(own.x.size for own in drawn) > _CELLS:
-            del drawn[0]
+        if self._drawn and self._drawn[-1][1] is density:
+            sample = joined([self._drawn.pop()[0], sample])
+        self._drawn.append((sample, density))
+        while len(self._drawn) > 1 and sum(own.x.size for own, _ in self._drawn) > _CELLS:
+            del self._drawn[0]
 
     def sample(self, event: Event) -> Sample:
         """The points that serve the event's θ, in a random order. Only those in it have weights."""
         transform, theta = event.run.transform, event.theta
-        # A discrete value does not tell its u, whose density changes with its parameters.
+        # A discrete value does not tell its u, so a point keeps that, and the parameters must stay.
         fixed = [transform.space.index[name] for name in transform.imprecise_inputs]
-        fixed = list(range(len(theta))) if transform.discrete else fixed
-        drawn = [d for d in self._drawn if np.array_equal(d.theta[fixed], theta[fixed])]
+        fixed += [k for name in transform.discrete for k in transform.axes(name)]
+        drawn = [d for d in self._drawn if np.array_equal(d[0].theta[fixed], theta[fixed])]
         drawn = drawn[-_DENSITIES:]
-        x, g = np.vstack([d.x for d in drawn]), np.concatenate([d.g for d in drawn])
-        order = event.run.rng.permutation(len(g))
-        found = Sample(theta, event.sign, np.zeros((len(g), event.size)), x[order], g[order], 0 * g)
+        every = joined([sample for sample, _ in drawn])
+        order = event.run.rng.permutation(count := len(every.g))
+        found = Sample(
+            theta, event.sign, every.u[order], every.x[order], every.g[order], np.zeros(count)
+        )
         rows = np.flatnonzero(found.hits | np.isnan(found.g))
-        x, mixture = found.x[rows], np.zeros(len(rows))
+        x, kept, mixture = found.x[rows], found.u[rows], np.zeros(len(rows))
+        seen_from = {
+            key: (
+                np.where(transform.is_discrete, kept, transform.to_u(x, at)),
+                transform.log_density(x, at),
+            )
+            for key, at in {own.theta.tobytes(): own.theta for own, _ in drawn}.items()
+        }
+        u, log_density = seen_from[theta.tobytes()]
         with np.errstate(all="ignore"):
-            seen = {d.theta.tobytes(): d.theta for d in drawn}
-            seen_from = {
-                key: (transform.to_u(x, at), transform.log_density(x, at))
-                for key, at in seen.items()
-            }
-            u, log_density = seen_from[theta.tobytes()]
-            for d in drawn:
-                own, log_own = seen_from[d.theta.tobytes()]
-                ratio = np.exp(log_own - log_density) / d.density.weights(np.nan_to_num(own))
-                mixture += np.where(np.isfinite(own).all(axis=1), len(d.g) * ratio, 0)
-            weights = np.where(np.isfinite(u).all(axis=1) & (mixture > 0), len(g) / mixture, 0)
-        found.u[rows], found.weights[:] = np.nan_to_num(u, posinf=0, neginf=0), 0
-        found.weights[rows] = weights
+            for sample, density in drawn:
+                own, log_own = seen_from[sample.theta.tobytes()]
+                ratio = np.exp(log_own - log_density) / density.weights(np.nan_to_num(own))
+                mixture += np.where(np.isfinite(own).all(axis=1), len(sample.g) * ratio, 0)
+            is_possible = np.isfinite(u).all(axis=1) & (mixture > 0)
+            found.u[rows[is_possible]] = u[is_possible]
+            found.weights[rows] = np.where(is_possible, count / mixture, 0)
         return found
 
 
