@@ -125,10 +125,11 @@ class Formulation(ABC):
         progress: bool | Report | None,
         side: str | None = None,
         prove: Prove = None,
+        analysis: Analysis | None = None,
     ) -> Result:
         with run, run.evaluator.single_threaded():
             sides, run.log.listener = self._sides(side), announcer(progress)
-            analysis, varies = self._analysis(run), self._is_fuzzy()
+            analysis, varies = analysis or self._analysis(run), self._is_fuzzy()
             proof = self._proof(run, alphas[0], checked(prove), sides)
             with reporter(progress, run.budget) as report:
                 cuts = sweep(analysis, alphas if varies else alphas[:1], report, sides, proof)
