@@ -53,6 +53,7 @@ class Evaluator:
         taken = set(problem.arguments)
         self.used = [i for i, name in enumerate(self.inputs) if name in taken]
         self._names = [self.inputs[i] for i in self.used]
+        self._held: dict[str, float] = {}  # those of `_names` that are constants of a view
         self._system: System | None = None
         self._graphs: tuple[Node, dict[str, Node]] | None = None
         self._algebra = problem.formula
@@ -77,7 +78,7 @@ class Evaluator:
             self.budget.charge(len(rows))
             values = self._values.batch(rows.T)[0]
         else:
-            values = self._real(rows[:, self.used])
+            values = self._real(self._arguments(rows))
         return values.reshape(x.shape[:-1])
 
     def margins(self, x: Array) -> Array:
@@ -87,7 +88,7 @@ class Evaluator:
             self.budget.charge(len(rows))
             values = self._margins.batch(rows.T).T
         else:
-            values = self._model.margins(rows[:, self.used])
+            values = self._model.margins(self._arguments(rows))
             if system := self._learnt_system():
                 values = np.broadcast_to(values, (len(rows), system.width))[:, system.columns]
         return values.reshape(*x.shape[:-1], values.shape[1])
@@ -99,7 +100,8 @@ class Evaluator:
             self.budget.charge(len(rows))
             return self._slopes.batch(rows.T).T.reshape(x.shape)
         slopes = np.zeros(rows.shape)
-        slopes[:, self.used] = self._real_gradient(rows[:, self.used], list(range(len(self.used))))
+        wanted = [self._names.index(self.inputs[i]) for i in self.used]
+        slopes[:, self.used] = self._real_gradient(self._arguments(rows), wanted)
         return slopes.reshape(x.shape)
 
     @property
@@ -130,8 +132,8 @@ class Evaluator:
 
     def undefined_at(self, x: Array) -> str:
         """A sentence that names a point at which g has no value, and the cause if one is known."""
-        where = place(self._names, x[self.used])
-        reason = None if self._problem.formula else self._model.runner.reason(x[self.used])
+        where = place(self._names, self._arguments(x))
+        reason = None if self._problem.formula else self._model.runner.reason(self._arguments(x))
         if not reason and self._known_system() and self.modes:
             with suppress(Stopped, BoundFailed):
                 missing = np.array(list(self.modes))[~np.isfinite(self.margins(x))]
@@ -156,7 +158,7 @@ class Evaluator:
     def measure_noise(self, x: Array) -> float:
         """`noise`, measured beside the point x unless it is known. The first gradient would."""
         if not self.is_algebraic and self._model.user_gradient is None:
-            self._model.differences.measure_at(x[self.used])
+            self._model.differences.measure_at(self._arguments(x))
         return self.noise
 
     def seconds_a_call(self) -> float:
@@ -180,12 +182,15 @@ class Evaluator:
         return facts | ({"noise": self.noise} if self.noise else {})
 
     def view(self, problem: Resolved) -> "Evaluator":
-        """A black box as another problem of the same inputs sees it, with this one's calls."""
+        """A black box with this one's calls, for a problem that may hold some inputs constant."""
         other = copy.copy(self)
         for name, kind in vars(Evaluator).items():
             if isinstance(kind, cached_property):
                 vars(other).pop(name, None)
         other._problem, other._system, other._graphs, other._owner = problem, None, None, self
+        other.inputs = inputs = problem.transform.inputs
+        other.used = [i for i, name in enumerate(inputs) if name in self._names]
+        other._held = {name: problem.constants[name] for name in self._names if name not in inputs}
         return other
 
     def close(self) -> None:
@@ -214,6 +219,16 @@ class Evaluator:
         slopes = derivatives.gradient(self.graph)
         return Kernel([slopes.get(name, ZERO) for name in self.inputs], self.inputs)
 
+    def _arguments(self, x: Array) -> Array:
+        """What the model is called with, along the last axis."""
+        if not self._held:
+            return x[..., self.used]
+        columns = {self.inputs[i]: x[..., i] for i in self.used} | self._held
+        return np.stack(np.broadcast_arrays(*(columns[name] for name in self._names)), axis=-1)
+
+    def _call(self, function: MarginCall) -> Node:
+        return call(function, (self._held.get(name, symbol(name)) for name in self._names))
+
     def _known_system(self) -> System | None:
         """None while a black box has given no value."""
         if self._system is None:
@@ -229,7 +244,7 @@ class Evaluator:
             transform = self._problem.transform
             with suppress(Stopped, BoundFailed):
                 for x in (central_point(transform), *typical_points(transform, _OTHER_TRIES)):
-                    self._model.margins(x[None, self.used])
+                    self._model.margins(self._arguments(x[None]))
                     if self._known_system():
                         break
         return self._system
@@ -252,7 +267,7 @@ class Evaluator:
     @cached_property
     def _whole_call(self) -> Node:
         function = MarginCall("black_box", self._model, self._real, self._real_gradient)
-        return call(function, map(symbol, self._names))
+        return self._call(function)
 
     def _mode_call(self, column: int) -> Node:
         function = MarginCall(
@@ -261,7 +276,7 @@ class Evaluator:
             lambda rows: self._model.margins(rows)[:, column],
             lambda rows, wanted: self._model.jacobian(rows, wanted)[:, column],
         )
-        return call(function, map(symbol, self._names))
+        return self._call(function)
 
     def _real(self, rows: Array) -> Array:
         margins = self._model.margins(rows)
