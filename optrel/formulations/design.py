@@ -19,18 +19,19 @@ from optrel.inputs.numbers import positive
 from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.target import Target
 from optrel.methods.design.master import Master
-from optrel.methods.design.search import CorrectedExchange, Rounds
+from optrel.methods.design.rounds import Rounds
+from optrel.methods.design.search import CorrectedExchange
 from optrel.methods.design.specification import Specification
 from optrel.problem import Problem, resolved
 from optrel.programs.export import export
 from optrel.programs.run import Run
-from optrel.results.design_cut import DesignCut, is_met
+from optrel.results.design_cut import DesignCut
 from optrel.results.design_result import DesignResult
 from optrel.results.digits import probability_of
 from optrel.solvers.base import Solver
 
 METHODS = ("auto", "form", "adaptive")
-_PROOFS = 3  # designs that are sought at one level, while the proof of each finds fault with it
+_PROOFS = 3  # designs that are sought at one level, while the limit of each misses the target
 
 
 class Design:
@@ -165,6 +166,10 @@ class Design:
         with run, run.evaluator.single_threaded(), reporter(progress, run.budget) as report:
             run.log.listener = announcer(progress)
             search, checker, method = self._plan(run, master)
+            if method != "form" and not self.target.eta and (prove is not None or run.is_auto):
+                checker.prove = prove
+            if prove and progress is not False:
+                checker.progress = lambda *_: None  # a long proof tells how far it is, with no bar
             for done, alpha in enumerate(alphas):
                 report(done, len(alphas))
                 if search.is_interrupted:
@@ -172,8 +177,8 @@ class Design:
                 elif cuts and not varies:
                     cuts.append(replace(cuts[0], alpha=alpha, calls=0))
                 else:
-                    is_proved = not cuts and not (method == "form" or self.target.eta)
-                    cuts.append(self._cut(search, checker, alpha, prove if is_proved else False))
+                    cuts.append(self._cut(search, checker, alpha))
+                    checker.prove, search.target = False, self.target
             if method == "form" and run.evaluator.is_algebraic and cuts[0].is_complete:
                 with contextlib.suppress(Stopped, BoundFailed, KeyboardInterrupt):
                     checker.warn_of_true_misses(cuts[0], self.target.index)
@@ -181,44 +186,33 @@ class Design:
             run.log.details |= {} if varies else {"same_at_every_level": True}
             return self._result(run, checker, method, cuts)
 
-    def _cut(self, search: Rounds, checker: Checker, alpha: float, prove: Prove) -> DesignCut:
-        """The design at one level. It is sought anew if its proof shows a miss, or falls short."""
-        run, target = checker.run, probability_of(self.target.index)
-        is_auto = self.method == "auto" and run.solver is None
-        if (
-            isinstance(prove, float)
-            and run.evaluator.is_algebraic
-            and not resolved(self.problem).evidence
-        ):
-            checker.factor = prove
-        calls = run.budget.calls
+    def _cut(self, search: Rounds, checker: Checker, alpha: float) -> DesignCut:
+        """The design at one level. It keeps a proof's factor in hand, and more if that is short."""
+        run, target, calls = (
+            checker.run,
+            probability_of(self.target.index),
+            checker.run.budget.calls,
+        )
+        may_prove = run.evaluator.is_algebraic and not resolved(self.problem).evidence
+        factor = checker.prove if isinstance(checker.prove, float) and may_prove else None
         for _ in range(_PROOFS):
-            cut = checker.unraised(search.solve(alpha))
-            if prove is False or not (prove or is_auto) or search.is_interrupted:
-                break
-            cut, has_missed = checker.proved(cut, prove, is_audit=is_auto)
+            if factor:
+                search.target = Target(pf=target / factor, each_mode=self.target.each_mode)
+            cut = search.solve(alpha)
             limit = max((check.limit or 0.0 for check in cut.checks.values()), default=0.0)
-            is_short = checker.factor > 1 and cut.is_complete and 1 > limit > target
-            if (
-                not (has_missed or is_short)
-                or run.budget.seconds_left <= 0
-                or checker.is_interrupted
-            ):
+            said = (warning for result in checker.results([cut]) for warning in result.warnings)
+            search.is_interrupted |= any("interrupted" in warning for warning in said)
+            may_go_on = run.budget.seconds_left > 0 and not search.is_interrupted
+            if not (factor and cut.is_complete and 1 > limit > target and may_go_on):
                 break
-            checker.prove = None if has_missed else checker.prove
-            checker.factor *= 1.1 * limit / target if is_short and not has_missed else 1
-        search.is_interrupted |= checker.is_interrupted
-        checker.factor = 1.0
-        if cut.is_complete and not all(is_met(c, self.target.index) for c in cut.checks.values()):
-            message = "the proof found failures that the search for a design does not see"
-            cut = replace(cut, status="stopped", message=f"{message}; this design is not safe")
+            factor *= 1.1 * limit / target
         return replace(cut, calls=run.budget.calls - calls)
 
     def _result(
         self, run: Run, checker: Checker, method: str, cuts: list[DesignCut]
     ) -> DesignResult:
         specification, log, evaluator = self._specification, run.log, run.evaluator
-        checks = checker.results.values()
+        checks = list(checker.results(cuts))
         own = (*run.transform.fit_warnings, *evaluator.notes, *evaluator.warnings, *log.warnings)
         present_cost = specification.cost_of(specification.present)
         return DesignResult(

@@ -16,7 +16,8 @@ from optrel.methods.design.approximation import Exact, Interpolated
 from optrel.methods.design.kriged import Kriged
 from optrel.methods.design.master import Master
 from optrel.methods.design.nested import Nested
-from optrel.methods.design.search import CorrectedExchange, Rounds
+from optrel.methods.design.rounds import Rounds
+from optrel.methods.design.search import CorrectedExchange
 from optrel.methods.design.specification import Specification
 from optrel.methods.index.analysis import IndexAnalysis
 from optrel.methods.kriging.analysis import MOST_INPUTS
@@ -64,11 +65,6 @@ def plan(run: Run, asked: Specification, master: Master, method: str, cov: float
     is_first_order = name in ("form", "exchange")
     if name == "auto":
         cov = cov or (_FORMULA_COV if is_formula else _BLACK_BOX_COV)
-    proves = is_first_order and solver is not None and solver.capabilities.proves
-    quantity = partial(quantity_of, method, cov)
-    checker = Checker(run, problem, quantity, shares_calls=not is_formula, proves=proves)
-    if name == "nested":
-        return Plan(Nested(run, asked, master, target, checker), checker, name)
     geometry = (convex_sets if target.eta else standard_normal)(run.transform)
 
     @cache  # and so made within the search, which reports what stops its first calls
@@ -82,17 +78,23 @@ def plan(run: Run, asked: Specification, master: Master, method: str, cov: float
             return Kriged(run, target, cov or _SURROGATE_COV, start, list(asked.ranges))
         return Interpolated(run, geometry.inputs(np.zeros(geometry.size), start))
 
-    def analysis(own: Run, requirement: str, *, is_tested: bool = True) -> Analysis:
+    def analysis(own: Run, requirement: str, is_preview: bool) -> Analysis:
         if isinstance(kriged := model(), Kriged):
-            return kriged.analysis(own, requirement, is_tested=is_tested)
+            return kriged.analysis(own, requirement, is_tested=not is_preview)
         return IndexAnalysis(own, convex_sets(own.transform), "auto")  # with no further levels
 
-    check = partial(checker, by=analysis) if name in ("adaptive", "exchange") else checker
-    preview = (
-        partial(checker, by=partial(analysis, is_tested=False)) if name == "adaptive" else None
+    checker = Checker(
+        run,
+        problem,
+        partial(quantity_of, method, cov),
+        analysis if name in ("adaptive", "exchange") else None,
+        on_surrogate=name == "adaptive",
+        proves=is_first_order and run.can.proves,
     )
-    search = CorrectedExchange(run, asked, master, target, check)
-    search.use(model, geometry, first_order=is_first_order, preview=preview)
+    if name == "nested":
+        return Plan(Nested(run, asked, master, target, checker), checker, name)
+    search = CorrectedExchange(run, asked, master, target, checker)
+    search.use(model, geometry, first_order=is_first_order)
     return Plan(search, checker, name)
 
 

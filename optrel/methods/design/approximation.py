@@ -30,23 +30,25 @@ from optrel.methods.design.hermite import Hermite
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes
 from optrel.methods.design.worst_point import WorstPoint
+from optrel.methods.selection import too_costly
 from optrel.problem import resolved
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 
 REFINEMENTS = 40
-_RESTARTS = 2
 _LAX = 0.85
 _MOVE_LIMIT = 0.2  # of its range, by which a design variable may change in one step
 _NEAR = 1.0  # in the index: a mode with a greater margin is left to the check
 SEEN = 2e-3  # in the inputs' scales; the interpolant's error goes with the square of this
 _SCALE_POINTS = 64
+_CHEAP_CALLS = 2_000  # if so many take under a minute, further starts are worth their calls
 
 
 class Exact:
     """A formula. `run` is what the exchange method gets, and holds the index to `tolerance`."""
 
     tolerance = 2e-6
+    has_cheap_starts = False  # the master of a formula is solved from several starts anyway
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -86,19 +88,14 @@ class Approximate(Exact):
         return self._settled(exchange)
 
     def _settled(self, exchange: Exchange) -> Outcome:
-        master, restarts = exchange.master, _RESTARTS
+        master = exchange.master
         exchange.look(local=True)
         self.refine(exchange.points, math.inf)
         for _ in range(REFINEMENTS):
             before = master.design
             outcome = within_move_limits(master, partial(exchange.solve, everywhere=False))
             if not self.refine(exchange.points, _NEAR) and is_short_step(master, before):
-                if not (master.shortfalls and restarts):
-                    return outcome
-                restarts -= 1  # no design nearby is safe, but one further off may be
-                master.minimise(local=False)
-                exchange.look(local=True)
-                self.refine(exchange.points, _NEAR)
+                return outcome
         message = f"the design had not settled after {REFINEMENTS} steps on the black box"
         return replace(outcome, status="stopped", message=message)
 
@@ -149,6 +146,7 @@ class Interpolated(Approximate):
         if any(f.distance(centre[self._used]) > 0 for f in self._functions):
             where = evaluator.undefined_at(centre)
             raise BoundFailed(f"{where}, where the search starts. Start from another design")
+        self.has_cheap_starts = not too_costly(real, _CHEAP_CALLS)
 
     def hear_of(self, x: Array) -> None:
         self._learn(x)

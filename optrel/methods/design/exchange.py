@@ -9,6 +9,8 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from optrel.algebra.graph import ZERO, Node, substitute
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
@@ -24,6 +26,7 @@ from optrel.programs.run import Run
 SYSTEM = "system"
 _STEPS = 60
 _FRUITLESS_STEPS = 8  # at which no design was safe, after which the closest is known well enough
+_WORSE = 0.05  # in the index: by less, one θ is no worse than another
 ACTIVE = 0.01  # in the index; as a share of the probability, for the modes of a system
 
 
@@ -136,6 +139,14 @@ class Exchange:
         """Let the searches start in the direction of a failure point that a check has found."""
         for point in self.groups[requirement]:
             point.starts.append((d, theta))
+
+    def worse_than(self, requirement: str, at: Mapping[str, float]) -> list[dict[str, float]]:
+        """The θ of the least safe mode, if that mode is clearly safer at the θ `at`."""
+        space = self.geometry.space
+        point = min(self.groups[requirement], key=lambda point: point.radius + point.margin)
+        own = space.named(point.theta)
+        other = np.array([at.get(name, value) for name, value in own.items()])
+        return [own] if point.rise_to(other) > _WORSE else []
 
     def slack(self, requirement: str) -> float:
         """By how much the first-order index at the latest design passes its radius."""

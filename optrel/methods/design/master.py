@@ -143,6 +143,29 @@ class Master:
         stopped = replace(closest, status="stopped", message=outcome.message)
         return stopped if again.x is None else again
 
+    def nearest(self, design: Sizes) -> Sizes | None:
+        """The nearest design that meets all constraints but the target, if one is found."""
+        model, before = self.model, self.design
+        moves = ((model.design[n] - design[n]) / (b - a or 1) for n, (a, b) in self.ranges.items())
+        self.move_to(design)
+        with self._minimising(sum(move**2 for move in moves), without=(model.safe, model.system)):
+            found = None if self._solved(local=True, inner=True).x is None else self.design
+        self.move_to(before)
+        return found
+
+    @contextmanager
+    def _minimising(self, objective: Any, without: Sequence[Any] = ()) -> Iterator[None]:
+        """In place of the cost. The offset makes it of size one, as a relative tolerance needs."""
+        self.model.closest = core.Objective(expr=1 + objective)
+        try:
+            for part in (self.model.cost, *without):
+                part.deactivate()
+            yield
+        finally:
+            self.model.del_component("closest")
+            for part in (self.model.cost, *without):
+                part.activate()
+
     @contextmanager
     def without_stock(self) -> Iterator[dict[str, tuple[float, ...]]]:
         """Let every size be continuous for a block, which gets the stock sizes."""
@@ -174,15 +197,13 @@ class Master:
             model.below_greatest = core.Constraint(
                 range(len(shortfalls)), rule=lambda _, k: shortfalls[k] <= model.greatest
             )
-            model.closest = core.Objective(expr=1 + model.greatest + _BEHIND * sum(shortfalls))
-            model.cost.deactivate()
-            yield
+            with self._minimising(model.greatest + _BEHIND * sum(shortfalls)):
+                yield
         finally:
             for variable in shortfalls:
                 variable.value, variable.bounds = 0.0, (0, 0)
-            for name in ("closest", "below_greatest", "greatest"):
+            for name in ("below_greatest", "greatest"):
                 model.del_component(name)
-            model.cost.activate()
 
     def _solved(self, *, local: bool, inner: bool = False) -> Outcome:
         solve = partial(self._continuous, local=local, inner=inner)

@@ -6,6 +6,7 @@ differences on common random numbers. Otherwise it is a step function, for a pop
 """
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,11 +17,10 @@ from optrel.algebra.external import External
 from optrel.algebra.graph import call, symbol
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
-from optrel.inputs.space import scatter, widths
+from optrel.inputs.space import widths
 from optrel.methods.design.approximation import REFINEMENTS, SEEN, is_short_step, within_move_limits
-from optrel.methods.design.exchange import requirements
 from optrel.methods.design.hermite import Hermite
-from optrel.methods.design.search import Rounds, back_off
+from optrel.methods.design.rounds import Rounds, back_off
 from optrel.programs import audit
 from optrel.programs.outcome import Outcome
 from optrel.results.bound import Bound
@@ -29,7 +29,6 @@ from optrel.solvers.de import DE
 
 _FLAT = 7.0  # past this index either way, a probability says nothing of its slope
 _STEP = 0.02  # of a range, which lifts a difference above the noise of a sample
-_OTHER_STARTS = 12  # designs that are tried where the present one is sure to fail
 _ROUNDS = 6
 _LEAST_BACK_OFF = 1e-3
 _ACTIVE = 0.05  # in the index, past its back-off
@@ -53,52 +52,46 @@ class Nested(Rounds):
     """The master holds each requirement's index to the target directly."""
 
     def index(self, design: Array, requirement: str) -> float:
-        """From the same random numbers at every design."""
-        if (key := (requirement, *design.tolist())) not in self._known:
-            bits = self.run.rng.bit_generator
-            state, bits.state = bits.state, np.random.PCG64(self.run.seed + 1).state
-            try:
-                sizes = dict(zip(self.master.ranges, design.tolist(), strict=True))
-                self._known[key] = self._bound(self.check, sizes, requirement)
-            finally:
-                bits.state = state
-        return float(np.clip(index_of(self._known[key]), -_FLAT, _FLAT))
+        """Every check has the same seed, and so the same random numbers."""
+        sizes = dict(zip(self.master.ranges, design.tolist(), strict=True))
+        bound = self._bound(sizes, requirement, is_preview=True)
+        self._known.setdefault(requirement, []).append(bound)
+        return float(np.clip(index_of(bound), -_FLAT, _FLAT))
 
-    def _search(self) -> DesignCut:
-        transform, master = self.run.transform, self.master
-        self._known: dict[tuple[Any, ...], Bound] = {}
-        self._names = list(requirements(self.run.evaluator, self.target.each_mode))
-        self._box = np.array([*master.ranges.values()]).T
-        is_smooth = len(transform.random) > len(transform.discrete)
-        each = f"some {8 * (len(master.ranges) + 1)}" if is_smooth else "hundreds of"
+    def _begin(self) -> None:
+        transform = self.run.transform
+        self._is_smooth = len(transform.random) > len(transform.discrete)
+        self._box = np.array([*self.master.ranges.values()]).T
+        each = f"some {8 * (len(self._box[0]) + 1)}" if self._is_smooth else "hundreds of"
         self.run.log.announce(
             "With random sets or discrete variables the design is a nested search, which takes "
             f"{each} whole solves of the bound."
         )
-        self._interpolants = {
-            name: Hermite("cautious_index", widths(*self._box)) for name in self._names
-        }
-        if is_smooth:
-            self._start()
-        aims = dict.fromkeys(self._names, self.target.index)
-        if is_smooth:
-            aims = {name: self._aim(name) for name in aims}
+        self._known: dict[str, list[Bound]] = {}
+        self._interpolants = defaultdict(partial(Hermite, "cautious_index", widths(*self._box)))
+        self._aims = defaultdict[str, float](lambda: self.target.index)
+
+    def _optimise(self) -> Outcome:
+        return self._followed() if self._is_smooth else self._evolved()
+
+    def _settle(self) -> DesignCut:
+        aims = self._aims
         for _ in range(_ROUNDS):
-            outcome = self._followed(aims) if is_smooth else self._evolved(aims)
-            found = self._checked(self._names, ())
+            outcome = self._optimise()
+            found = self._checked(self.master.design)
             active = (n for n, b in found.checks.items() if index_of(b) < aims[n] + _ACTIVE)
             found = replace(found, active=tuple(active))
             if self._meets(found):
-                if outcome.is_short:
-                    return self._so_far("stopped", outcome.message)
-                return replace(found, status=audit.status_of(outcome))
-            if master.shortfalls:
-                return self._unreachable(found)
+                found = replace(found, status=audit.status_of(outcome), message=outcome.message)
+                self._safe.append(found)
+                return found
+            if self.master.shortfalls:
+                return replace(found, status="failed", message="the search ended at unsafe designs")
             for name, bound in found.checks.items():
                 if not is_met(bound, self.target.index):
                     miss = self.target.index + back_off(bound, len(aims)) - index_of(bound)
                     aims[name] += min(miss, 1.0) + _LEAST_BACK_OFF
-        return self._so_far("stopped", f"the checks had not settled after {_ROUNDS} rounds")
+        return replace(found, message=f"the checks had not settled after {_ROUNDS} rounds")
 
     @property
     def _design(self) -> Array:
@@ -106,18 +99,17 @@ class Nested(Rounds):
 
     def _aim(self, name: str) -> float:
         """The target, backed off by the error of the bound that came nearest to it."""
-        own = (bound for key, bound in self._known.items() if key[0] == name)
-        bound = min(own, key=lambda bound: abs(index_of(bound) - self.target.index))
+        bound = min(self._known[name], key=lambda bound: abs(index_of(bound) - self.target.index))
         is_near = abs(index_of(bound) - self.target.index) < 1
-        return self.target.index + is_near * back_off(bound, len(self._names)) + _LEAST_BACK_OFF
+        return self.target.index + is_near * back_off(bound, len(self._members)) + _LEAST_BACK_OFF
 
-    def _require(self, functions: dict[str, Any], aims: dict[str, float]) -> None:
+    def _require(self, functions: dict[str, Any]) -> None:
         design = [symbol(("theta", name)) for name in self.master.ranges]
         for name, function in functions.items():
             self.master.model.weight[name] = 1.0
-            self.master.require(name, 1, call(function, design) - aims[name])
+            self.master.require(name, 1, call(function, design) - self._aims[name])
 
-    def _evolved(self, aims: dict[str, float]) -> Outcome:
+    def _evolved(self) -> Outcome:
         run = self.run.preferring(_POPULATION)
         if run.can.gradients:
             raise UnsupportedError(
@@ -125,41 +117,32 @@ class Nested(Rounds):
                 "the bound is a step function, whose gradient is flat everywhere; try ga or de"
             )
         self.master.clear(run)
-        self._require({name: _Index(self, name) for name in self._names}, aims)
+        self._require({name: _Index(self, name) for name in self._members})
         return self.master.minimise(local=False)
 
-    def _followed(self, aims: dict[str, float]) -> Outcome:
-        master = self.master
+    def _followed(self) -> Outcome:
+        master, aims = self.master, self._aims
         master.clear(self.run)
+        self._learn()
         for _ in range(REFINEMENTS):
             before = master.design
-            aims.update({name: max(aim, self._aim(name)) for name, aim in aims.items()})
-            self._require(self._interpolants, aims)
+            aims.update({name: max(aims[name], self._aim(name)) for name in self._members})
+            self._require(self._interpolants)
             outcome = within_move_limits(master, partial(master.minimise, local=True))
             if not self._learn() and is_short_step(master, before):
                 return outcome
         message = f"the nested search had not settled after {REFINEMENTS} steps"
         return replace(outcome, status="stopped", message=message)
 
-    def _start(self) -> None:
-        def least(design: Array) -> float:
-            return min(self.index(design, name) for name in self._names)
-
-        if least(self._design) <= -_FLAT:
-            others = scatter(self._box[0], self._box[1], _OTHER_STARTS, self.run.rng)
-            best = min(others, key=lambda design: abs(least(design) - self.target.index))
-            self.master.move_to(dict(zip(self.master.ranges, best.tolist(), strict=True)))
-        self._learn()
-
     def _learn(self) -> bool:
         """Add the master's design to the interpolants, unless they have it."""
         design, (low, high) = self._design, self._box
-        if self._interpolants[self._names[0]].distance(design) < SEEN:
+        if any(own.distance(design) < SEEN for own in self._interpolants.values()):
             return False
         steps = _STEP * (high - low) * np.where(design > (low + high) / 2, -1, 1)
-        for name, interpolant in self._interpolants.items():
+        for name in self._members:
             value = self.index(design, name)
             rises = np.array([self.index(design + move, name) - value for move in np.diag(steps)])
             slopes = rises / np.where(steps, steps, math.inf)
-            interpolant.learn(design[None], np.array([value]), slopes[None])
+            self._interpolants[name].learn(design[None], np.array([value]), slopes[None])
         return True

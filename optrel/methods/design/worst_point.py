@@ -38,6 +38,7 @@ class WorstPoint:
         self.geometry = geometry = mode[0].geometry
         self.d, self.theta = np.zeros(geometry.size), geometry.space.center()
         self.radius, self.margin, self.weight = 0.0, math.nan, 1.0
+        self._shares = np.zeros(len(mode))  # of the pieces, in their tangent combination
         self.starts: list[tuple[Array, Array]] = []
         self._model = model = core.ConcreteModel()
         theta = Theta(model, geometry.space)
@@ -98,6 +99,12 @@ class WorstPoint:
 
     def direction(self) -> Direction:
         return Direction(self.d, self.mode, tuple(self._shares.tolist()), self.theta)
+
+    def rise_to(self, theta: Array) -> float:
+        """By how much the margin of this point grows at another θ."""
+        q = self.radius * self.d[None]
+        heights = np.array([piece.values(q, theta[None])[0] for piece in self.mode])
+        return self.weight * float(self._shares @ (heights - self._heights()))
 
     def _combine(self) -> None:
         """Where several pieces have to fail together, their tangent combination stands for them."""

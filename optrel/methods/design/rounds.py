@@ -1,0 +1,262 @@
+"""What every search for a design shares: its starts, its checks, and its answer.
+
+A search proposes designs, and only a check says that one meets the target. The check is an ordinary
+solve. Where the search knows of a θ that may be worse, a second solve starts from there.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+
+from optrel.algebra.modes import failure_modes
+from optrel.errors import BoundFailed, Stopped
+from optrel.limit_states.target import Target
+from optrel.methods.design.exchange import SYSTEM, requirements
+from optrel.methods.design.master import Master
+from optrel.methods.design.specification import Sizes, Specification
+from optrel.programs.outcome import Outcome
+from optrel.programs.run import Run
+from optrel.results.bound import Bound, Status
+from optrel.results.design_cut import DesignCut, index_of, is_met
+from optrel.results.digits import beta_of
+
+Start = Mapping[str, float]  # a θ
+
+LONGEST_STEP = 2.0  # in the index, as where no sample failed
+_Z95 = 1.96
+_REPEAT = 0.05  # the chance that noise alone makes some check of a round miss
+_FAR = 0.3  # in the index: a miss that neither noise nor FORM's usual error explains
+_NEARER = 0.05  # in the index: by less, a design is no closer to the target than another
+_BETWEEN = 4  # designs between the ends of the ranges
+_MOST_AXES = 6  # design variables that are each tried alone at their upper end
+_OTHER_STARTS = 2  # where calls are cheap
+_WORTH = 0.1  # of the cost: by so much, the checks may change the order of two optima
+_APART = 0.05  # of a range, between two optima
+
+
+class Check(Protocol):
+    """The cautious bound of a requirement at a design and a level. A preview may cost less."""
+
+    on_surrogate: bool
+
+    @property
+    def has_preview(self) -> bool: ...
+
+    def __call__(
+        self,
+        design: Sizes,
+        requirement: str,
+        alpha: float,
+        start: Start | None = None,
+        *,
+        is_preview: bool = False,
+    ) -> Bound: ...
+
+
+class Rounds(ABC):
+    """A kind of search gives `_begin`, `_optimise` and `_settle`."""
+
+    def __init__(
+        self, run: Run, specification: Specification, master: Master, target: Target, check: Check
+    ) -> None:
+        self.run, self.specification, self.master = run, specification, master
+        self.target, self.check = target, check
+        self.is_interrupted = False
+
+    def solve(self, alpha: float) -> DesignCut:
+        self._alpha, self._safe = alpha, list[DesignCut]()
+        self._missed: dict[str, Start] = {}  # where a check of each requirement missed by far
+        try:
+            found = self._search()
+        except BoundFailed as failure:
+            found = self._so_far("failed", str(failure))
+        except (Stopped, KeyboardInterrupt) as stop:
+            self.is_interrupted = isinstance(stop, KeyboardInterrupt)
+            found = self._so_far("stopped", "interrupted" if self.is_interrupted else str(stop))
+        if found.design:
+            self.master.move_to(dict(found.design))
+        return found
+
+    @abstractmethod
+    def _begin(self) -> None:
+        """Get ready for a new search from the master's design."""
+
+    @abstractmethod
+    def _optimise(self) -> Outcome:
+        """Move the master to the cheapest design nearby, by what the search knows so far."""
+
+    @abstractmethod
+    def _settle(self) -> DesignCut:
+        """Optimise and check in turn. The last design is `failed` if the target is out of reach."""
+
+    @property
+    def _has_cheap_starts(self) -> bool:
+        return False
+
+    def _starts(self, requirement: str, bound: Bound) -> list[Start]:
+        """The θ that the search has reason to think worse than the bound's own."""
+        missed = self._missed.get(requirement)
+        return [missed] if missed and missed != self.run.space.searched(bound.at) else []
+
+    def _search(self) -> DesignCut:
+        self._begin()
+        self._members = requirements(self.run.evaluator, self.target.each_mode)
+        ends = [self._settled_from(design) for design in self._optima()]
+        found = max(ends, key=_reached)
+        if not self._safe:
+            found = self._from_elsewhere(found)
+        if complete := [cut for cut in self._safe if cut.is_complete]:
+            return min(complete, key=_cost)
+        if self._safe or found.status != "failed":
+            return self._so_far("stopped", found.message or "the checks contradicted each other")
+        name = min(found.checks, key=lambda name: index_of(found.checks[name]))
+        mode = found.active[0] if name == SYSTEM and found.active else name
+        message = (
+            "no design was found that meets the target. The best reaches "
+            f"{'eta' if self.target.eta else 'beta'} = {_reached(found):.3g}"
+            + f", and the mode {mode} blocks it" * (not mode.startswith(SYSTEM))
+            + ". Widen the ranges, relax the constraints or lower the target"
+        )
+        return replace(found, message=message)
+
+    def _optima(self) -> list[Sizes]:
+        """The designs that are worth their checks, of those to which several starts lead.
+
+        A parallel system can rely on any of its members, and so has an optimum for each.
+        """
+        master, graphs = self.master, (g for own in self._members.values() for g in own.values())
+        starts, optima = [master.design], []
+        if len(master.ranges) > 1 and any(len(m) > 1 for g in graphs for m in failure_modes(g)):
+            starts += self._spread(1, ends=True)
+        elif self._has_cheap_starts:
+            starts += self._spread(_OTHER_STARTS, ends=False)
+        for start in starts if len(starts) > 1 else ():
+            master.move_to(start)
+            self._begin()
+            self._optimise()
+            optima += [master.design] * (not master.shortfalls)
+        if not optima:
+            return starts[:1]
+        cost = self.specification.cost_of
+        best, *others = sorted(optima, key=cost)
+        worth = cost(best) + _WORTH * abs(cost(best))
+        return [best, *[d for d in others if cost(d) < worth and self._apart(d, best) > _APART][:1]]
+
+    def _from_elsewhere(self, found: DesignCut) -> DesignCut:
+        """Search again from the cheapest safe design all over the ranges, or else the closest."""
+        best = found
+        for design in sorted(self._spread(_BETWEEN, ends=True), key=self.specification.cost_of):
+            try:
+                tried = self._checked(design, is_preview=True)
+            except BoundFailed:  # g need have no value at the end of a range
+                continue
+            if self._meets(tried) and self._meets(self._checked(design)):
+                again = self._settled_from(design)
+                if not self._safe:  # the checks since then have cast doubt on it
+                    self._checked(design)
+                return again
+            best = tried if _reached(tried) > _reached(best) + _NEARER else best
+        if best is found or not best.design:
+            return found
+        again = self._settled_from(dict(best.design))
+        if self._safe or _reached(again) > _reached(best) - _NEARER:
+            return again
+        return replace(self._checked(dict(best.design)), status=found.status, message=found.message)
+
+    def _spread(self, count: int, *, ends: bool) -> list[Sizes]:
+        """A Latin hypercube of designs, each moved to where it meets the plain constraints."""
+        master, size = self.master, len(self.master.ranges)
+        shares = np.tile((np.arange(count) + 0.5) / count, (size, 1))
+        shares = np.random.default_rng(0).permuted(shares, axis=1).T
+        if ends:
+            shares = np.vstack([shares, np.zeros(size), np.ones(size), np.eye(size)[:_MOST_AXES]])
+        low, high = np.array([*master.ranges.values()]).T
+        rows = (low + shares * (high - low)).tolist()
+        designs = (master.nearest(dict(zip(master.ranges, row, strict=True))) for row in rows)
+        return list({tuple(design.values()): design for design in designs if design}.values())
+
+    def _settled_from(self, design: Sizes) -> DesignCut:
+        self.master.move_to(design)
+        self._begin()
+        return self._settle()
+
+    def _apart(self, a: Sizes, b: Sizes) -> float:
+        """The greatest difference, as a share of its range."""
+        ranges = self.master.ranges.items()
+        return max(abs(a[name] - b[name]) / (high - low or 1) for name, (low, high) in ranges)
+
+    def _bound(
+        self, design: Sizes, requirement: str, start: Start | None = None, *, is_preview: bool
+    ) -> Bound:
+        """One solve. One that stalled still has a value that the search can go by."""
+        bound = self.check(design, requirement, self._alpha, start, is_preview=is_preview)
+        if bound.message == "interrupted":
+            raise KeyboardInterrupt
+        is_spent = self.run.budget.ran_out_of_calls or self.run.budget.seconds_left <= 0
+        if bound.value is None or (is_spent and not bound.is_complete):
+            kind = BoundFailed if bound.status == "failed" else Stopped
+            raise kind(f"the check of {requirement} {bound.status}: {bound.message}")
+        return bound
+
+    def _checked(
+        self, design: Sizes, active: Iterable[str] = (), *, is_preview: bool = False
+    ) -> DesignCut:
+        """The design with its checks. Its status is still open."""
+        checks, target = {}, self.target.index
+        for name in self._members:
+            bound = self._bound(design, name, is_preview=is_preview)
+            for start in [] if self.check.on_surrogate else self._starts(name, bound):
+                if is_met(bound, target):
+                    other = self._bound(design, name, start, is_preview=is_preview)
+                    is_worse = index_of(other) < index_of(bound) - back_off(bound, 1) - 1e-4
+                    bound = other if is_worse else bound
+            if not bound.is_complete and index_of(bound) >= target:
+                raise Stopped(f"the check of {name} stopped: {bound.message}")
+            if index_of(bound) < target - _FAR:  # the earlier checks may have overlooked this θ
+                self._missed[name], self._safe = self.run.space.searched(bound.at), []
+            checks[name] = bound
+        cost = self.specification.cost_of(design)
+        found = DesignCut(self._alpha, design, cost, "stopped", checks=checks, active=tuple(active))
+        if self._meets(found) and not (is_preview and self.check.has_preview):
+            self._safe.append(found)
+        return found
+
+    def _meets(self, found: DesignCut) -> bool:
+        return all(is_met(bound, self.target.index) for bound in found.checks.values())
+
+    def _so_far(self, status: Status, cause: str) -> DesignCut:
+        if self._safe:
+            message = f"{cause}; this design meets the target, but a cheaper one may too"
+            return replace(min(self._safe, key=_cost), status="stopped", message=message)
+        if status == "failed":
+            return DesignCut(self._alpha, None, None, status, message=cause)
+        design, message = self.master.design, f"{cause}; this design is not shown to be safe"
+        cost = self.specification.cost_of(design)
+        return DesignCut(self._alpha, design, cost, status, message=message)
+
+
+def _cost(cut: DesignCut) -> float:
+    return cut.cost or 0.0
+
+
+def _reached(cut: DesignCut) -> float:
+    return min(map(index_of, cut.checks.values()))
+
+
+def back_off(bound: Bound, count: int) -> float:
+    """By how much an index must pass its target, for the whole intervals of `count` checks to."""
+    index = index_of(bound)
+    if not math.isfinite(index):
+        return 0.0
+    if not bound.ci:  # a global solver's limit has to meet the target too
+        limit = bound.limit if bound.beta is None or bound.limit is None else beta_of(bound.limit)
+        return 0.0 if limit is None else min(1.5 * abs(index - limit), LONGEST_STEP)
+    spread = index - (bound.ci[0] if bound.beta is None else beta_of(bound.ci[1]))
+    # This estimate has an error, and so has the next.
+    noise = math.sqrt(2) * NormalDist().inv_cdf(1 - _REPEAT / max(count, 1)) / _Z95
+    return min(spread * (1 + noise), LONGEST_STEP)
