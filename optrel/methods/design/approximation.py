@@ -30,7 +30,6 @@ from optrel.methods.design.hermite import Hermite
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes
 from optrel.methods.design.worst_point import WorstPoint
-from optrel.methods.selection import too_costly
 from optrel.problem import resolved
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
@@ -41,14 +40,12 @@ _MOVE_LIMIT = 0.2  # of its range, by which a design variable may change in one 
 _NEAR = 1.0  # in the index: a mode with a greater margin is left to the check
 SEEN = 2e-3  # in the inputs' scales; the interpolant's error goes with the square of this
 _SCALE_POINTS = 64
-_CHEAP_CALLS = 2_000  # if so many take under a minute, further starts are worth their calls
 
 
 class Exact:
     """A formula. `run` is what the exchange method gets, and holds the index to `tolerance`."""
 
     tolerance = 2e-6
-    has_cheap_starts = False  # the master of a formula is solved from several starts anyway
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -64,6 +61,7 @@ class Approximate(Exact):
     """One function for each mode, of the inputs that g uses. `real` calls the black box."""
 
     tolerance = 5e-5
+    most_listed = math.inf  # new points for each mode and design variable, before it gives up
 
     def __init__(self, real: Run, functions: Sequence[External]) -> None:
         self.real, evaluator = real, real.evaluator
@@ -88,16 +86,22 @@ class Approximate(Exact):
         return self._settled(exchange)
 
     def _settled(self, exchange: Exchange) -> Outcome:
-        master = exchange.master
+        master, points = exchange.master, exchange.points
         exchange.look(local=True)
-        self.refine(exchange.points, math.inf)
+        self.refine(points, math.inf)
+        most = len(master.model.safe) + self.most_listed * (len(points) + len(master.ranges))
         for _ in range(REFINEMENTS):
             before = master.design
             outcome = within_move_limits(master, partial(exchange.solve, everywhere=False))
-            if not self.refine(exchange.points, _NEAR) and is_short_step(master, before):
+            has_settled = not self.refine(points, _NEAR) and is_short_step(master, before)
+            # A design that no mode holds back may owe that to the approximation alone.
+            if has_settled and not self.refine(points, min(point.margin for point in points)):
                 return outcome
-        message = f"the design had not settled after {REFINEMENTS} steps on the black box"
-        return replace(outcome, status="stopped", message=message)
+            if len(master.model.safe) > most:
+                break
+        return replace(
+            outcome, status="stopped", message="the design did not settle on the black box"
+        )
 
     @abstractmethod
     def refine(self, points: Sequence[WorstPoint], margin: float) -> bool:
@@ -130,6 +134,8 @@ def is_short_step(master: Master, before: Sizes) -> bool:
 class Interpolated(Approximate):
     """Values and slopes at the worst points so far, starting from the centre of a design."""
 
+    most_listed = 10
+
     def __init__(self, real: Run, centre: Array) -> None:
         evaluator, self._used = real.evaluator, real.evaluator.used
         evaluator.margins(centre[None])  # which tells the modes
@@ -146,7 +152,6 @@ class Interpolated(Approximate):
         if any(f.distance(centre[self._used]) > 0 for f in self._functions):
             where = evaluator.undefined_at(centre)
             raise BoundFailed(f"{where}, where the search starts. Start from another design")
-        self.has_cheap_starts = not too_costly(real, _CHEAP_CALLS)
 
     def hear_of(self, x: Array) -> None:
         self._learn(x)

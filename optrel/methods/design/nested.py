@@ -1,5 +1,6 @@
 """A double loop, for inputs that have no first-order index: random sets and discrete variables.
 
+It also takes over where the exchange method fails, as at a resonance that moves with the design.
 Each value of the outer search is a whole solve of the cautious bound. Where a continuous random
 variable makes that smooth, the search follows an interpolant of its index, with slopes by
 differences on common random numbers. Otherwise it is a step function, for a population to search.
@@ -54,18 +55,17 @@ class Nested(Rounds):
     def index(self, design: Array, requirement: str) -> float:
         """Every check has the same seed, and so the same random numbers."""
         sizes = dict(zip(self.master.ranges, design.tolist(), strict=True))
-        bound = self._bound(sizes, requirement, is_preview=True)
+        bound = self._worst(sizes, requirement, is_preview=True)
         self._known.setdefault(requirement, []).append(bound)
         return float(np.clip(index_of(bound), -_FLAT, _FLAT))
 
     def _begin(self) -> None:
         transform = self.run.transform
-        self._is_smooth = len(transform.random) > len(transform.discrete)
+        self._is_smooth = bool(self.target.eta) or len(transform.random) > len(transform.discrete)
         self._box = np.array([*self.master.ranges.values()]).T
         each = f"some {8 * (len(self._box[0]) + 1)}" if self._is_smooth else "hundreds of"
         self.run.log.announce(
-            "With random sets or discrete variables the design is a nested search, which takes "
-            f"{each} whole solves of the bound."
+            f"The design is a nested search, which takes {each} whole solves of the bound."
         )
         self._known: dict[str, list[Bound]] = {}
         self._interpolants = defaultdict(partial(Hermite, "cautious_index", widths(*self._box)))

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import Protocol
 
@@ -19,6 +20,7 @@ from optrel.limit_states.target import Target
 from optrel.methods.design.exchange import SYSTEM, requirements
 from optrel.methods.design.master import Master
 from optrel.methods.design.specification import Sizes, Specification
+from optrel.methods.selection import too_costly
 from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 from optrel.results.bound import Bound, Status
@@ -30,12 +32,15 @@ Start = Mapping[str, float]  # a θ
 LONGEST_STEP = 2.0  # in the index, as where no sample failed
 _Z95 = 1.96
 _REPEAT = 0.05  # the chance that noise alone makes some check of a round miss
-_FAR = 0.3  # in the index: a miss that neither noise nor FORM's usual error explains
+FAR = 0.3  # in the index: a miss that neither noise nor FORM's usual error explains
 _NEARER = 0.05  # in the index: by less, a design is no closer to the target than another
+_SAME_INDEX = 1e-3
 _BETWEEN = 4  # designs between the ends of the ranges
 _MOST_AXES = 6  # design variables that are each tried alone at their upper end
 _OTHER_STARTS = 2  # where calls are cheap
 _WORTH = 0.1  # of the cost: by so much, the checks may change the order of two optima
+_CHEAP_CALLS = 2_000  # if so many take under a minute, a black box is cheap
+_SCANNED = 256  # calls along the ranges of a cheap black box
 _APART = 0.05  # of a range, between two optima
 
 
@@ -56,6 +61,10 @@ class Check(Protocol):
         *,
         is_preview: bool = False,
     ) -> Bound: ...
+
+    def scanned(
+        self, design: Sizes, requirement: str, alpha: float, bound: Bound, calls: int
+    ) -> list[Start]: ...
 
 
 class Rounds(ABC):
@@ -98,6 +107,11 @@ class Rounds(ABC):
     def _has_cheap_starts(self) -> bool:
         return False
 
+    @cached_property
+    def _is_cheap_black_box(self) -> bool:
+        is_called = not (self.run.evaluator.is_algebraic or self.check.on_surrogate)
+        return is_called and not too_costly(self.run, _CHEAP_CALLS)
+
     def _starts(self, requirement: str, bound: Bound) -> list[Start]:
         """The θ that the search has reason to think worse than the bound's own."""
         missed = self._missed.get(requirement)
@@ -108,7 +122,7 @@ class Rounds(ABC):
         self._members = requirements(self.run.evaluator, self.target.each_mode)
         ends = [self._settled_from(design) for design in self._optima()]
         found = max(ends, key=_reached)
-        if not self._safe:
+        if found.status == "failed" and not self._safe:
             found = self._from_elsewhere(found)
         if complete := [cut for cut in self._safe if cut.is_complete]:
             return min(complete, key=_cost)
@@ -203,23 +217,32 @@ class Rounds(ABC):
             raise kind(f"the check of {requirement} {bound.status}: {bound.message}")
         return bound
 
+    def _worst(self, design: Sizes, requirement: str, *, is_preview: bool) -> Bound:
+        """The ordinary solve or, if that meets the target, a clearly worse one from a start."""
+        bound, target = self._bound(design, requirement, is_preview=is_preview), self.target.index
+        if self.check.on_surrogate or not is_met(bound, target):  # a surrogate takes no start
+            return bound
+        starts = self._starts(requirement, bound)
+        if not self.run.evaluator.is_algebraic:
+            calls = _SCANNED * self._is_cheap_black_box
+            starts += self.check.scanned(design, requirement, self._alpha, bound, calls)
+        for start in starts:
+            other = self._bound(design, requirement, start, is_preview=is_preview)
+            if index_of(other) < index_of(bound) - back_off(bound, 1) - _SAME_INDEX:
+                bound = other
+        return bound
+
     def _checked(
         self, design: Sizes, active: Iterable[str] = (), *, is_preview: bool = False
     ) -> DesignCut:
         """The design with its checks. Its status is still open."""
         checks, target = {}, self.target.index
         for name in self._members:
-            bound = self._bound(design, name, is_preview=is_preview)
-            for start in [] if self.check.on_surrogate else self._starts(name, bound):
-                if is_met(bound, target):
-                    other = self._bound(design, name, start, is_preview=is_preview)
-                    is_worse = index_of(other) < index_of(bound) - back_off(bound, 1) - 1e-4
-                    bound = other if is_worse else bound
+            bound = checks[name] = self._worst(design, name, is_preview=is_preview)
             if not bound.is_complete and index_of(bound) >= target:
                 raise Stopped(f"the check of {name} stopped: {bound.message}")
-            if index_of(bound) < target - _FAR:  # the earlier checks may have overlooked this θ
+            if index_of(bound) < target - FAR:  # the earlier checks may have overlooked this θ
                 self._missed[name], self._safe = self.run.space.searched(bound.at), []
-            checks[name] = bound
         cost = self.specification.cost_of(design)
         found = DesignCut(self._alpha, design, cost, "stopped", checks=checks, active=tuple(active))
         if self._meets(found) and not (is_preview and self.check.has_preview):

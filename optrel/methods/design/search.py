@@ -13,10 +13,11 @@ import numpy as np
 from optrel.algebra.graph import ZERO, node
 from optrel.arrays import Array
 from optrel.estimators.design_points.geometry import Geometry
-from optrel.methods.design.approximation import Exact
+from optrel.methods.design.approximation import Exact, Interpolated
 from optrel.methods.design.exchange import ACTIVE, Exchange
 from optrel.methods.design.gap import change_of_gap
-from optrel.methods.design.rounds import LONGEST_STEP, Rounds, Start, back_off
+from optrel.methods.design.nested import Nested
+from optrel.methods.design.rounds import FAR, LONGEST_STEP, Rounds, Start, back_off
 from optrel.methods.design.specification import Sizes
 from optrel.programs import audit
 from optrel.programs.outcome import GAP, Outcome
@@ -59,6 +60,17 @@ class CorrectedExchange(Rounds):
         exchange.hold_to(dict.fromkeys(exchange.groups, self.target.index))
         return exchange
 
+    def _search(self) -> DesignCut:
+        """Where the exchange and the checks do not come to agree, the checks alone lead on."""
+        self._overlooked = 0  # worst points that only a check found
+        found = super()._search()
+        if found.status != "stopped" or self.check.on_surrogate or self.run.can.needs_algebra:
+            return found
+        self.run.log.explain(f"A nested search took over, since {found.message.split(';')[0]}.")
+        nested = Nested(self.run, self.specification, self.master, self.target, self.check)
+        other, self.is_interrupted = nested.solve(self._alpha), nested.is_interrupted
+        return found if self._safe and not other.is_complete else other
+
     def _begin(self) -> None:
         self._exchange = self.begin(self._alpha)
 
@@ -67,7 +79,7 @@ class CorrectedExchange(Rounds):
 
     @property
     def _has_cheap_starts(self) -> bool:
-        return self._model().has_cheap_starts
+        return self._is_cheap_black_box
 
     def _starts(self, requirement: str, bound: Bound) -> list[Start]:
         own = self._exchange.worse_than(requirement, self.run.space.searched(bound.at))
@@ -97,6 +109,9 @@ class CorrectedExchange(Rounds):
                 found, is_preview = self._checked(design, active), self.check.on_surrogate
             if is_last and self._meets(found):
                 return self._concluded(exchange, outcome, found)
+            is_lost = self._overlooked > 1 or (self._overlooked and (is_short or outcome.is_short))
+            if is_lost and isinstance(self._model(), Interpolated):
+                return replace(found, message="the interpolant could not follow the worst point")
             if is_last and is_short:
                 return replace(found, status="failed", message="the search ended at unsafe designs")
             self._correct(exchange, found)
@@ -152,6 +167,7 @@ class CorrectedExchange(Rounds):
             slack, excess = exchange.slack(name), self._excess(exchange, bound)
             # A point that the exchange had overlooked says nothing of the gap.
             is_explained = name in missed and before[name] - slack > min(-excess / 2, _RELEVANT / 2)
+            self._overlooked += is_explained and excess < -FAR
             if not is_explained and (name in missed or slack < _RELEVANT):
                 step = np.clip(np.nan_to_num(slack - excess), -LONGEST_STEP, LONGEST_STEP)
                 radii[name] = max(radii[name] + float(step), self._least)
