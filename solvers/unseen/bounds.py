@@ -49,6 +49,11 @@ def reference_cuts(case: Case, alphas: list[float]) -> dict[float, dict[str, Ref
     return dict(sorted(cuts.items()))
 
 
+def greatest(case: Case, alpha: float) -> Reference:
+    """The upper bound at one level."""
+    return _Search(case, case.cut(alpha)).bounds([], {"upper": SIDES["upper"]})["upper"]
+
+
 def screening_points(size: int, count: int) -> Array:
     """The vertices of the unit cube, and a Sobol set that holds its centre."""
     return np.vstack(
@@ -65,13 +70,15 @@ class _Search:
         self.is_input = np.isin(list(case.quantities), case.inputs)[self.free]
         self.logs: dict[tuple[float, ...], float] = {}
 
-    def bounds(self, known: list[list[float]]) -> dict[str, Reference]:
+    def bounds(
+        self, known: list[list[float]], sides: dict[str, int] = SIDES
+    ) -> dict[str, Reference]:
         if not len(self.free):
             return dict.fromkeys(SIDES, reference_at(self.case, self.low))
         self._visit(screening_points(len(self.free), 32 if len(self.free) < 3 else 64))
         if known:
             self._visit((known - self.low)[:, self.free] / self.width[self.free])
-        return {side: self._bound(sense) for side, sense in SIDES.items()}
+        return {side: self._bound(sense) for side, sense in sides.items()}
 
     def _thetas(self, points: Array) -> Array:
         thetas = np.tile(self.low, (len(points), 1))
