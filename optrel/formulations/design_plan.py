@@ -12,7 +12,7 @@ from optrel.formulations.design_check import Checker
 from optrel.formulations.failure_probability import FailureProbability
 from optrel.formulations.non_probabilistic_index import NonProbabilisticIndex
 from optrel.methods.base import Analysis
-from optrel.methods.design.approximation import Exact, Interpolated
+from optrel.methods.design.approximation import Called, Exact, Interpolated
 from optrel.methods.design.kriged import Kriged
 from optrel.methods.design.master import Master
 from optrel.methods.design.nested import Nested
@@ -69,8 +69,8 @@ def plan(run: Run, asked: Specification, master: Master, method: str, cov: float
 
     @cache  # and so made within the search, which reports what stops its first calls
     def model() -> Exact:
-        if is_formula:
-            return Exact(run)
+        if is_formula or name == "auto":
+            return Exact(run) if is_formula else Called(run)
         start = np.array(
             [*(geometry.space.named(geometry.space.center()) | master.design).values()]
         )

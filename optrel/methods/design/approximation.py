@@ -1,6 +1,6 @@
-"""What the exchange method works on: a formula itself, or an approximation of a black box.
+"""What the exchange method works on: g itself, or an approximation of a black box.
 
-A black box is too dear for a master that holds it at many points. The exchange runs on an
+A slow black box is too dear for a master that holds it at many points. The exchange runs on an
 interpolant instead, and the box is called at the worst points of each design that comes out, until
 those have all been seen: sequential approximate optimisation (Barthelemy and Haftka, 1993).
 """
@@ -55,6 +55,15 @@ class Exact:
 
     def hear_of(self, x: Array) -> None:
         """Take note of points that a check has shown to matter, a row each."""
+
+
+class Called(Exact):
+    """A black box that is cheap enough to sample. Its checks take more calls than local searches."""
+
+    tolerance = 1e-3
+
+    def optimise(self, exchange: Exchange) -> Outcome:
+        return exchange.solve(everywhere=False)
 
 
 class Approximate(Exact):

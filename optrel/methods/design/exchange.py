@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from optrel.algebra.graph import ZERO, Node, substitute
+from optrel.algebra.kernel import Kernel
 from optrel.algebra.modes import failure_modes
 from optrel.arrays import Array
 from optrel.estimators.design_points.geometry import Geometry
@@ -103,6 +104,11 @@ class Exchange:
         self.look(local=True)
         for _ in range(_STEPS):
             outcome = master.minimise(local=is_local)
+            if 0 < max(master.shortfalls.values(), default=0) <= 2 * self.tolerance:
+                # The least of two margins in different units levels off just above zero.
+                self.gaps = dict.fromkeys(self.groups, ZERO)
+                self.hold_to(self.radii)
+                outcome = master.minimise(local=is_local)
             fruitless += bool(master.shortfalls)
             is_hopeless = master.shortfalls and fruitless >= (_FRUITLESS_STEPS if everywhere else 2)
             if self.look(local=True) and not is_hopeless:
@@ -201,11 +207,11 @@ class Exchange:
         """Whether the listed point holds the design back, while the mode has room to spare."""
         if not self._listed[point] or not point.margin > self.tolerance:
             return False
-        at = dict(zip(self.geometry.theta_keys, point.theta.tolist(), strict=True))
         listed = self._margin(requirement, self._listed[point][0])
-        margin = substitute(listed, {**at, RADIUS.value: point.radius}).value
-        margin = point.weight * margin + substitute(self.gaps[requirement], at).value
-        return bool(margin < point.margin - self.tolerance)
+        margin = point.weight * listed + self.gaps[requirement]
+        kernel = Kernel([margin], [*self.geometry.theta_keys, RADIUS.value])
+        margin_now = kernel.batch(np.append(point.theta, point.radius)[:, None]).item()
+        return bool(margin_now < point.margin - self.tolerance)
 
 
 def _smooth_modes(members: Mapping[str, Node]) -> Iterator[tuple[str, tuple[Node, ...]]]:

@@ -7,6 +7,7 @@ solve. Where the search knows of a θ that may be worse, a second solve starts f
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from statistics import NormalDist
@@ -152,8 +153,9 @@ class Rounds(ABC):
         for start in starts if len(starts) > 1 else ():
             master.move_to(start)
             self._begin()
-            self._optimise()
-            optima += [master.design] * (not master.shortfalls)
+            with suppress(BoundFailed):  # g need have no value all over the ranges
+                self._optimise()
+                optima += [master.design] * (not master.shortfalls)
         if not optima:
             return starts[:1]
         cost = self.specification.cost_of

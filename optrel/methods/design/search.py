@@ -26,6 +26,7 @@ from optrel.results.design_cut import DesignCut, index_of, is_met
 
 _ROUNDS = 12
 _SLOPE_PASSES = 3  # each takes about half of what is left to gain
+_LEAST_GAIN = 0.003  # of the cost, for another pass
 _COARSE = 1e-4  # in the index: what a population reaches, and all that a sample can tell
 _RELEVANT = 1.0  # in the index: with more slack, a requirement's gap says little of its limit
 _MOST_DIFFERENCED = 10  # design variables, each of which takes a further check
@@ -52,7 +53,7 @@ class CorrectedExchange(Rounds):
             alpha,
             each_mode=self.target.each_mode,
             shares=not (self._is_first_order or self.target.eta),
-            tolerance=model.tolerance if is_sharp else _COARSE,
+            tolerance=model.tolerance if is_sharp else max(model.tolerance, _COARSE),
         )
         self._least = self.target.index if self._is_first_order else _LEAST_RADIUS
         # Clear of the tolerance, also for a mode that no radius moves.
@@ -90,7 +91,9 @@ class CorrectedExchange(Rounds):
         for _ in range(_SLOPE_PASSES):
             if not (found.is_complete and self._finds_slopes(self._exchange, found)):
                 break
-            found = self._rounds(self._exchange)
+            before, found = found.cost or 0.0, self._rounds(self._exchange)
+            if (found.cost or 0.0) > before - _LEAST_GAIN * abs(before):
+                break
         return found
 
     def _rounds(self, exchange: Exchange) -> DesignCut:
@@ -121,7 +124,9 @@ class CorrectedExchange(Rounds):
     def _finds_slopes(self, exchange: Exchange, found: DesignCut) -> bool:
         """Give each system of a formula the slope of its gap. False if none has one."""
         master = self.master
-        is_cheap = self._model().run is self.run and not self._is_first_order
+        is_cheap = self.run.evaluator.is_algebraic and not (
+            self.check.on_surrogate or self._is_first_order
+        )
         is_free = not (master.choices or self.run.can.needs_algebra)
         if not (is_cheap and is_free and 1 < len(master.ranges) <= _MOST_DIFFERENCED):
             return False
