@@ -58,7 +58,7 @@ class Exact:
 
 
 class Called(Exact):
-    """A black box that is cheap enough to sample. Its checks take more calls than local searches."""
+    """A black box that is cheap enough to sample. Its checks take most of the calls."""
 
     tolerance = 1e-3
 
