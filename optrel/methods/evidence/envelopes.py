@@ -11,8 +11,7 @@ from scipy.special import ndtr
 
 from optrel.arrays import Array
 from optrel.errors import InputError
-from optrel.methods.evidence.nested.tabulated import score
-from optrel.methods.evidence.region import FailureRegion
+from optrel.methods.evidence.region import FailureRegion, score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

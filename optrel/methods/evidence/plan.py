@@ -113,9 +113,10 @@ class Plan:
         return Nest(self.margin, self.parts, self.separate, goal, rule or self.rule, draws, chosen)
 
     def searching(self, request: Request) -> Nest:
-        """The nest on which the outer points are chosen."""
+        """The nest on which the outer points are chosen. Its value is taken anew afterwards."""
         is_refined = self.rule.method == "quadrature" and request.grade < len(EFFORTS) - 1
-        return self.nest(request, rule=replace(self.rule, may_tabulate=is_refined))
+        inner = EFFORTS[max(request.grade - 1, 0)] if is_refined else None
+        return self.nest(request, rule=replace(self.rule, inner=inner))
 
     def conditional(self, request: Request) -> Nest:
         """The nest over Z alone, for states that hold X."""

@@ -14,6 +14,7 @@ from optrel.arrays import Array
 from optrel.errors import BoundFailed, UnsupportedError
 from optrel.inputs.space import Space
 from optrel.methods.evidence import reestimate
+from optrel.methods.evidence.nested.effort import EFFORTS
 from optrel.methods.evidence.nested.expectation import Nest
 from optrel.methods.evidence.plan import Plan, Request
 from optrel.methods.evidence.worst import worst_case
@@ -46,7 +47,7 @@ class Probabilities(Objective):
     def __init__(self, function: Callable[[Array], Array], nest: Nest) -> None:
         self.function, self.is_flat = function, nest.top.is_step
         self.is_smooth = not self.is_flat
-        self.tolerance = 1e-9 if self.is_flat else nest.goal.effort.tolerance / 10
+        self.tolerance = 1e-9 if self.is_flat else nest.inner_goal.effort.tolerance / 10
         evaluator = nest.margin.evaluator
         self.cost = "moderate" if evaluator.is_vectorized else "expensive"
 
@@ -91,7 +92,7 @@ class NestedProgram(Program):
         def cost(request: Request) -> float:
             nest = plan.searching(request)
             is_outer = uses_back_end and nest.top.blocks and not nest.top.is_step
-            return nest.cost + _SEARCH_VALUES * nest.top.cost_of_value * bool(is_outer)
+            return nest.top.cost + _SEARCH_VALUES * nest.top.cost_of_value * bool(is_outer)
 
         wanted: Request | None = Request(*self.cut(), self.sense)
         while wanted:
@@ -137,9 +138,8 @@ class NestedProgram(Program):
             found = reestimate.sampled(plan, request, value_of, offer)
         else:
             offer(chosen)
-            found = (
-                chosen if is_exact else reestimate.refined(plan, request, choice.value, value_of)
-            )
+            used = replace(request, grade=EFFORTS.index(nest.inner_goal.effort))
+            found = chosen if is_exact else reestimate.refined(plan, used, choice.value, value_of)
         bound = replace(
             found.unaudited(),
             status=audit.status_of(chosen, found, is_proved=is_exact and choice.is_proved),
@@ -154,7 +154,7 @@ class NestedProgram(Program):
     def _audited(self, nest: Nest, choice: Choice) -> Choice:
         """The choice once no probe beats it by more than the error of its value."""
         top, state = nest.top, nest.margin.blank()
-        error = 1e-9 if top.is_step else reestimate.ACCURACY + nest.goal.effort.tolerance
+        error = 1e-9 if top.is_step else reestimate.ACCURACY + nest.inner_goal.effort.tolerance
         error += nest.is_sampled / math.sqrt(nest.draws.count)
         for resumed in range(_RESUMED + 1):
             vector = choice.vector if choice.is_proved else top.probed(state, choice.vector)

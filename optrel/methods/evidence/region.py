@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from optrel.algebra.graph import symbols
 from optrel.algebra.kernel import Kernel
@@ -14,12 +15,17 @@ from optrel.inputs.numbers import names_of
 from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.black_box import BlackBox
 from optrel.limit_states.formula.parser import parse_formula
-from optrel.methods.evidence.nested.tabulated import score
 from optrel.problem import Problem, resolved
 
 Curve = str | Callable[..., Any]
 
 _SCORE, _SIDE = "q_score", "q_side"
+_CERTAIN = 40.0  # a score past the reach of every integral
+
+
+def score(q: Array) -> Array:
+    """Φ⁻¹(q), kept finite."""
+    return ndtri(q).clip(-_CERTAIN, _CERTAIN)
 
 
 class FailureRegion:

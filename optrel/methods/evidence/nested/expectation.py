@@ -17,10 +17,10 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.errors import UnsupportedError
-from optrel.methods.evidence.nested.axis import screening
 from optrel.methods.evidence.nested.choices import Goal, Group
-from optrel.methods.evidence.nested.failure_intervals import Stretches
-from optrel.methods.evidence.nested.focal_elements import Cells, Source, count_cells
+from optrel.methods.evidence.nested.effort import Effort
+from optrel.methods.evidence.nested.failure_intervals import Stretches, in_own_units
+from optrel.methods.evidence.nested.focal_elements import Cells, Source
 from optrel.methods.evidence.nested.layer import Indicator, Layer
 from optrel.methods.evidence.nested.margin import Margin
 from optrel.methods.evidence.nested.parts import Part
@@ -28,7 +28,6 @@ from optrel.methods.evidence.nested.quadrature import REACHES, Widening, quadrat
 from optrel.methods.evidence.nested.sampling import Draws, Form, Importance, Lines, MonteCarlo
 from optrel.methods.evidence.nested.selection import Selection
 from optrel.methods.evidence.nested.suprema import Best, Quantiles
-from optrel.methods.evidence.nested.tabulated import NODES, Tabulated
 
 ESTIMATORS = {"form": Form, "line": Lines, "importance": Importance, "monte-carlo": MonteCarlo}
 _NONE = np.zeros(0, int)
@@ -39,13 +38,13 @@ class Rule:
     """How the integrals are taken.
 
     `method` is `quadrature`, `form` or `sampled`, which samples where quadrature would cost too
-    much. `outermost` names another estimator for that one integral. A search `may_tabulate`
-    q(x), since its value is taken anew afterwards.
+    much. `outermost` names another estimator for that one integral. Where each value of a search
+    over X holds searches over Z, those and the integrals take the lower effort `inner`.
     """
 
     method: str
     outermost: str | None = None
-    may_tabulate: bool = False
+    inner: Effort | None = None
 
 
 class Nest:
@@ -76,22 +75,22 @@ class Nest:
         is_searched = not goal.faces[z.theta].all()
         is_shared = len(z.groups()) > 1 or bool(z.sources and z.scores.size)
         coupled = not separate and is_searched and is_shared
+        is_nested = is_searched and x.scores.size and z.scores.size and not free.size
+        self.inner_goal = goal
+        if rule.inner and is_nested and not goal.faces[x.theta].all():
+            self.inner_goal = replace(goal, effort=rule.inner)
 
         def choose(inner: Layer) -> Layer:
             if coupled:
-                return self._sum(Cells.every(z.sources), z.groups(), _NONE, inner)
+                return self._sum(Cells.every(z.sources), z.groups(), _NONE, inner, self.inner_goal)
             return self._best(np.r_[z.free, z.theta], inner)
 
         inner = choose(self._integral(z.scores, margin))
-        is_plain = self.methods != ["quadrature"] or self._integrals == 1 or z.free.size
-        if not is_plain and (axis := screening(margin, z.scores, z.theta, goal)):
-            inner = Stretches(axis, goal.effort, choose)
-        tables = 0.0
-        may_tabulate = rule.may_tabulate and is_searched and not (inner.is_margin or free.size)
-        if may_tabulate and (axis := screening(margin, x.scores, x.theta, goal)):
-            tables = NODES * inner.cost * (1 if coupled else count_cells(z.sources))
-            keys = np.r_[z.theta, z.theta + margin.size]
-            inner = Tabulated(axis, keys, inner, goal.effort)
+        is_inner_line = self.methods == ["quadrature"] and len(z.scores) == 1 < self._integrals
+        if is_inner_line and is_searched and not z.free.size:
+            direct = in_own_units(margin, z.scores[0]).symbols
+            if not any(margin.keys[row] in direct for row in z.theta):
+                inner = Stretches(margin, z.scores[0], self.inner_goal, choose)
         inner = self._integral(x.scores, inner)
         sources = (*x.sources, *z.sources)
         if free.size:
@@ -107,18 +106,24 @@ class Nest:
             if z.theta.size and not coupled:
                 inner = self._sum(Cells.every(z.sources), [], z.theta, inner)
             self.top = self._sum(cells(x.sources), x.groups(), _NONE, inner)
-        self.cost = self.top.cost + tables
 
     @property
     def is_sampled(self) -> bool:
         return bool(set(self.methods) - {"quadrature", "form"})
 
-    def _sum(self, cells: Cells, groups: list[Group], carried: Array, inner: Layer) -> Selection:
+    def _sum(
+        self,
+        cells: Cells,
+        groups: list[Group],
+        carried: Array,
+        inner: Layer,
+        goal: Goal | None = None,
+    ) -> Selection:
         inner = Indicator(inner, self.goal.sense) if inner.is_margin else inner
-        return Selection(self.margin, cells, groups, carried, inner, self.goal)
+        return Selection(self.margin, cells, groups, carried, inner, goal or self.goal)
 
     def _best(self, rows: Array, inner: Layer) -> Layer:
-        goal = self.goal
+        goal = self.inner_goal
         sign = -goal.sense if inner.is_margin else goal.sense
         if not rows.size:
             return inner
@@ -142,9 +147,9 @@ class Nest:
             )
         self.methods.append(method)
         if method == "quadrature":
-            layer = quadrature(self.margin, rows, inner, self.goal.effort)
+            layer = quadrature(self.margin, rows, inner, self.inner_goal.effort)
         else:
-            layer = ESTIMATORS[method](self.margin, rows, inner, self.goal.effort, self.draws)
+            layer = ESTIMATORS[method](self.margin, rows, inner, self.inner_goal.effort, self.draws)
         if not is_outermost:
             return layer
         if method == "quadrature":

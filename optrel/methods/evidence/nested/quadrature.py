@@ -71,7 +71,7 @@ class Panels(_Axis):
         function, count = self._function(states), states.shape[1]
         edges = np.tile(lines.nodes(self.margin.reach, self.effort.spacing), (count, 1))
         scan = function(np.arange(count), edges)
-        roots.deepen(function, edges, scan, -1.0, hides_a_peak)
+        roots.deepen(function, edges, scan, -1.0, _hides_a_peak)
         line = np.repeat(np.arange(count), edges.shape[1] - 1)
         low, width = edges[:, :-1].ravel(), np.diff(edges).ravel()
         f = np.zeros((len(line), 5))
@@ -107,7 +107,7 @@ class Panels(_Axis):
             f = np.vstack([nine[:, :5], nine[:, 4:]])
 
 
-def hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
+def _hides_a_peak(left: Array, middle: Array, right: Array) -> Array:
     """For negated probabilities: a sharp peak, or no failure yet but a margin that dips."""
     sharp = (np.maximum(left, right) > 0.1 * middle) & (middle > -0.01)
     return np.where(middle < 0, sharp, roots.may_cross(left, middle, right))
