@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from optrel.arrays import Array
+from optrel.inputs.space import widths
 from optrel.methods.hdmr.checks import hazard
 from optrel.methods.hdmr.fitter import Fit, Fitter
 from optrel.methods.hdmr.integration import Integration
@@ -54,7 +55,9 @@ class Index(Objective):
         return slopes
 
     def _value(self, theta: Array) -> float:
-        if (key := theta.tobytes()) not in self._known:
+        # Local searches end at the same vertices, give or take the last digits.
+        key = (np.round(theta / widths(*self.run.space.box(0.0)), 10) + 0.0).tobytes()
+        if key not in self._known:
             self.run.budget.require()
             self._known[key] = self.model.index(theta)
         return self._known[key]
@@ -113,10 +116,11 @@ class HdmrProbability(Estimand[Fit]):
         """The nearest level's optimum. `auto` takes the fuzzy part at its exact extreme."""
         self._is_widest = cut.is_widest
         model = self._nearest(theta := cut.carried())
-        if cut.is_auto and not cut.optima:
+        is_first = not any(np.less(*box).any() for _, box in cut.optima.values())  # with a width
+        if cut.is_auto and is_first:
             theta = cut.carried(-cut.aim * Index(self.run, model).gradient(theta))
         theta = admissible_start(cut.compiler, theta)
-        if cut.is_auto and (model.whole or not cut.optima):
+        if cut.is_auto and (model.whole or is_first):
             theta = model.anchored(theta).extremes(theta, *cut.compiler.box(), -cut.aim)
         return self.noted(cut, admissible_start(cut.compiler, theta))
 
@@ -171,7 +175,9 @@ class HdmrProbability(Estimand[Fit]):
         return near.basis.model if near else self.first
 
     def _kept(self, theta: Array, fit: Fit) -> Estimate[Fit]:
-        objective = Index(self.run, fit.model)
+        known = self._known.get(theta.tobytes())
+        is_same = known and known.basis.model is fit.model  # a check that passed changes no value
+        objective = known.objective if known and is_same else Index(self.run, fit.model)
         value = float(objective.values(theta[None])[0])
         estimate = Estimate(theta, value, objective, _LEAST_GAIN, fit)
         if fit.misfit is not None and not fit.model.whole:
