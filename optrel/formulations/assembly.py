@@ -35,10 +35,11 @@ def result_of(quantity: str, analysis: Analysis, cuts: list[Cut]) -> Result:
         title=run.problem.title,
         reasons=tuple(log.reasons),
         warnings=(
+            *(warning for warning, is_first in log.warnings.items() if is_first),
             *run.transform.fit_warnings,
             *evaluator.notes,
             *evaluator.warnings,
-            *log.warnings,
+            *(warning for warning, is_first in log.warnings.items() if not is_first),
         ),
         details={**evaluator.details(), **log.details},
         versions=versions_of(run),

@@ -16,7 +16,7 @@ class Log:
 
     solvers: dict[str, None] = field(default_factory=dict)
     reasons: dict[str, None] = field(default_factory=dict)
-    warnings: dict[str, None] = field(default_factory=dict)
+    warnings: dict[str, bool] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     observer: Callable[[float, Side, int, float], None] | None = None
     listener: Callable[[str], None] | None = None
@@ -35,5 +35,6 @@ class Log:
         if not any(known.startswith(warning.partition(":")[0]) for known in self.warnings):
             self.warn(warning)
 
-    def warn(self, warning: str) -> None:
-        self.warnings[warning] = None
+    def warn(self, warning: str, *, is_first: bool = False) -> None:
+        """One that `is_first` goes before all the other warnings of a result."""
+        self.warnings[warning] = is_first
