@@ -26,11 +26,13 @@ from optrel.results.digits import error_of
 
 MOST_INPUTS = 50
 MOST_POINTS = 1000  # the work of a fit grows with their cube
-_GROWTH = 0.12  # of the points so far, in each batch
+_GROWTH = 0.16  # of the points so far, in each batch
 _SAFE = 0.85  # the excess at which a quick assessment leaves room for the final one
+_NEAR = 20  # the excess below which a design point is worth a scan of the ranges
 _DECIDED = 4  # a bound so many errors away from the target is known well enough
-_RESERVE = 80  # of the last calls, which go to the surrogate's test first
-_NAME_MODES = "; if g is the least of several margins, return them all as named modes"
+_RESERVE = 110  # of the last calls, which go to the surrogate's test first
+_FEW = 40  # calls in all, which are better spent on the value than on its test
+_CAUTIOUS_SHARE = 0.05  # of the calls: the last, which only the cautious bound may take
 _UNTESTED = (
     "The work ended before the surrogate was tested far from its points: it may have missed a "
     "region that matters, and the bounds may be too narrow. Allow more calls or more time."
@@ -64,7 +66,7 @@ class Adaptive(Analysis):
         self._validation = Validation(surrogate, is_passed=is_preview) if surrogate else None
         self._target = target
         self._kept = 0  # 1 while a call is kept back for the worst design point
-        self._is_preview = is_preview
+        self._is_preview, self._is_cut_off = is_preview, False
         self._found: dict[Place, Assessment] = {}
         self._bounds: dict[tuple[float, Side], Bound] = {}
 
@@ -93,12 +95,11 @@ class Adaptive(Analysis):
         side = self.quantity.cautious
         if side is None or (bound := cuts[0].bounds.get(side)) is None:
             return super().finish(cuts)
-        for predictor, theta, point in self._origins(bound)[:1]:
-            bound, q = predictor.located(bound, theta, point)
-            x = self.quantity.inputs(q[None], theta)
-            with suppress(Stopped):
-                if self._kept and math.isfinite(g := float(self.run.evaluator(x)[0])):
-                    bound = replace(bound, details={**bound.details, "real_g": g})
+        bound, x = self._located(bound)
+        is_wanted = self._kept and not self._is_cut_off
+        with suppress(Stopped):
+            if is_wanted and len(x) and math.isfinite(g := float(self.run.evaluator(x)[0])):
+                bound = replace(bound, details={**bound.details, "real_g": g})
         changed: dict[str, Any] = {side: bound}
         self._kept = 0
         return super().finish([replace(cuts[0], **changed), *cuts[1:]])
@@ -107,6 +108,13 @@ class Adaptive(Analysis):
         for predictor, theta, _ in self._origins(bound):
             return predictor.described(bound, theta)
         return bound
+
+    def _located(self, bound: Bound) -> tuple[Bound, Array]:
+        """The bound with its design point, and that point's inputs as a row, if it has one."""
+        for predictor, theta, point in self._origins(bound):
+            bound, q = predictor.located(bound, theta, point)
+            return bound, self.quantity.inputs(q[None], theta)
+        return bound, np.empty(0)
 
     def _origins(self, bound: Bound) -> list[tuple[Predictor, Array, Array]]:
         """What predicted this bound, at which θ, and with which design point."""
@@ -127,7 +135,7 @@ class Adaptive(Analysis):
             shortfall = self._refine(validation, places)
             enough = 1.0 if validation.is_passed else -1.0
         except (Stopped, KeyboardInterrupt) as stop:
-            shortfall, enough, self._kept = str(stop) or "interrupted", -1.0, 0
+            shortfall, enough, self._is_cut_off = str(stop) or "interrupted", -1.0, True
         if self._found and not (self._validation and self._validation.is_passed):
             self.run.log.warn(_UNTESTED)
         bounds = [Bound(None, "stopped", message=shortfall)] * len(places)
@@ -163,25 +171,42 @@ class Adaptive(Analysis):
         surrogate, levels = validation.surrogate, sorted({alpha for alpha, _ in places})
         chosen = {levels[0], levels[len(levels) // 2], levels[-1]}
         watched = [place for place in places if place[0] in chosen]
-        is_late = False
+        cautious, total = places[0], surrogate.tried + self._room(surrogate)
+        wanting, is_late, spare = dict[Place, Assessment](), False, int(total * _CAUTIOUS_SHARE)
         while (room := self._room(surrogate)) > 0:
-            had = self.run.budget.seconds_left
-            wanting = self._wanting(surrogate, watched, final=False)
+            had, is_final = self.run.budget.seconds_left, room <= spare
+            # Those that had settled wait for the others.
+            due = [place for place in watched if place in wanting]
+            wanting = self._wanting(surrogate, due, final=False)
+            if not wanting or (cautious not in due and room < total / 2):
+                rest = [place for place in watched if place not in due]
+                wanting |= self._wanting(surrogate, rest[:1] if wanting else rest, final=False)
             # What is left of a time limit goes to a final look, so that each level has a value.
             left = self.run.budget.seconds_left
             if is_late := left < 3 * (had - left) * len(places) / len(watched):
                 break
             # A bound that will not settle must not leave those that have untested.
-            is_last_chance = room <= _RESERVE < surrogate.tried / 2
-            if not validation.is_passed and (is_last_chance or not wanting):
+            is_due = not wanting or (room <= min(_RESERVE, total * 0.4) and total > _FEW)
+            # A dip that came to light late would undo the work, so the ranges are scanned early.
+            is_near = self._found[cautious].excess < _NEAR or surrogate.tried > total / 5
+            if not validation.has_scanned and (is_due or (is_near and room > _RESERVE)):
+                validation.scan(cautious, self._found[cautious], room)
+                if self._room(surrogate) < room:
+                    continue
+            if is_due and not validation.is_passed:
                 validation.next({place: self._found[place] for place in watched}, room)
                 continue
-            if not wanting:
-                if not (wanting := self._wanting(surrogate, places, final=True)):
-                    return ""
+            if not wanting or (is_final and cautious not in wanting):
+                wanting = self._wanting(surrogate, places, final=True)
+                if not wanting or (is_final and cautious not in wanting):
+                    return self._unsettled(surrogate)
                 watched += [place for place in wanting if place not in watched][:3]
-            parts = [own.candidates.scaled(min(own.excess, 4) ** 2) for own in wanting.values()]
-            count = min(room, max(self.options.batch, round(_GROWTH * surrogate.tried)))
+            # The cautious bound gets half of a batch or more, and all of the last calls.
+            shares = {place: min(own.excess, 4) ** 2 for place, own in wanting.items()}
+            if cautious in shares:
+                shares = {cautious: 1.0} if is_final else shares | {cautious: sum(shares.values())}
+            parts = [wanting[place].candidates.scaled(shares[place]) for place in shares]
+            count = self._batch(surrogate, room if is_final else room - spare)
             if not len(x := surrogate.proposals(Candidates.joined(parts), count)):
                 self._wanting(surrogate, places, final=True)
                 return "further calls would not narrow the interval; the model may be noisy"
@@ -190,13 +215,18 @@ class Adaptive(Analysis):
             self._wanting(surrogate, places, final=True)
         if is_late:
             return str(self.run.budget.out_of_time())
+        return self._unsettled(surrogate)
+
+    def _unsettled(self, surrogate: Surrogate) -> str:
         try:
             self.run.budget.require(1 + self._kept)
         except Stopped as stop:
             return str(stop)
         more = "; max_calls allows more" * (surrogate.tried < MOST_POINTS)
-        more += _NAME_MODES * (len(surrogate.models) == 1 and self.quantity.is_about_sign)
         return f"the surrogate has not settled after {surrogate.tried} points{more}"
+
+    def _batch(self, surrogate: Surrogate, room: int) -> int:
+        return min(room, max(self.options.batch, round(_GROWTH * surrogate.tried)))
 
     def _room(self, surrogate: Surrogate) -> int:
         budget = self.run.budget

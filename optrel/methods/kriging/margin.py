@@ -6,8 +6,6 @@ import numpy as np
 
 from optrel.arrays import Array
 from optrel.methods.kriging.process.likelihood import Likelihood
-from optrel.methods.kriging.process.partition import partition
-from optrel.methods.kriging.process.pieces import Pieces
 from optrel.methods.kriging.process.posterior import Process
 from optrel.methods.kriging.process.warps import Scaling
 
@@ -20,12 +18,10 @@ _SMALL_MISS = 0.03  # of the margin's spread
 class MarginModel:
     """The band is widened by as much as the model has lately been wrong about new points."""
 
-    process: Process | Pieces
+    process: Process
 
-    def __init__(self, scaling: Scaling, rng: np.random.Generator) -> None:
-        self._scaling, self._rng, self._likelihood = scaling, rng, Likelihood(scaling)
-        self._pieces: Pieces | None = None
-        self._partitioned = 0  # the number of points when pieces were last looked for
+    def __init__(self, scaling: Scaling) -> None:
+        self._likelihood = Likelihood(scaling)
         self._misses = list(_FIRST_MISSES)
         self.band = _FIRST_MISSES[0] * Z95  # deviations on each side of the mean
 
@@ -36,16 +32,16 @@ class MarginModel:
         mean, deviation = self.process.predict(x)
         return mean + shift * self.band * deviation
 
-    def calibrate(self, x: Array, g: Array, known: int, *, strict: bool) -> bool:
+    def calibrate(self, x: Array, g: Array, known: int) -> bool:
         """Note the misses at new points. False if one lay far outside the band.
 
-        Unless `strict`, a miss counts only where it is as large as the margin itself.
+        A miss counts only where it is as large as the margin itself.
         """
         mean, deviation = self.process.predict(x)
         y = self.process.prior.y(g)
         misses = np.abs(y - mean) / deviation
-        matters = np.abs(y - mean) > _SMALL_MISS + (0 if strict else np.abs(y))
-        is_expected = not ((misses > (1 if strict else 2) * self.band) & matters).any()
+        matters = np.abs(y - mean) > _SMALL_MISS + np.abs(y)
+        is_expected = not ((misses > 2 * self.band) & matters).any()
         self._misses += np.minimum(misses, _WORST_MISS).tolist()
         recent = np.array(self._misses[-max(8, len(g), known // 6) :])
         self.band = Z95 * max(1.0, math.sqrt(np.mean(recent**2)))
@@ -57,15 +53,4 @@ class MarginModel:
             return (g < 0) & (self.process.prior.y(g) < self.at(x, -2) - _SMALL_MISS)
 
     def fit(self, x: Array, g: Array) -> None:
-        """One process, or smooth pieces that meet in a kink where they explain g better."""
-        whole = Process(self._likelihood.fit(x, g), x, g)
-        models = [self._pieces] if self._pieces else []
-        if len(g) >= max(1.25 * self._partitioned, 4 * x.shape[1] + 16):
-            self._partitioned = len(g)
-            if guess := partition(self._scaling(x), g / (g.std() or 1.0), self._rng):
-                models.append(Pieces(guess, self._scaling))
-        for model in models:
-            model.fit(whole, x, g)
-        better = [model for model in models if model.cost < self._likelihood.last_cost]
-        self._pieces = min(better, key=lambda model: model.cost, default=None)
-        self.process = self._pieces or whole
+        self.process = Process(self._likelihood.fit(x, g), x, g)

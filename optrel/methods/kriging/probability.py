@@ -21,21 +21,24 @@ from optrel.estimators.lines.directional import (
     reach,
 )
 from optrel.estimators.lines.directions import DirectionMixture, Directions, towards_design_points
-from optrel.methods.kriging.hidden_modes import towards_hidden_modes
 from optrel.methods.kriging.learning import Candidates
 from optrel.methods.kriging.margin import Z95
 from optrel.methods.kriging.options import Options
+from optrel.methods.kriging.outcomes import held_searches, towards_outcomes
 from optrel.methods.kriging.quantity import Prediction, Predictor, Quantity
 from optrel.methods.kriging.surrogate import Surrogate
 from optrel.programs.estimand import Estimate
 from optrel.programs.run import Run
+from optrel.programs.screening import distance
 from optrel.results.bound import Bound
 from optrel.solvers.objective import Objective
 
 FLOOR = 1e-30  # smaller probabilities are not told from zero
 _ROOT = 5e-3  # the tolerance of a radius
-_BEYOND = np.array([0.5, 1.5])  # an index, within which a further mode can matter
-_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 80, 112, 256
+_LEAST_COHERENCE = 0.3
+_CONTENDERS = 16
+_SAME_THETA = 0.15  # of a range, within which a search keeps its directions
+_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 64, 112, 192
 
 
 class Probability(Quantity):
@@ -44,6 +47,7 @@ class Probability(Quantity):
 
     def __init__(self, run: Run, options: Options, on_undefined: str) -> None:
         self._random, self.undefined_fails = len(run.transform.random), on_undefined == "fail"
+        self.discrete = [run.transform.random.index(name) for name in run.transform.discrete]
         # Rays need two dimensions, so a lone variable gets an idle one beside it.
         super().__init__(run, run.space, options, max(2, self._random))
 
@@ -55,12 +59,16 @@ class Probability(Quantity):
         u = rng.normal(size=(count, self._random))
         radii = np.sqrt(self._random + rng.uniform(0, 15, (count, 1)))
         u *= radii / np.linalg.norm(u, axis=1, keepdims=True)
+        u[:, self.discrete] = 3 * rng.normal(size=(count, len(self.discrete)))  # rare outcomes too
         return self.inputs(u, self.space.sample(alpha, count, rng))
 
     def least(self, typical: Array) -> Array:
         thetas = self.space.sample(0, 30, self.run.rng)
         tails = self.inputs(-5 * np.eye(self._random)[:, None], thetas)
         return np.minimum(typical.min(axis=0), tails.min(axis=(0, 1)))
+
+    def indices(self, values: list[float]) -> list[float]:
+        return [-ndtri(np.clip(value, FLOOR, 0.1)) for value in values]
 
     def predictor(self, surrogate: Surrogate, alpha: float) -> Predictor:
         return _Predictor(self, surrogate, alpha)
@@ -80,7 +88,7 @@ class _Predictor(Predictor):
         self._mixtures = dict.fromkeys((0, 1), DirectionMixture.uniform(self.size))
         self._guesses = dict.fromkeys((0, 1), FLOOR)
         self._roots = dict.fromkeys((0, 1), np.empty((0, self.size)))
-        self._fitted_at: dict[int, tuple[int, float, bytes]] = {}
+        self._fitted_at: dict[int, tuple[tuple[int, float], Array]] = {}
 
     def surface(self, shift: int) -> Differenced:
         """Zero or less where it fails. A shift of 1 counts all that may fail or be undefined."""
@@ -102,9 +110,9 @@ class _Predictor(Predictor):
         return Differenced(margin, Balls([self.size]), accuracy=1e-2, ranges=ranges, halvings=4)
 
     def estimate(self, theta: Array, shift: int) -> Estimate[float]:
-        mixture, guess = self._fitted(theta, max(shift, 0))
+        mixture, guess = self._fitted(theta, max(shift, 0), _SAME_THETA)
         drawn, least = mixture.draw(_SEARCH_RAYS, self.run.rng), max(guess * 1e-7, 1e-3 * FLOOR)
-        grid, box = even_radii(reach(self.size, least)), self.run.space.box(0)
+        grid, box = even_radii(reach(self.size, least), 6), self.run.space.box(0)
         rays = FixedRays(self.surface(shift), drawn.vectors, lambda _: grid, box, _ROOT)
         own = _LogProbability(self.run, rays, drawn.weights, least, theta)
         value = float(own.values(theta[None])[0])
@@ -116,9 +124,17 @@ class _Predictor(Predictor):
         """By FORM, from the origin and from a point of the limit state."""
         surface, points = self.surface(shift), self._roots[max(shift, 0)][:1]
         starts = np.repeat(np.vstack([np.zeros(self.size), points]), len(thetas), axis=0)
-        ended = hlrf(surface, starts, np.tile(thetas, (1 + len(points), 1)), steps=3)
-        indices = np.fmin.reduce(ended.distances(surface.geometry).reshape(-1, len(thetas)))
-        return log_ndtr(-np.clip(np.nan_to_num(indices, nan=np.inf), -40, self._reach(0)))
+        tiled = np.tile(thetas, (1 + len(points), 1))
+        ends, each = held_searches(surface, starts, tiled, self.quantity.discrete, 2)
+        each = each.reshape(-1, len(thetas))
+        indices = each.min(axis=0)
+        if shift:
+            rows = np.argsort(shift * indices)[:_CONTENDERS]
+            q = ends[each.argmin(axis=0)[rows] * len(thetas) + rows]
+            is_near = np.linalg.norm(q, axis=1) < self._reach(0)
+            x = self.quantity.inputs(q[is_near], thetas[rows[is_near]])
+            self.contenders = [Candidates(x, np.ones(len(x)))]
+        return log_ndtr(-np.clip(indices, -40, self._reach(0)))
 
     def predict(self, theta: Array, *, precisely: bool) -> Prediction:
         (mixture, guess), (wide, _) = self._fitted(theta, 0), self._fitted(theta, 1)
@@ -129,8 +145,11 @@ class _Predictor(Predictor):
         down = max(float(drawn.weights @ (mean.masses - least.masses)), 0.0)
         up = max(float(drawn.weights @ (most.masses - mean.masses)), 0.0)
         candidates = self._candidates(theta, drawn, least, mean, most)
-        cancelled = min(up, down) * (1 - max(0.5, self.surrogate.coherence(candidates)))
-        up, down = up - cancelled, down - cancelled
+        if 0 < down < rough:
+            # Errors that go both ways cancel in part. They act on log p, in which they are even.
+            logs = np.log([1 + up / rough, rough / (rough - down)])
+            logs -= logs.min() * (1 - max(_LEAST_COHERENCE, self.surrogate.coherence(candidates)))
+            up, down = rough * math.expm1(logs[0]), -rough * math.expm1(-logs[1])
         sampler = DirectionalSampler(self.surface(0), theta, self.run.rng, _ROOT / 2)
         value, error = sampler.add(drawn, mean.masses)
         if precisely:
@@ -168,22 +187,15 @@ class _Predictor(Predictor):
         # A maximum of margins in different units looks like zero once the largest has failed.
         if (point := prediction.point) is None or len(self.surrogate.models) > 1:
             return self.surrogate.x[:0]
-        return self.quantity.inputs(point[None] * (1 + 1 / max(math.hypot(*point), 1)), theta)
-
-    def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
-        points = [self.surrogate.x[:0]]
-        if len(self.surrogate.models) == 1:  # named modes hide nothing from each other
-            indices = -ndtri(np.clip([own.value for _, own in bounds], FLOOR, 0.1))
-            at, furthest = bounds[0][0], max(indices)
-            for way in towards_hidden_modes(self.surrogate, self.quantity, at, furthest, room):
-                for (theta, _), index in zip(bounds, indices, strict=True):
-                    points.append(self.quantity.inputs(np.outer(index + _BEYOND, way), theta))
-        return np.vstack(points)
+        radius = max(math.hypot(*point), 1)
+        depths = self.run.rng.uniform(0.8, 1.2) * np.array([[1 / radius], [1]])
+        x = self.quantity.inputs(point * (1 + depths / radius), theta)
+        return x[self.surrogate.margin(x, 1) < 0]
 
     def located(self, bound: Bound, theta: Array, point: Array) -> tuple[Bound, Array]:
         surface = self.surface(0)
         ended = hlrf(surface, point[None], theta[None], tolerance=1e-3)
-        if not ended.converged[0]:
+        if self.quantity.discrete or not ended.converged[0]:
             return bound, point
         x, beta = self.quantity.inputs(ended.q, theta)[0], ended.distances(surface.geometry)[0]
         named = dict(zip(self.run.transform.inputs, x.tolist(), strict=True))
@@ -209,14 +221,23 @@ class _Predictor(Predictor):
     def _crossed(self, drawn: Directions, theta: Array, shift: int, furthest: float) -> Crossings:
         return crossings(self.surface(shift), drawn.vectors, even_radii(furthest), theta, _ROOT)
 
-    def _fitted(self, theta: Array, shift: int) -> tuple[DirectionMixture, float]:
+    def _fitted(
+        self, theta: Array, shift: int, near: float = 0.0
+    ) -> tuple[DirectionMixture, float]:
         """Directions that suit θ and the present surrogate, and a rough probability."""
-        state, rng = (self.surrogate.tried, self.surrogate.widening, theta.tobytes()), self.run.rng
+        state, rng = (len(self.surrogate.x), self.surrogate.widening), self.run.rng
         mixture, guess, size = self._mixtures[shift], self._guesses[shift], self.size
-        for _ in range(3 if self._fitted_at.get(shift) != state else 0):
+        was, at = self._fitted_at.get(shift, (None, theta))
+        if was == state and distance(at, theta, self.run.space.box(0)) <= near:
+            return mixture, guess
+        for _ in range(3):
             starts = rng.normal(size=(5, size)) * math.sqrt(1 + 8 / size)
             starts = np.vstack([np.zeros(size), starts, self._roots[shift]])
-            first = towards_design_points(self.surface(shift), starts, theta, self._reach(FLOOR))
+            surface, held = self.surface(shift), self.quantity.discrete
+            if held:
+                first = towards_outcomes(surface, self.run.transform, starts, theta, held)
+            else:
+                first = towards_design_points(surface, starts, theta, self._reach(FLOOR))
             first = first or DirectionMixture.uniform(size)
             drawn = mixture.mixed(first, 0.5).draw(_PILOT_RAYS, rng)
             found = self._crossed(drawn, theta, shift, self._reach(1e-5 * guess))
@@ -230,7 +251,8 @@ class _Predictor(Predictor):
                 self._roots[shift] = drawn.vectors[found.rays[rows]] * found.radii[rows, None]
             if 0.03 * before <= guess <= 30 * before or max(guess, before) <= FLOOR:
                 break
-        self._mixtures[shift], self._guesses[shift], self._fitted_at[shift] = mixture, guess, state
+        self._mixtures[shift], self._guesses[shift] = mixture, guess
+        self._fitted_at[shift] = state, theta
         return mixture, guess
 
     def _candidates(
@@ -268,7 +290,7 @@ class _LogProbability(Objective):
     """log p on fixed rays, which is smooth in θ. It levels off at `least`."""
 
     cost = "moderate"
-    tolerance = 2e-3
+    tolerance = 5e-3
 
     def __init__(self, run: Run, rays: FixedRays, weights: Array, least: float, at: Array) -> None:
         self._budget, self._rays, self._least = run.budget, rays, least

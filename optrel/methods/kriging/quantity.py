@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,6 +66,10 @@ class Quantity(ABC):
         """The lowest value that each input is likely to take."""
         return np.min(typical, axis=0)
 
+    def indices(self, values: list[float]) -> list[float]:
+        """How far out in standard normal space these values of the quantity lie, if it has one."""
+        return []
+
     def named(self, q: Array, theta: Array) -> dict[str, float] | None:
         """The design point of a bound, if its result shows one."""
         return None
@@ -81,6 +85,7 @@ class Predictor(ABC):
         self.quantity, self.surrogate, self.alpha = quantity, surrogate, alpha
         self.run, self.size = quantity.run, quantity.size
         self.tolerance = quantity.options.tolerance
+        self.contenders: list[Candidates] = []  # at other θ, where the band comes near the bound
 
     @abstractmethod
     def estimate(self, theta: Array, shift: int) -> Estimate[float]:
@@ -107,10 +112,6 @@ class Predictor(ABC):
         """Inputs of g behind the design point, at which it has to fail clearly."""
         return self.surrogate.x[:0]
 
-    def suspect_points(self, bounds: list[tuple[Array, Prediction]], room: int) -> Array:
-        """Inputs of g at which a hidden mode would show. Finding them takes up to `room` calls."""
-        return self.surrogate.x[:0]
-
 
 class OnSurrogate(Estimand[float]):
     """The mean of a predictor, or one end of its band, as the search over θ sees it."""
@@ -118,14 +119,16 @@ class OnSurrogate(Estimand[float]):
     def __init__(self, quantity: Quantity) -> None:
         self.quantity, self.of = quantity, f"{quantity.of}, on an adaptive surrogate of g"
 
-    def use(self, predictor: Predictor, shift: int, plan: Screening | None) -> None:
-        self._predictor, self._shift, self._plan = predictor, shift, plan
+    def use(self, predictor: Predictor, shift: int, plan: Screening | None, slack: float) -> None:
+        """`slack` is a factor on the least gain that matters."""
+        self._predictor, self._shift, self._plan, self._slack = predictor, shift, plan, slack
         self._known: dict[bytes, Estimate[float]] = {}
 
     def at(self, theta: Array) -> Estimate[float]:
         if (key := theta.tobytes()) not in self._known:
             self.quantity.run.budget.require()
-            self._known[key] = self._predictor.estimate(theta, self._shift)
+            found = self._predictor.estimate(theta, self._shift)
+            self._known[key] = replace(found, tolerance=self._slack * found.tolerance)
         return self._known[key]
 
     def attained(self, estimate: Estimate[float], aim: float) -> Attained:

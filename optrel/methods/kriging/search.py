@@ -20,6 +20,7 @@ from optrel.results.bound import Bound, Side
 
 _LEAST_ARM = 0.3  # of the tolerance
 _NEARLY = 3.0  # up to this excess, it is worth asking whether another θ may hold the bound
+_SLACK = 4  # times the least gain that matters, in a search that only guides the calls
 _ELSEWHERE = 0.02  # of a range
 
 
@@ -79,6 +80,8 @@ class SurrogateProgram(SearchedProgram):
             if distance(band_optimum, theta, (low, high)) > _ELSEWHERE:
                 predictions.append(predictor.predict(band_optimum, precisely=final))
                 found = self._assessment(theta, predictions, searched)
+                parts = [own.scaled(1) for own in (found.candidates, *predictor.contenders)]
+                found = replace(found, candidates=Candidates.joined(parts))
         self.compiler.set_theta(theta)
         if final:
             self.offer(found.bound)
@@ -93,8 +96,9 @@ class SurrogateProgram(SearchedProgram):
         search, is_widest = self._on_band if shift else self._on_mean, self.search.cut.is_widest
         plan: Screening | None = self.quantity.widest if is_widest else self.quantity.inner
         if not final:  # it only guides the next calls, and the next round goes on from there
-            plan = replace(plan, starts=1) if plan and (is_widest or not self._rounds % 2) else None
-        self.estimand.use(self.predictors[self.alpha], shift, plan)
+            is_due = plan and ((shift and is_widest) or self._rounds % 3 == 1)
+            plan = replace(plan, starts=1) if plan and is_due else None
+        self.estimand.use(self.predictors[self.alpha], shift, plan, 1 if final else _SLACK)
         own = self._on_mean.cut.optima.get(self.alpha)
         self.start, search.known = own[0] if own else None, []
         best = search.explore()

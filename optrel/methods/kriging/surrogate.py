@@ -36,6 +36,7 @@ class Surrogate:
     def __init__(self, run: Context, typical: Array, least: Array, about_zero: bool) -> None:
         self.run, self.used = run, run.evaluator.used or [0]
         self._center, self._about_zero = np.median(typical, axis=0), about_zero
+        self.is_continuous = ~np.isin(run.transform.inputs, run.transform.discrete)
         self._scaling = Scaling.of(typical[:, self.used], least[self.used])
         self.models: list[MarginModel] = []  # one for each mode, or one for g
         self._system: Kernel | None = None
@@ -63,11 +64,10 @@ class Surrogate:
                 g = kernel.batch(g.T).T
         return np.where(np.isfinite(g).all(axis=1, keepdims=True), g, np.nan)
 
-    def learn(self, x: Array, *, strict: bool = False) -> bool:
-        """Call g at the rows, all at once. True if it was where the band said.
-
-        Unless `strict`, it is enough that it was on the expected side of zero, and well so.
-        """
+    def learn(self, x: Array) -> bool:
+        """Call g at the rows, all at once. False if it was far from where the band said."""
+        if not len(x):
+            return True
         x, g = self._without_gaps(x, self.call(x))
         if not len(g):
             if self.models:
@@ -77,10 +77,10 @@ class Surrogate:
             self._offset = 0.0 if self._about_zero else float(g[0, 0])
         g = g - self._offset
         expected = [
-            model.calibrate(x[:, self.used], own, len(self.x), strict=strict)
+            model.calibrate(x[:, self.used], own, len(self.x))
             for model, own in zip(self.models, g.T, strict=False)
         ]
-        models = self.models or [MarginModel(self._scaling, self.run.rng) for _ in g.T]
+        models = self.models or [MarginModel(self._scaling) for _ in g.T]
         x, g = np.vstack([self.x, x]), np.vstack([self.g.reshape(-1, len(models)), g])
         for model, own in zip(models, g.T, strict=True):
             model.fit(x[:, self.used], own)
@@ -104,6 +104,10 @@ class Surrogate:
     def margin(self, x: Array, shift: float = 0) -> Array:
         """Likewise of the system."""
         return self._combined(self.margins(x, shift))
+
+    def seen(self, x: Array) -> Array:
+        """The margins at the call that lies nearest to each row."""
+        return self.g[self._nearest(x)]
 
     def in_units(self, margin: Array) -> Array:
         """g from `margin`, where there is one process."""
@@ -180,10 +184,14 @@ class Surrogate:
 
     def _towards_values(self, x: Array) -> Array:
         """The points, each moved towards the nearest value until g is likely to be defined."""
-        nearest = self.x[squared_distances(self._placed(x), self._placed(self.x)).argmin(axis=1)]
+        nearest = self.x[self._nearest(x)]
         for _ in range(8):
-            x = np.where(self.definedness(x)[:, None] < -0.2, 0.75 * x + 0.25 * nearest, x)
+            moves = (self.definedness(x)[:, None] < -0.2) & self.is_continuous
+            x = np.where(moves, 0.75 * x + 0.25 * nearest, x)
         return x
+
+    def _nearest(self, x: Array) -> Array:
+        return squared_distances(self._placed(x), self._placed(self.x)).argmin(axis=1)
 
     def _placed(self, x: Array) -> Array:
         return self._scaling(x[:, self.used], 0.5)
@@ -201,7 +209,7 @@ class Surrogate:
         moved = x.copy()
         for _ in range(2):
             rows = rows[np.isnan(g[rows, 0])][: int(min(len(rows), self.run.budget.calls_left))]
-            moved[rows] += _RETRY_STEP * (self._center - moved[rows])
+            moved[rows] += _RETRY_STEP * (self._center - moved[rows]) * self.is_continuous
             if rows.size:
                 again = self.call(moved[rows])
                 g = np.array(np.broadcast_to(g, (len(g), again.shape[1])))

@@ -5,8 +5,6 @@ from hypothesis import strategies as st
 
 from optrel.methods.kriging.learning import most_informative, most_remote
 from optrel.methods.kriging.process.likelihood import Likelihood
-from optrel.methods.kriging.process.partition import partition
-from optrel.methods.kriging.process.pieces import Pieces
 from optrel.methods.kriging.process.posterior import Process
 from optrel.methods.kriging.process.warps import Scaling, Squeeze
 
@@ -59,36 +57,12 @@ def test_the_quick_mean_and_the_covariance_agree_with_the_prediction(process):
     assert np.diag(process.covariance(x)) == pytest.approx(deviation**2, rel=1e-2)
 
 
-def test_leaving_a_point_out_is_the_same_as_fitting_without_it():
-    x = points(12)
-    likelihood = Likelihood(scaling(x))
-    prior, g = likelihood.prior(likelihood._usual, smooth(x)), smooth(x)
-    misses, deviations = Process(prior, x, g).left_out()
-    mean, deviation = Process(prior, x[1:], g[1:]).predict(x[:1])
-    assert misses[0] == pytest.approx(prior.y(g[0]) - mean[0], rel=1e-6)
-    assert deviations[0] == pytest.approx(deviation[0], rel=1e-6)
-
-
-@pytest.mark.parametrize(("pick", "sign"), [(np.minimum, 1), (np.maximum, -1)])
-def test_pieces_find_the_kink_of_a_system(pick, sign):
-    def system(x):
-        return pick(1 - x[:, 0] + 0.1 * x[:, 1] ** 2, 1 + 2 * x[:, 1] - x[:, 2])
-
-    rng = np.random.default_rng(0)
-    x, others = rng.normal(size=(50, 3)), rng.normal(size=(200, 3))
-    g, likelihood = system(x), Likelihood(scaling(x))
-    guess = partition(scaling(x)(x), g / g.std(), rng)
-    assert guess.sign == sign
-    pieces = Pieces(guess, scaling(x))
-    pieces.fit(Process(likelihood.fit(x, g), x, g), x, g)
-    assert pieces.cost < likelihood.last_cost
-    assert pieces.prior.g(pieces.mean(others)) == pytest.approx(system(others), abs=0.01)
-
-
-def test_a_quadratic_is_not_cut_into_pieces():
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(60, 2))
-    assert partition(z, 1 - z[:, 0] * z[:, 1], rng) is None
+def test_the_rough_part_finds_the_direction_of_an_oblique_kink():
+    x = np.random.default_rng(0).normal(size=(80, 4))
+    g = np.minimum(1 - x[:, 0] - x[:, 1], 1 + x[:, 2])
+    prior = Likelihood(scaling(x)).fit(x, g)
+    ridge = prior.covariance.ridge / prior.scaling.width
+    assert abs(ridge @ [1, 1, 1, 0]) > 0.95 * 3**0.5 * np.linalg.norm(ridge)
 
 
 @quick

@@ -1,8 +1,9 @@
 """The prior covariance of the Gaussian process.
 
 It is a sum of parts, whose sizes the data decide: powers of each input alone, a full quadratic,
-a smooth stationary part (squared exponential) and a rough one (Matérn 3/2), which takes the kinks.
-One relevance for each input scales it in all the parts.
+and two stationary parts. The smooth one is rational quadratic. The rough one, which takes the
+kinks, is the like mixture of Matérn 3/2 over its length. Each of the two has its own lengths, so
+that a narrow peak along one input leaves the rest smooth.
 """
 
 from dataclasses import dataclass
@@ -12,103 +13,98 @@ import numpy as np
 from optrel.arrays import Array
 
 DEGREE = 4
-CONSTANT, QUADRATIC, SMOOTH, ROUGH = 0, DEGREE + 1, DEGREE + 2, DEGREE + 3
+QUADRATIC, SMOOTH, ROUGH = DEGREE + 1, DEGREE + 2, DEGREE + 3
 PARTS = DEGREE + 4
-_BLOCK = 30_000  # entries that stay in the processor's cache
-
-
-@dataclass(frozen=True)
-class Slopes:
-    """The derivatives of Σ W∘K in the logarithms of a Covariance's numbers, and in the points."""
-
-    variances: Array
-    relevance: Array
-    roughness: float
-    points: Array
+_BLOCK = 16_000  # entries that stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """`variances` has one entry for each part. `roughness` scales distances in the rough one."""
+    """`variances` has one entry for each part, the constant first.
+
+    `relevance` has a row of inverse lengths for the polynomials, and one for each stationary part.
+    The rough part also varies along `ridge`, since two failure modes meet in an oblique kink.
+    """
 
     variances: Array
     relevance: Array
-    roughness: float
+    ridge: Array
 
-    def between(self, a: Array, b: Array) -> Array:
-        s, t = a * self.relevance, b * self.relevance
-        polynomial = self._features(a) @ self._features(b).T
-        return polynomial + self.variances[QUADRATIC] * (s @ t.T) ** 2 + self._stationary(s, t)
-
-    def at(self, a: Array) -> Array:
-        """The variance at each row."""
-        v, lengths = self.variances, ((a * self.relevance) ** 2).sum(axis=1)
-        polynomial = (self._features(a) ** 2).sum(axis=1) + v[QUADRATIC] * lengths**2
-        return polynomial + v[SMOOTH] + v[ROUGH]
-
-    def times(self, a: Array, b: Array, weights: Array) -> Array:
-        """`between(a, b) @ weights`, at a fraction of the cost."""
-        s, t = a * self.relevance, b * self.relevance
-        form = self.variances[QUADRATIC] * (t.T * weights) @ t
-        out = self._features(a) @ (weights @ self._features(b)) + ((s @ form) * s).sum(axis=1)
-        for rows in blocks(len(a), len(b)):
-            out[rows] += self._stationary(s[rows], t) @ weights
-        return out
-
-    def slopes(self, z: Array, w: Array) -> Slopes:
-        """For the symmetric matrix of weights `w`, and K = `between(z, z)`."""
-        v, s = self.variances, z * self.relevance
-        sizes, relevance, points = np.empty(PARTS), np.zeros(z.shape[1]), np.zeros(z.shape)
-        sizes[CONSTANT], lower = w.sum(), np.ones(z.shape)
+    def features(self, z: Array) -> list[Array]:
+        """The powers, and the coordinates of the quadratic, the smooth and the rough part."""
+        (s, smooth, rough), sizes = z * self.relevance[:, None], np.sqrt(self.variances)
+        powers, term = [np.full((len(z), 1), sizes[0])], s
         for degree in range(1, DEGREE + 1):
-            pulled = w @ (lower * s) * self.relevance
-            each = (lower * z * pulled).sum(axis=0)
-            sizes[degree] = each.sum()
-            relevance += 2 * v[degree] * each
-            points += 2 * v[degree] * degree * lower * pulled
-            lower = lower * z
-        inner, squares = s @ s.T, squared_distances(s, s)
-        r = self.roughness * np.sqrt(squares)
-        smooth, decay = w * np.exp(-squares), w * np.exp(-r)
-        sizes[QUADRATIC:] = (w * inner**2).sum(), smooth.sum(), (decay * (1 + r)).sum()
-        in_squares = -v[SMOOTH] * smooth - 0.5 * v[ROUGH] * self.roughness**2 * decay
-        in_s = 4 * (in_squares.sum(axis=1)[:, None] * s - in_squares @ s)
-        in_s += 4 * v[QUADRATIC] * (w * inner) @ s
-        return Slopes(
-            v * sizes,
-            relevance + (in_s * s).sum(axis=0),
-            -v[ROUGH] * float((decay * r**2).sum()),
-            points + in_s * self.relevance,
-        )
-
-    def _features(self, z: Array) -> Array:
-        sizes, term = np.sqrt(self.variances), z * self.relevance
-        columns = [np.full((len(z), 1), sizes[CONSTANT])]
-        for degree in range(1, DEGREE + 1):
-            columns.append(sizes[degree] * term)
+            powers.append(sizes[degree] * term)
             term = term * z
-        return np.hstack(columns)
+        rough = np.concatenate([rough, z @ self.ridge[:, None]], axis=1)
+        return [np.concatenate(powers, axis=1), s * sizes[QUADRATIC] ** 0.5, smooth, rough]
 
-    def _stationary(self, s: Array, t: Array) -> Array:
-        squares = squared_distances(s, t)
-        r = np.sqrt(squares)
-        r *= -self.roughness
-        out = np.exp(r)
-        out *= np.subtract(1, r, out=r)
-        out *= self.variances[ROUGH]
-        np.exp(np.negative(squares, out=squares), out=squares)
-        squares *= self.variances[SMOOTH]
-        out += squares
+    def between(self, a: list[Array], b: list[Array]) -> Array:
+        """Of two sets of points, by their features."""
+        out = self.stationary(a, b)
+        out += a[0] @ b[0].T
+        out += np.square(a[1] @ b[1].T)
         return out
+
+    def at(self, a: list[Array]) -> Array:
+        """The variance at each point."""
+        powers, lengths = (np.einsum("ij,ij->i", own, own) for own in a[:2])
+        return powers + lengths**2 + self.variances[SMOOTH:].sum()
+
+    def stationary(self, a: list[Array], b: list[Array]) -> Array:
+        """(1 + r²)⁻⁴ and (1 + 4r) / (1 + r)⁴, in place, since most of a run's time goes here."""
+        out, r = squared_distances(a[2], b[2]), squared_distances(a[3], b[3])
+        out += 1
+        np.divide(self.variances[SMOOTH], np.square(np.square(out, out), out), out)
+        below = np.sqrt(r, r) + 1
+        r += 0.25
+        r *= 4 * self.variances[ROUGH]
+        r /= np.square(np.square(below, below), below)
+        out += r
+        return out
+
+    def slopes(self, z: Array, w: Array) -> tuple["Covariance", Array]:
+        """The derivatives of Σ W∘K, for symmetric weights W and the covariance K among the z.
+
+        They are in the logarithms of `variances` and `relevance`, in `ridge`, and in z.
+        """
+        v, (_, s, *stationary) = self.variances, self.features(z)
+        sizes, relevance = np.empty(PARTS), np.zeros(self.relevance.shape)
+        sizes[0], lower, points = v[0] * w.sum(), self.relevance[0], np.zeros(z.shape)
+        for degree in range(1, DEGREE + 1):
+            pulled = v[degree] * lower * (w @ (lower * z))
+            lower, each = lower * z, (z * pulled).sum(axis=0)
+            sizes[degree] = each.sum()
+            relevance[0] += 2 * each
+            points += 2 * degree * pulled
+        in_s = 4 * (w * (s @ s.T)) @ s
+        relevance[0] += (each := (in_s * s).sum(axis=0))
+        sizes[QUADRATIC] = each.sum() / 4
+        points += in_s * self.relevance[0] * v[QUADRATIC] ** 0.25
+        for k, t in enumerate(stationary):
+            r = squared_distances(t, t)
+            inverse = 1 / (1 + (np.sqrt(r, r) if k else r))
+            weighted = w * np.square(np.square(inverse))
+            sizes[SMOOTH + k] = v[SMOOTH + k] * (weighted.sum() + 4 * k * np.vdot(weighted, r))
+            weighted *= inverse  # with the factor below, the slope in the squared distance
+            in_t = (weighted.sum(axis=1)[:, None] * t - weighted @ t) * v[SMOOTH + k]
+            in_t *= -24 if k else -16
+            relevance[1 + k] = (in_t * t).sum(axis=0)[: z.shape[1]]
+            points += in_t[:, : z.shape[1]] * self.relevance[1 + k]
+        points += in_t[:, -1:] * self.ridge
+        return Covariance(sizes, relevance, in_t[:, -1] @ z), points
 
 
 def squared_distances(a: Array, b: Array) -> Array:
-    squares = a @ (-2 * b.T)
-    squares += (a * a).sum(axis=1)[:, None]
-    squares += (b * b).sum(axis=1)
-    return np.maximum(squares, 0, out=squares)
+    """By one product of matrices."""
+    left, right = np.ones((len(a), a.shape[1] + 2)), np.ones((a.shape[1] + 2, len(b)))
+    left[:, 2:], left[:, 0] = a, np.einsum("ij,ij->i", a, a)
+    right[2:], right[1] = -2 * b.T, np.einsum("ij,ij->i", b, b)
+    squares = left @ right
+    return np.abs(squares, squares)
 
 
 def blocks(rows: int, columns: int) -> list[slice]:
-    step = max(64, _BLOCK // columns)
+    step = max(128, _BLOCK // columns)
     return [slice(first, first + step) for first in range(0, rows, step)]

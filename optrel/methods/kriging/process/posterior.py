@@ -23,8 +23,8 @@ class Prior:
     covariance: Covariance
     noise: float  # a variance
 
-    def z(self, x: Array) -> Array:
-        return self.scaling(x, self.powers)
+    def features(self, x: Array) -> list[Array]:
+        return self.covariance.features(self.scaling(x, self.powers))
 
     def y(self, g: Array) -> Array:
         return self.squeeze(g) / self.unit
@@ -32,56 +32,54 @@ class Prior:
     def g(self, y: Array) -> Array:
         return self.squeeze.inverse(y * self.unit)
 
-    def factor(self, z: Array, blur: Array | float = 0.0) -> Array:
-        """The lower Cholesky factor of the covariance of values at z."""
-        matrix = self.covariance.between(z, z)
-        jitter = _JITTER * np.diag(matrix)
-        while True:
-            lower, failed = lapack.dpotrf(matrix + np.diag(self.noise + blur + jitter), lower=True)
+    def factor(self, features: list[Array]) -> Array:
+        """The lower Cholesky factor of the covariance of values at these points."""
+        matrix = self.covariance.between(features, features)
+        variances, jitter = np.diag(matrix) + self.noise, _JITTER
+        while jitter < 1:
+            np.fill_diagonal(matrix, variances * (1 + jitter))
+            lower, failed = lapack.dpotrf(matrix.T, lower=True)
             if not failed:
                 return lower
-            if not np.isfinite(jitter).all():
-                raise np.linalg.LinAlgError("the covariance is not finite")
             jitter *= 100
+        raise np.linalg.LinAlgError("the covariance is not finite")
 
 
 class Process:
-    """The posterior of y, which has the sign of g. Points x are rows, in the user's units.
+    """The posterior of y, which has the sign of g. Points x are rows, in the user's units."""
 
-    `blur` is a further variance of y at each point.
-    """
-
-    def __init__(self, prior: Prior, x: Array, g: Array, blur: Array | float = 0.0) -> None:
-        self.prior, self.z = prior, prior.z(x)
-        lower = prior.factor(self.z, blur)
-        self._weights = cho_solve((lower, True), prior.y(g), check_finite=False)
+    def __init__(self, prior: Prior, x: Array, g: Array) -> None:
+        self.prior, self._known = prior, prior.features(x)
+        lower = prior.factor(self._known)
+        self._weights = weights = cho_solve((lower, True), prior.y(g), check_finite=False)
         self._whiten = lapack.dtrtri(lower, lower=True)[0]
+        powers, s = self._known[:2]
+        self._coefficients, self._form = weights @ powers, (s.T * weights) @ s
 
     def mean(self, x: Array) -> Array:
-        return self.prior.covariance.times(self.prior.z(x), self.z, self._weights)
+        own, stationary = self.prior.features(x), self.prior.covariance.stationary
+        mean = own[0] @ self._coefficients + np.einsum("ij,ij->i", own[1] @ self._form, own[1])
+        for rows in blocks(len(x), len(self._weights)):
+            mean[rows] += stationary([part[rows] for part in own], self._known) @ self._weights
+        return mean
 
     def predict(self, x: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation, noise included."""
-        z, covariance = self.prior.z(x), self.prior.covariance
-        mean, whole = np.empty(len(z)), covariance.at(z)
+        own, covariance = self.prior.features(x), self.prior.covariance
+        mean, whole = np.empty(len(x)), covariance.at(own)
         left = whole.copy()
-        for rows in blocks(len(z), len(self.z)):
-            between = covariance.between(z[rows], self.z)
+        for rows in blocks(len(x), len(self._weights)):
+            between = covariance.between([part[rows] for part in own], self._known)
             mean[rows] = between @ self._weights
             explained = blas.dtrmm(1.0, self._whiten, between.T, lower=True, overwrite_b=True)
             left[rows] -= np.einsum("ij,ij->j", explained, explained)
         return mean, np.sqrt(np.maximum(left, _JITTER * whole) + self.prior.noise)
 
-    def left_out(self) -> tuple[Array, Array]:
-        """How far each value lies from what the others foresee, and the deviation of that."""
-        precision = (self._whiten**2).sum(axis=0)
-        return self._weights / precision, precision**-0.5
-
     def covariance(self, x: Array) -> Array:
         """The covariance among the rows, noise included."""
-        z, covariance = self.prior.z(x), self.prior.covariance
-        explained = self._whiten @ covariance.between(self.z, z)
-        matrix = covariance.between(z, z) - explained.T @ explained
-        floor = _JITTER * covariance.at(z)
+        own, covariance = self.prior.features(x), self.prior.covariance
+        explained = self._whiten @ covariance.between(self._known, own)
+        matrix = covariance.between(own, own) - explained.T @ explained
+        floor = _JITTER * covariance.at(own)
         np.fill_diagonal(matrix, np.maximum(np.diag(matrix), floor) + self.prior.noise)
         return matrix
