@@ -1,7 +1,7 @@
 """The methods of the failure probability."""
 
 from optrel.limit_states.black_box import BlackBox
-from optrel.methods.auto import AutoMethod
+from optrel.methods.auto import AutoForFreeBoxes, AutoMethod
 from optrel.methods.base import Method
 from optrel.methods.evidence.analysis import EvidenceMethod
 from optrel.methods.hdmr.method import HdmrMethod
@@ -37,8 +37,14 @@ def method_for(problem: Problem, name: str, independence: str, samples: int | No
     is_compared = bool(problem.model_variables) or independence == "strong"
     is_small = len(random) <= 2 and samples is None
     is_quick = not isinstance(g, BlackBox) or g.vectorized
+    sets = resolved(problem).evidence
+    if sets and set(sets) <= set(random) and independence == "random-set":  # free p-boxes alone
+        if name == "adaptive":
+            return METHODS[name]
+        if name == "auto" and resolved(problem).formula is None:
+            return AutoForFreeBoxes()
     if (
-        resolved(problem).evidence
+        sets
         or (name == "auto" and is_compared and is_small and is_quick)
         or "irrelevance" in independence
         or not random

@@ -97,8 +97,10 @@ def check_method(problem: Problem, method: str) -> None:
             "auto, which takes the extremes of g over the sets"
         )
     if method not in METHODS:
+        kinds = "random set, free p-box or irrelevance"
+        kinds = "random set or irrelevance" if method == "adaptive" else kinds
         raise UnsupportedError(
-            f"method {method} takes no random set, free p-box or irrelevance: it estimates one "
+            f"method {method} takes no {kinds}: it estimates one "
             "probability at a time, and these nest suprema and integrals. "
             f"Use one of: {', '.join(METHODS)}"
         )
