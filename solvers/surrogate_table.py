@@ -1,14 +1,17 @@
-"""Each surrogate method's error and calls on the foundation, the frame and the truss.
+"""Each surrogate method's error and calls on a foundation, a frame, a truss and an oscillator.
 
     python solvers/surrogate_table.py [PROBLEM or METHOD ...]
 
 It prints the table of docs/surrogates.md. Every limit state is called as a black box, at 11 levels
 with the seed 1. The references use no surrogate. Those of the foundation and the frame are made by
-references.py, and that of the truss here.
+references.py, and the others here.
 
 Truss: for given areas the sway is linear in the loads, so five stiffness solves give it as a sum of
 independent Gumbel terms, which are convolved on a grid. Each bound is the best of the 32 vertices,
 followed by a gradient search from there.
+
+Oscillator: it has one precise p_F. Given the mass, the springs and the duration, g is linear in two
+normal variables, and a Gauss-Hermite rule integrates over the other four.
 """
 
 import itertools
@@ -19,7 +22,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from scipy.stats import gumbel_r
 
 import optrel
@@ -31,6 +34,7 @@ PROBLEMS = {
     "foundation": "examples/foundation/foundation.toml",
     "shear_frame": "examples/structures/shear_frame.toml",
     "truss": "examples/truss/truss.toml",
+    "oscillator": "examples/benchmarks/oscillator.toml",
 }
 
 
@@ -65,6 +69,14 @@ def truss_cuts(problem: optrel.Problem, cells: int = 1500) -> list[dict]:
     return cuts
 
 
+def oscillator_probability(nodes: int = 20) -> float:
+    u, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    m, c1, c2, t1 = np.ix_(1 + 0.05 * u, 1 + 0.1 * u, 0.1 + 0.01 * u, 1 + 0.2 * u)
+    swing = 2 / (c1 + c2) * np.sin(np.sqrt((c1 + c2) / m) * t1 / 2)  # under a unit force
+    given = sum(ndtr((sign * swing - 1.5) / np.hypot(0.15, 0.2 * swing)) for sign in (1, -1))
+    return float(given @ weights @ weights @ weights @ weights / weights.sum() ** 4)
+
+
 def frame_drift(F: float, **stiffnesses: float) -> float:
     """The formula of shear_frame.toml, which a black box hides from the methods."""
     return 0.075 - F * sum((15 - i) / stiffnesses[f"k{i + 1}"] for i in range(15))
@@ -74,6 +86,9 @@ def case(name: str) -> tuple[optrel.Problem, list[dict]]:
     problem = optrel.load(ROOT / PROBLEMS[name])
     if name == "truss":
         return problem, truss_cuts(problem)
+    if name == "oscillator":
+        p = oscillator_probability()
+        return problem, [{"alpha": alpha, "lower": p, "upper": p} for alpha in LEVELS]
     if name == "shear_frame":
         problem = problem.replace(limit_state=optrel.BlackBox(frame_drift))
     return problem, json.loads((ROOT / "solvers" / "references.json").read_text())[name]["cuts"]
