@@ -167,7 +167,7 @@ class Design:
             run.log.listener = announcer(progress)
             search, checker, method = self._plan(run, master)
             if method != "form" and not self.target.eta and (prove is not None or run.is_auto):
-                checker.prove = prove
+                checker.ask_for(prove)
             if prove and progress is not False:
                 checker.progress = lambda *_: None  # a long proof tells how far it is, with no bar
             for done, alpha in enumerate(alphas):
@@ -178,7 +178,7 @@ class Design:
                     cuts.append(replace(cuts[0], alpha=alpha, calls=0))
                 else:
                     cuts.append(self._cut(search, checker, alpha))
-                    checker.prove, search.target = False, self.target
+                    checker.ask_for(False)  # only the lowest level is proved
             if method == "form" and run.evaluator.is_algebraic and cuts[0].is_complete:
                 with contextlib.suppress(Stopped, BoundFailed, KeyboardInterrupt):
                     checker.warn_of_true_misses(cuts[0], self.target.index)
@@ -206,6 +206,7 @@ class Design:
             if not (factor and cut.is_complete and 1 > limit > target and may_go_on):
                 break
             factor *= 1.1 * limit / target
+        search.target = self.target
         return replace(cut, calls=run.budget.calls - calls)
 
     def _result(

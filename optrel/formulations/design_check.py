@@ -15,6 +15,7 @@ from optrel.inputs.sets.fuzzy import Interval
 from optrel.limit_states.evaluator import Evaluator
 from optrel.methods.base import Analysis
 from optrel.methods.design.exchange import SYSTEM
+from optrel.methods.design.rounds import Start
 from optrel.methods.design.specification import Sizes
 from optrel.problem import Problem, resolved
 from optrel.programs.attained import stopped
@@ -27,7 +28,6 @@ from optrel.results.result import Result
 
 Analyser = Callable[[Run, str, bool], Analysis]  # of a run, a requirement, and whether a preview
 
-_LEAST_STEPS = 16  # of a scan along one range
 _SAMPLE = Goal(cov=0.02, max_samples=100_000)
 _SAMPLED_WITHIN = 1.5  # of the target's index: FORM seldom errs by more
 _SHOWN = 3.0  # standard errors by which a sample has to miss the target
@@ -53,22 +53,19 @@ class Checker:
     ) -> None:
         self.run, self._problem, self._quantity, self._analyser = run, problem, quantity, analyser
         self.on_surrogate, self._proves = on_surrogate, proves
-        self.prove: Prove = False
+        self.ask_for(False)
         self.progress: Report | bool = False
         self._solves: dict[object, tuple[Bound, Result]] = {}
 
-    @property
-    def has_preview(self) -> bool:
-        return self.on_surrogate or (self.prove is not False and self.run.evaluator.is_algebraic)
+    def ask_for(self, prove: Prove) -> None:
+        """The proof of each whole check from now on."""
+        self.prove = prove
+        self.has_preview = self.on_surrogate or (
+            prove is not False and self.run.evaluator.is_algebraic
+        )
 
     def __call__(
-        self,
-        design: Sizes,
-        requirement: str,
-        alpha: float,
-        start: Mapping[str, float] | None = None,
-        *,
-        is_preview: bool = False,
+        self, design: Sizes, requirement: str, alpha: float, start: Start | None, is_preview: bool
     ) -> Bound:
         """The cautious bound. With a `start` in θ, the search has other random numbers too."""
         is_preview &= self.has_preview
@@ -92,29 +89,6 @@ class Checker:
             bound = stopped(bound, "max_calls left no room for the whole of its search")
         self._solves[key] = bound, result
         return bound
-
-    def scanned(
-        self, design: Sizes, requirement: str, alpha: float, bound: Bound, calls: int
-    ) -> list[Mapping[str, float]]:
-        """A θ at which g is less at the bound's design point, if even steps along a range show one.
-
-        A range that enters g itself may hide a resonance, and the search for the cheapest design
-        is drawn to just those designs at which a solve overlooks it.
-        """
-        run = self._run_at(design, requirement)
-        inputs, at, (low, high) = run.transform.inputs, dict(bound.at), run.space.box(alpha)
-        used = {inputs[i] for i in run.evaluator.used} & at.keys()
-        axes = {n: k for k, n in enumerate(run.space.names) if n in used and low[k] < high[k]}
-        if not (axes and bound.point):
-            return []
-        steps = max(calls // len(axes), _LEAST_STEPS)
-        moves = [{n: x} for n, k in axes.items() for x in np.linspace(low[k], high[k], steps)]
-        points = (at | dict(bound.point) | move for move in ({}, *moves))
-        own, *g = run.evaluator(np.array([[point[name] for name in inputs] for point in points]))
-        k = int(np.argmin(np.nan_to_num(g, nan=np.inf)))
-        ((name, x),) = moves[k].items()
-        is_apart = abs(x - at[name]) > 2 * (high - low)[axes[name]] / steps
-        return [run.space.searched(at | moves[k])] if g[k] < own and is_apart else []
 
     def results(self, cuts: Iterable[DesignCut]) -> Iterator[Result]:
         """The solves that gave the checks of these designs."""

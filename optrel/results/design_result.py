@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -193,7 +192,7 @@ class DesignResult(Answer):
         """A check as the solve that it is, for the verdict and the tables of every result."""
         is_eta, alpha, problem = self._letter == "eta", self.cuts[0].alpha, self.problem
         if problem["target"]["each_mode"] and not only_mode(problem):
-            problem = ChainMap({"system": ""}, problem)  # a check then bounds a single mode
+            problem = {"target": problem["target"]}  # a check then bounds one mode, and no system
         cut = Cut(alpha, check, None) if is_eta else Cut(alpha, None, check)
         how = self.checked_by or self.method, self.solver, self.seed, self.calls
         keys = "reasons", "warnings", "details", "versions"

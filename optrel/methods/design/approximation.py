@@ -35,6 +35,8 @@ from optrel.programs.outcome import Outcome
 from optrel.programs.run import Run
 
 REFINEMENTS = 40
+_MOST_LISTED = 10  # new points for each mode and design variable; a moving peak takes ever more
+_STEPS = 20  # of the exchange, between two refinements
 _LAX = 0.85
 _MOVE_LIMIT = 0.2  # of its range, by which a design variable may change in one step
 _NEAR = 1.0  # in the index: a mode with a greater margin is left to the check
@@ -70,7 +72,6 @@ class Approximate(Exact):
     """One function for each mode, of the inputs that g uses. `real` calls the black box."""
 
     tolerance = 5e-5
-    most_listed = math.inf  # new points for each mode and design variable, before it gives up
 
     def __init__(self, real: Run, functions: Sequence[External]) -> None:
         self.real, evaluator = real, real.evaluator
@@ -98,10 +99,11 @@ class Approximate(Exact):
         master, points = exchange.master, exchange.points
         exchange.look(local=True)
         self.refine(points, math.inf)
-        most = len(master.model.safe) + self.most_listed * (len(points) + len(master.ranges))
+        most = len(master.model.safe) + _MOST_LISTED * (len(points) + len(master.ranges))
         for _ in range(REFINEMENTS):
             before = master.design
-            outcome = within_move_limits(master, partial(exchange.solve, everywhere=False))
+            solve = partial(exchange.solve, everywhere=False, steps=_STEPS)
+            outcome = within_move_limits(master, solve)
             has_settled = not self.refine(points, _NEAR) and is_short_step(master, before)
             # A design that no mode holds back may owe that to the approximation alone.
             if has_settled and not self.refine(points, min(point.margin for point in points)):
@@ -142,8 +144,6 @@ def is_short_step(master: Master, before: Sizes) -> bool:
 
 class Interpolated(Approximate):
     """Values and slopes at the worst points so far, starting from the centre of a design."""
-
-    most_listed = 10
 
     def __init__(self, real: Run, centre: Array) -> None:
         evaluator, self._used = real.evaluator, real.evaluator.used

@@ -97,12 +97,12 @@ class Exchange:
                 for place in range(len(self._listed[point])):
                     self._state(requirement, point, place)
 
-    def solve(self, *, everywhere: bool) -> Outcome:
+    def solve(self, *, everywhere: bool, steps: int = _STEPS) -> Outcome:
         """Leave the master at the cheapest design. The last steps may search `everywhere`."""
         master, fruitless = self.master, 0
         is_local = self.run.is_auto or not everywhere
         self.look(local=True)
-        for _ in range(_STEPS):
+        for _ in range(steps):
             outcome = master.minimise(local=is_local)
             if 0 < max(master.shortfalls.values(), default=0) <= 2 * self.tolerance:
                 # The least of two margins in different units levels off just above zero.
@@ -118,7 +118,7 @@ class Exchange:
             if not is_local and (master.shortfalls or not self.look(local=False)):
                 return outcome
             is_local, fruitless = False, 0
-        message = f"the exchange method had not closed its gap after {_STEPS} steps"
+        message = f"the exchange method had not closed its gap after {steps} steps"
         return replace(outcome, status="stopped", message=message)
 
     def look(self, *, local: bool) -> bool:

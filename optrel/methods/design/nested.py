@@ -52,6 +52,8 @@ class _Index(External):
 class Nested(Rounds):
     """The master holds each requirement's index to the target directly."""
 
+    _is_nested = True
+
     def index(self, design: Array, requirement: str) -> float:
         """Every check has the same seed, and so the same random numbers."""
         sizes = dict(zip(self.master.ranges, design.tolist(), strict=True))
@@ -68,7 +70,9 @@ class Nested(Rounds):
             f"The design is a nested search, which takes {each} whole solves of the bound."
         )
         self._known: dict[str, list[Bound]] = {}
-        self._interpolants = defaultdict(partial(Hermite, "cautious_index", widths(*self._box)))
+        self._interpolants: dict[str, Hermite] = defaultdict(
+            partial(Hermite, "cautious_index", widths(*self._box))
+        )
         self._aims = defaultdict[str, float](lambda: self.target.index)
 
     def _optimise(self) -> Outcome:

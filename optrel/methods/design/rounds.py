@@ -31,45 +31,32 @@ from optrel.results.digits import beta_of
 Start = Mapping[str, float]  # a θ
 
 LONGEST_STEP = 2.0  # in the index, as where no sample failed
+FAR = 0.3  # in the index: a miss that neither noise nor FORM's usual error explains
 _Z95 = 1.96
 _REPEAT = 0.05  # the chance that noise alone makes some check of a round miss
-FAR = 0.3  # in the index: a miss that neither noise nor FORM's usual error explains
 _NEARER = 0.05  # in the index: by less, a design is no closer to the target than another
 _SAME_INDEX = 1e-3
-_BETWEEN = 4  # designs between the ends of the ranges
+_BETWEEN, _OTHER_STARTS = 4, 2  # designs inside the ranges: before giving up, and as further starts
 _MOST_AXES = 6  # design variables that are each tried alone at their upper end
-_OTHER_STARTS = 2  # where calls are cheap
-_WORTH = 0.1  # of the cost: by so much, the checks may change the order of two optima
 _CHEAP_CALLS = 2_000  # if so many take under a minute, a black box is cheap
-_SCANNED = 256  # calls along the ranges of a cheap black box
-_APART = 0.05  # of a range, between two optima
+_SCANNED, _LEAST_STEPS = 256, 16  # calls along all ranges of a cheap black box; along one of any
 
 
 class Check(Protocol):
     """The cautious bound of a requirement at a design and a level. A preview may cost less."""
 
     on_surrogate: bool
-
-    @property
-    def has_preview(self) -> bool: ...
+    has_preview: bool
 
     def __call__(
-        self,
-        design: Sizes,
-        requirement: str,
-        alpha: float,
-        start: Start | None = None,
-        *,
-        is_preview: bool = False,
+        self, design: Sizes, name: str, alpha: float, start: Start | None, is_preview: bool, /
     ) -> Bound: ...
-
-    def scanned(
-        self, design: Sizes, requirement: str, alpha: float, bound: Bound, calls: int
-    ) -> list[Start]: ...
 
 
 class Rounds(ABC):
     """A kind of search gives `_begin`, `_optimise` and `_settle`."""
+
+    _is_nested = False  # whether each of its steps takes whole solves
 
     def __init__(
         self, run: Run, specification: Specification, master: Master, target: Target, check: Check
@@ -104,10 +91,6 @@ class Rounds(ABC):
     def _settle(self) -> DesignCut:
         """Optimise and check in turn. The last design is `failed` if the target is out of reach."""
 
-    @property
-    def _has_cheap_starts(self) -> bool:
-        return False
-
     @cached_property
     def _is_cheap_black_box(self) -> bool:
         is_called = not (self.run.evaluator.is_algebraic or self.check.on_surrogate)
@@ -121,8 +104,7 @@ class Rounds(ABC):
     def _search(self) -> DesignCut:
         self._begin()
         self._members = requirements(self.run.evaluator, self.target.each_mode)
-        ends = [self._settled_from(design) for design in self._optima()]
-        found = max(ends, key=_reached)
+        found = self._settled_from(self._best_start())
         if found.status == "failed" and not self._safe:
             found = self._from_elsewhere(found)
         if complete := [cut for cut in self._safe if cut.is_complete]:
@@ -139,50 +121,45 @@ class Rounds(ABC):
         )
         return replace(found, message=message)
 
-    def _optima(self) -> list[Sizes]:
-        """The designs that are worth their checks, of those to which several starts lead.
+    def _best_start(self) -> Sizes:
+        """The cheapest of the optima to which several starts lead, before any check.
 
-        A parallel system can rely on any of its members, and so has an optimum for each.
+        A parallel system can rely on any of its members, and so has an optimum for each. For any
+        other formula, the back-end's own starts have the whole master to search.
         """
         master, graphs = self.master, (g for own in self._members.values() for g in own.values())
-        starts, optima = [master.design], []
+        present, optima = master.design, []
         if len(master.ranges) > 1 and any(len(m) > 1 for g in graphs for m in failure_modes(g)):
-            starts += self._spread(1, ends=True)
-        elif self._has_cheap_starts:
-            starts += self._spread(_OTHER_STARTS, ends=False)
-        for start in starts if len(starts) > 1 else ():
+            others = self._spread(1, ends=True)
+        elif not self._is_nested and self._is_cheap_black_box:
+            others = self._spread(_OTHER_STARTS, ends=False)
+        else:
+            return present
+        for start in (present, *others):
             master.move_to(start)
             self._begin()
             with suppress(BoundFailed):  # g need have no value all over the ranges
                 self._optimise()
                 optima += [master.design] * (not master.shortfalls)
-        if not optima:
-            return starts[:1]
-        cost = self.specification.cost_of
-        best, *others = sorted(optima, key=cost)
-        worth = cost(best) + _WORTH * abs(cost(best))
-        return [best, *[d for d in others if cost(d) < worth and self._apart(d, best) > _APART][:1]]
+        return min(optima, key=self.specification.cost_of, default=present)
 
     def _from_elsewhere(self, found: DesignCut) -> DesignCut:
         """Search again from the cheapest safe design all over the ranges, or else the closest."""
         best = found
         for design in sorted(self._spread(_BETWEEN, ends=True), key=self.specification.cost_of):
-            try:
+            with suppress(BoundFailed):
                 tried = self._checked(design, is_preview=True)
-            except BoundFailed:  # g need have no value at the end of a range
-                continue
-            if self._meets(tried) and self._meets(self._checked(design)):
-                again = self._settled_from(design)
-                if not self._safe:  # the checks since then have cast doubt on it
-                    self._checked(design)
-                return again
-            best = tried if _reached(tried) > _reached(best) + _NEARER else best
-        if best is found or not best.design:
+                tried = self._checked(design) if self._meets(tried) else tried
+                best = tried if self._safe or _reached(tried) > _reached(best) + _NEARER else best
+            if self._safe:
+                break
+        if best is found:
             return found
-        again = self._settled_from(dict(best.design))
-        if self._safe or _reached(again) > _reached(best) - _NEARER:
+        again = self._settled_from(design := dict(best.design or {}))
+        if self._safe or (not self._meets(best) and _reached(again) > _reached(best) - _NEARER):
             return again
-        return replace(self._checked(dict(best.design)), status=found.status, message=found.message)
+        # With the θ at which the checks have missed since.
+        return replace(self._checked(design), status="failed", message=again.message)
 
     def _spread(self, count: int, *, ends: bool) -> list[Sizes]:
         """A Latin hypercube of designs, each moved to where it meets the plain constraints."""
@@ -201,16 +178,11 @@ class Rounds(ABC):
         self._begin()
         return self._settle()
 
-    def _apart(self, a: Sizes, b: Sizes) -> float:
-        """The greatest difference, as a share of its range."""
-        ranges = self.master.ranges.items()
-        return max(abs(a[name] - b[name]) / (high - low or 1) for name, (low, high) in ranges)
-
     def _bound(
         self, design: Sizes, requirement: str, start: Start | None = None, *, is_preview: bool
     ) -> Bound:
         """One solve. One that stalled still has a value that the search can go by."""
-        bound = self.check(design, requirement, self._alpha, start, is_preview=is_preview)
+        bound = self.check(design, requirement, self._alpha, start, is_preview)
         if bound.message == "interrupted":
             raise KeyboardInterrupt
         is_spent = self.run.budget.ran_out_of_calls or self.run.budget.seconds_left <= 0
@@ -224,15 +196,37 @@ class Rounds(ABC):
         bound, target = self._bound(design, requirement, is_preview=is_preview), self.target.index
         if self.check.on_surrogate or not is_met(bound, target):  # a surrogate takes no start
             return bound
-        starts = self._starts(requirement, bound)
-        if not self.run.evaluator.is_algebraic:
-            calls = _SCANNED * self._is_cheap_black_box
-            starts += self.check.scanned(design, requirement, self._alpha, bound, calls)
-        for start in starts:
+        for start in [
+            *self._starts(requirement, bound),
+            *self._scanned(design, requirement, bound),
+        ]:
             other = self._bound(design, requirement, start, is_preview=is_preview)
             if index_of(other) < index_of(bound) - back_off(bound, 1) - _SAME_INDEX:
                 bound = other
         return bound
+
+    def _scanned(self, design: Sizes, requirement: str, bound: Bound) -> list[Start]:
+        """A θ at which a black box is less at the bound's design point, by steps along each range.
+
+        A range that enters g itself may hide a resonance, and the search for the cheapest design
+        is drawn to just those designs at which a solve overlooks it.
+        """
+        g, space, at = self.run.evaluator, self.run.space, dict(bound.at)
+        ends = zip(space.names, *space.box(self._alpha), strict=True)
+        used = {g.inputs[i] for i in g.used} & at.keys()
+        ranges = {name: (low, high) for name, low, high in ends if name in used and low < high}
+        if g.is_algebraic or not (ranges and bound.point):
+            return []
+        steps = max(_SCANNED * self._is_cheap_black_box // len(ranges), _LEAST_STEPS)
+        moves = [(name, x) for name, own in ranges.items() for x in np.linspace(*own, steps)]
+        point = {**at, **bound.point, **design}
+        points = [point, *(point | {name: x} for name, x in moves)]
+        rows = np.array([[own[name] for name in g.inputs] for own in points])
+        is_mode = self.target.each_mode and requirement in g.modes
+        own, *others = g.margins(rows)[:, [*g.modes].index(requirement)] if is_mode else g(rows)
+        name, x = moves[k := int(np.argmin(np.nan_to_num(others, nan=np.inf)))]
+        is_apart = abs(x - at[name]) > 2 * np.ptp(ranges[name]) / steps
+        return [space.searched(at | {name: x})] if others[k] < own and is_apart else []
 
     def _checked(
         self, design: Sizes, active: Iterable[str] = (), *, is_preview: bool = False

@@ -13,7 +13,7 @@ import numpy as np
 from optrel.algebra.graph import ZERO, node
 from optrel.arrays import Array
 from optrel.estimators.design_points.geometry import Geometry
-from optrel.methods.design.approximation import Exact, Interpolated
+from optrel.methods.design.approximation import Approximate, Exact
 from optrel.methods.design.exchange import ACTIVE, Exchange
 from optrel.methods.design.gap import change_of_gap
 from optrel.methods.design.nested import Nested
@@ -78,10 +78,6 @@ class CorrectedExchange(Rounds):
     def _optimise(self) -> Outcome:
         return self._model().optimise(self._exchange)
 
-    @property
-    def _has_cheap_starts(self) -> bool:
-        return self._is_cheap_black_box
-
     def _starts(self, requirement: str, bound: Bound) -> list[Start]:
         own = self._exchange.worse_than(requirement, self.run.space.searched(bound.at))
         return [*super()._starts(requirement, bound), *own]
@@ -97,36 +93,37 @@ class CorrectedExchange(Rounds):
         return found
 
     def _rounds(self, exchange: Exchange) -> DesignCut:
-        last, was_short, is_preview = None, False, True
-        for turn in range(_ROUNDS):
+        last, was_short, is_preview = [math.inf], False, self.check.has_preview
+        ranges = np.ptp([*self.master.ranges.values()], axis=1)
+        for _ in range(_ROUNDS):
             outcome, design = self._optimise(), self.master.design
             is_short, active = bool(self.master.shortfalls), exchange.active()
-            found = self._checked(design, active, is_preview=is_preview and turn < _ROUNDS / 2)
+            found, sizes = self._checked(design, active, is_preview=is_preview), [*design.values()]
             if self._meets(found):
-                is_same = last is not None and self._apart(design, last) <= _SAME
+                is_same = (np.abs(np.subtract(sizes, last)) <= _SAME * ranges).all()
                 is_last = is_same or self._is_tight(exchange, found)
             else:
                 is_last = is_short and (was_short or self._is_first_order)
-            if is_last and is_preview and turn < _ROUNDS / 2 and self.check.has_preview:
-                # If the whole check finds more than the preview did, the next preview would not.
+            if is_last and is_preview:
+                # If a proof finds more than the preview did, so would it after the next preview.
                 found, is_preview = self._checked(design, active), self.check.on_surrogate
             if is_last and self._meets(found):
                 return self._concluded(exchange, outcome, found)
             is_lost = self._overlooked > 1 or (self._overlooked and (is_short or outcome.is_short))
-            if is_lost and isinstance(self._model(), Interpolated):
-                return replace(found, message="the interpolant could not follow the worst point")
+            if is_lost and isinstance(self._model(), Approximate):
+                return replace(
+                    found, message="the approximation of g could not follow the worst point"
+                )
             if is_last and is_short:
                 return replace(found, status="failed", message="the search ended at unsafe designs")
             self._correct(exchange, found)
-            last, was_short = design, is_short
+            last, was_short = sizes, is_short
         return replace(found, message=f"the checks had not settled after {_ROUNDS} rounds")
 
     def _finds_slopes(self, exchange: Exchange, found: DesignCut) -> bool:
         """Give each system of a formula the slope of its gap. False if none has one."""
         master = self.master
-        is_cheap = self.run.evaluator.is_algebraic and not (
-            self.check.on_surrogate or self._is_first_order
-        )
+        is_cheap = type(self._model()) is Exact and not self._is_first_order
         is_free = not (master.choices or self.run.can.needs_algebra)
         if not (is_cheap and is_free and 1 < len(master.ranges) <= _MOST_DIFFERENCED):
             return False
@@ -186,7 +183,9 @@ class CorrectedExchange(Rounds):
         d = min(exchange.groups[requirement], key=lambda point: point.margin).d
         rows = []
         if bound.point:
-            rows.append(np.array([(known | bound.point)[n] for n in self.run.transform.inputs]))
+            rows.append(
+                np.array([(known | dict(bound.point))[n] for n in self.run.transform.inputs])
+            )
             q = self._coordinates(rows[0], theta)
             if index_of(bound) > 0 and 0 < (length := geometry.norm(q)) < math.inf:
                 d = q / length  # where the centre fails, the design point lies towards safety
