@@ -38,7 +38,7 @@ _ROOT = 5e-3  # the tolerance of a radius
 _LEAST_COHERENCE = 0.3
 _CONTENDERS = 16
 _SAME_THETA = 0.15  # of a range, within which a search keeps its directions
-_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS = 64, 112, 192
+_SEARCH_RAYS, _PILOT_RAYS, _BAND_RAYS, _AUDIT_RAYS = 64, 112, 192, 256
 
 
 class Probability(Quantity):
@@ -109,9 +109,12 @@ class _Predictor(Predictor):
         ranges = self.run.space.box(0)
         return Differenced(margin, Balls([self.size]), accuracy=1e-2, ranges=ranges, halvings=4)
 
-    def estimate(self, theta: Array, shift: int) -> Estimate[float]:
+    def afresh(self, theta: Array, shift: int) -> Estimate[float]:
+        return self.estimate(theta, shift, _AUDIT_RAYS)
+
+    def estimate(self, theta: Array, shift: int, count: int = _SEARCH_RAYS) -> Estimate[float]:
         mixture, guess = self._fitted(theta, max(shift, 0), _SAME_THETA)
-        drawn, least = mixture.draw(_SEARCH_RAYS, self.run.rng), max(guess * 1e-7, 1e-3 * FLOOR)
+        drawn, least = mixture.draw(count, self.run.rng), max(guess * 1e-7, 1e-3 * FLOOR)
         grid, box = even_radii(reach(self.size, least), 6), self.run.space.box(0)
         rays = FixedRays(self.surface(shift), drawn.vectors, lambda _: grid, box, _ROOT)
         own = _LogProbability(self.run, rays, drawn.weights, least, theta)
@@ -133,6 +136,7 @@ class _Predictor(Predictor):
             q = ends[each.argmin(axis=0)[rows] * len(thetas) + rows]
             is_near = np.linalg.norm(q, axis=1) < self._reach(0)
             x = self.quantity.inputs(q[is_near], thetas[rows[is_near]])
+            x = x[np.isfinite(x).all(axis=1)]
             self.contenders = [Candidates(x, np.ones(len(x)))]
         return log_ndtr(-np.clip(indices, -40, self._reach(0)))
 

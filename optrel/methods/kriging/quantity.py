@@ -91,6 +91,10 @@ class Predictor(ABC):
     def estimate(self, theta: Array, shift: int) -> Estimate[float]:
         """An estimate to search by. Its basis is the quantity in the user's units."""
 
+    def afresh(self, theta: Array, shift: int) -> Estimate[float]:
+        """One for the audit, which must not meet the search's lucky samples again."""
+        return self.estimate(theta, shift)
+
     def screen(self, thetas: Array, shift: int, near: Estimate[float]) -> Array:
         return near.objective.values(thetas)
 
@@ -130,6 +134,10 @@ class OnSurrogate(Estimand[float]):
             found = self._predictor.estimate(theta, self._shift)
             self._known[key] = replace(found, tolerance=self._slack * found.tolerance)
         return self._known[key]
+
+    def afresh(self, theta: Array) -> Estimate[float]:
+        found = self._known[theta.tobytes()] = self._predictor.afresh(theta, self._shift)
+        return found
 
     def attained(self, estimate: Estimate[float], aim: float) -> Attained:
         return Attained(estimate.basis, self.quantity.space.named(estimate.theta))

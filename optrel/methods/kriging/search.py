@@ -76,7 +76,7 @@ class SurrogateProgram(SearchedProgram):
         predictions = [predictor.predict(theta, precisely=final)]
         found = self._assessment(theta, predictions, searched)
         if self.run.is_auto and not is_one_point and (final or found.excess < _NEARLY):
-            band_optimum = self.band_optimum(alpha, final=final)
+            band_optimum = self.band_optimum(alpha, final=final and found.excess < _NEARLY)
             if distance(band_optimum, theta, (low, high)) > _ELSEWHERE:
                 predictions.append(predictor.predict(band_optimum, precisely=final))
                 found = self._assessment(theta, predictions, searched)
