@@ -188,11 +188,8 @@ class Design:
 
     def _cut(self, search: Rounds, checker: Checker, alpha: float) -> DesignCut:
         """The design at one level. It keeps a proof's factor in hand, and more if that is short."""
-        run, target, calls = (
-            checker.run,
-            probability_of(self.target.index),
-            checker.run.budget.calls,
-        )
+        run, target = checker.run, probability_of(self.target.index)
+        calls = run.budget.calls
         may_prove = run.evaluator.is_algebraic and not resolved(self.problem).evidence
         factor = checker.prove if isinstance(checker.prove, float) and may_prove else None
         for _ in range(_PROOFS):

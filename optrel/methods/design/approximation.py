@@ -110,9 +110,8 @@ class Approximate(Exact):
                 return outcome
             if len(master.model.safe) > most:
                 break
-        return replace(
-            outcome, status="stopped", message="the design did not settle on the black box"
-        )
+        message = "the design had not settled on the approximation of the black box"
+        return replace(outcome, status="stopped", message=message)
 
     @abstractmethod
     def refine(self, points: Sequence[WorstPoint], margin: float) -> bool:

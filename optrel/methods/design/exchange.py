@@ -27,7 +27,7 @@ from optrel.programs.run import Run
 SYSTEM = "system"
 _STEPS = 60
 _FRUITLESS_STEPS = 8  # at which no design was safe, after which the closest is known well enough
-_WORSE = 0.05  # in the index: by less, one θ is no worse than another
+_WORSE = 0.02  # in the index: by less, one θ is no worse than another
 ACTIVE = 0.01  # in the index; as a share of the probability, for the modes of a system
 
 

@@ -70,9 +70,8 @@ class Nested(Rounds):
             f"The design is a nested search, which takes {each} whole solves of the bound."
         )
         self._known: dict[str, list[Bound]] = {}
-        self._interpolants: dict[str, Hermite] = defaultdict(
-            partial(Hermite, "cautious_index", widths(*self._box))
-        )
+        hermite = partial(Hermite, "cautious_index", widths(*self._box))
+        self._interpolants = defaultdict[str, Hermite](hermite)
         self._aims = defaultdict[str, float](lambda: self.target.index)
 
     def _optimise(self) -> Outcome:

@@ -201,7 +201,7 @@ class Rounds(ABC):
             *self._scanned(design, requirement, bound),
         ]:
             other = self._bound(design, requirement, start, is_preview=is_preview)
-            if index_of(other) < index_of(bound) - back_off(bound, 1) - _SAME_INDEX:
+            if index_of(other) < index_of(bound) - back_off(bound, 1) / 2 - _SAME_INDEX:
                 bound = other
         return bound
 

@@ -70,7 +70,7 @@ class CorrectedExchange(Rounds):
         self.run.log.explain(f"A nested search took over, since {found.message.split(';')[0]}.")
         nested = Nested(self.run, self.specification, self.master, self.target, self.check)
         other, self.is_interrupted = nested.solve(self._alpha), nested.is_interrupted
-        return found if self._safe and not other.is_complete else other
+        return found if self._safe and not (nested._safe or nested._missed) else other
 
     def _begin(self) -> None:
         self._exchange = self.begin(self._alpha)
