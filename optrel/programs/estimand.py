@@ -115,6 +115,10 @@ class Estimand(ABC, Generic[Basis]):
         """Quick values at many θ, which need only rank them."""
         return near.objective.values(thetas)
 
+    def trends(self, estimate: Estimate[Basis]) -> Array | float:
+        """Along each axis, 1 or −1 if a value of this size is proved to rise or fall, else 0."""
+        return 0.0
+
     def has_calls_left(self) -> bool:
         """Whether the search for the present bound may go on."""
         return True

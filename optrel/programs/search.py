@@ -20,7 +20,7 @@ from optrel.programs.program import Program, carry
 from optrel.programs.run import Run
 from optrel.programs.screening import NEAR, Screened, distance, screened
 from optrel.programs.subproblem import Subproblem
-from optrel.programs.trust_region import CUT_SHORT, LARGE, descend
+from optrel.programs.trust_region import CUT_SHORT, LARGE, descend, polled
 from optrel.results.bound import Bound, Side
 
 _SEARCHES = 3  # of one bound, while each meets a failure region that it had missed
@@ -67,26 +67,26 @@ class Search:
         first = estimand.start(cut)
         if not (plan := cut.is_auto and estimand.screening(cut.is_widest)):
             return self._local(first)
-        axes, tried = np.less(*box) & (cut.open_axes | cut.is_widest), [first.theta]
-        if not cut.is_carried:
-            found = self._screened(first, replace(plan, scattered=plan.scattered // 4), axes)
-            for theta in found.starts(1, 0, [], box):
-                first = min(estimand.noted(cut, theta), first, key=lambda e: cut.aim * e.value)
-                tried = [theta]
+        axes = np.less(*box) & (cut.open_axes | cut.is_widest)
+        first = self._best_start(first, plan, axes) if cut.is_widest else first
         # As a rule, the optimum of the nearest level has been carried to this one's.
         is_optimum = not cut.is_widest and audit.is_stationary(first, box, cut.aim)
-        best = Optimum(first) if is_optimum else self._local(first)
+        best, tried = Optimum(first) if is_optimum else self._local(first), [first.theta]
+        if axes.any():
+            axes &= self._faces(best.estimate) != best.estimate.theta
+        if cut.is_widest:
+            cut.open_axes = axes & cut.enters_g
         for turn in range(_SCREENINGS if axes.any() else 0):
             if cut.aim * best.estimate.value == -math.inf or not estimand.has_calls_left():
                 break
             before, found = best.estimate.theta, self._screened(best.estimate, plan, axes)
-            if cut.is_widest:
-                cut.open_axes = found.is_open | cut.enters_g | bool(turn)
+            cut.open_axes |= found.is_open & cut.is_widest
             best = self._from_starts(best, found, plan, tried, is_first=not turn)
             if distance(best.estimate.theta, before, box) < 2 * NEAR:
                 break
             plan = replace(plan, scattered=plan.scattered // 2)
-        return best
+            axes |= np.less(*box) & cut.is_widest  # the proof was for a bound of the former size
+        return polled(cut, estimand, best) if plan.further and cut.is_widest else best
 
     def audited(self, best: Optimum) -> Bound:
         """The bound at the optimum, after further searches for as long as the audit finds gains."""
@@ -125,10 +125,29 @@ class Search:
         own = self.estimand.local_search(self.cut, estimate, best)
         return own or descend(self.cut, self.estimand, estimate, best)
 
+    def _faces(self, estimate: AnyEstimate) -> Array:
+        """The best end of each axis along which the quantity is proved monotone, and else NaN."""
+        cut, (low, high) = self.cut, self.cut.compiler.box()
+        rises = 0 if cut.compiler.side_variables() else cut.aim * self.estimand.trends(estimate)
+        return np.where(rises > 0, low, np.where(rises < 0, high, np.nan))
+
+    def _best_start(self, first: AnyEstimate, plan: Screening, axes: Array) -> AnyEstimate:
+        """On the faces that are proved best and, with no optimum to go by, after a screening."""
+        cut, faces = self.cut, self._faces(first)
+        if (axes & (np.abs(faces - first.theta) > 0)).any():
+            first = self.estimand.noted(cut, np.where(np.isnan(faces), first.theta, faces))
+        if cut.is_carried or not (axes := axes & np.isnan(faces)).any():
+            return first
+        found = self._screened(first, replace(plan, scattered=plan.scattered // 4), axes)
+        others = [self.estimand.noted(cut, t) for t in found.starts(1, 0, [], cut.compiler.box())]
+        return min([*others, first], key=lambda estimate: cut.aim * estimate.value)
+
     def _screened(self, near: AnyEstimate, plan: Screening, axes: Array) -> Screened:
         cut, box = self.cut, self.cut.compiler.box()
         known = [carry(theta, old, box) for theta, old in cut.nearest_optima()]
         known += [np.clip(estimate.theta, *box) for estimate in self.known[-8:]]
+
+        known = list(np.unique(known, axis=0)) if known else known
 
         def loss(thetas: Array) -> Array:
             return cut.aim * self.estimand.screen(thetas, near)

@@ -61,10 +61,12 @@ class Subproblem:
         program, box = self.program, self.compiler.box()
         if program.start is not None:
             return np.clip(program.start, *box)
-        theta = carry(program.space.center(), None, box, downhill)
-        for optimum, old in self.nearest_optima():
-            theta = np.where(old[0] < old[1], carry(optimum, old, box), theta)
-        return theta
+        theta = np.full(len(box[0]), np.nan)
+        for optimum, old in self.nearest_optima()[::-1]:
+            theta = np.where(np.isnan(theta) & (old[0] < old[1]), carry(optimum, old, box), theta)
+            if not np.isnan(theta).any():
+                return theta
+        return np.where(np.isnan(theta), carry(program.space.center(), None, box, downhill), theta)
 
     def settle_at(self, theta: Array) -> None:
         """Note this level's optimum, and leave the model there."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from optrel.programs import audit
+from optrel.programs.admissible import admissible
 from optrel.programs.estimand import AnyEstimate, Estimand, Optimum
 from optrel.programs.screening import NEAR, distance
 from optrel.programs.subproblem import Subproblem
@@ -17,6 +18,7 @@ from optrel.programs.subproblem import Subproblem
 CUT_SHORT = "max_calls cut the search over theta short"
 LARGE = 4  # tolerances, from which a gain is large
 _STEPS = 25
+_POLL = 0.05  # of a range
 _POOR = 0.25  # the share of the promised gain below which the region shrinks
 
 
@@ -52,3 +54,19 @@ def descend(
         estimate = trial if gain > 0 else estimate
         radius = move / 2.5 if gain < _POOR * promised else min(max(radius, 2 * move), 1.0)
     return Optimum(estimate).short(f"the search over theta did not settle in {_STEPS} steps")
+
+
+def polled(cut: Subproblem, estimand: Estimand[Any], best: Optimum) -> Optimum:
+    """Compass steps along those inputs of g on which the objective's noise may hide a gain."""
+    low, high = cut.compiler.box()
+    steps = _POLL * np.diag(high - low)[cut.enters_g]
+    for step in (*steps, *-steps):
+        while (own := best.estimate).change_error and estimand.has_calls_left():
+            thetas = admissible(cut.compiler, np.clip(own.theta + step, low, high)[None])
+            if not len(thetas) or own.change_error(thetas[0]) < own.tolerance:
+                break
+            trial = estimand.noted(cut, thetas[0])
+            if not cut.aim * (own.value - trial.value) > own.tolerance + own.error:
+                break
+            best = Optimum(trial)
+    return best

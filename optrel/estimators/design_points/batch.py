@@ -1,7 +1,5 @@
 """The index at a whole population of θ, in a few batches."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +9,6 @@ from optrel.estimators.design_points import ray_scan
 from optrel.estimators.design_points.hlrf import hlrf
 from optrel.estimators.design_points.nearest import DesignPoints
 from optrel.estimators.design_points.point import settled
-from optrel.estimators.design_points.transformed import Mode, Piece
 
 
 @dataclass(frozen=True)
@@ -24,82 +21,47 @@ class Indices:
 
 def indices_at(design_points: DesignPoints, thetas: Array) -> Indices:
     """Follow each local design point to every row; one by one, where a batch does not settle."""
-    state = _State(design_points, thetas)
+    signs, fruitless = np.sign(design_points.centre(thetas)).astype(int), 0
+    radii, q = np.zeros(len(thetas)), np.zeros((len(thetas), design_points.geometry.size))
+    is_sure = signs == 0
     for sign in (1, -1):
-        if (rows := np.flatnonzero(state.signs == sign)).size:
-            state.visit(sign, rows)
-    fruitless = 0
-    for row in np.flatnonzero(state.unsure | np.isinf(state.radii)):
+        if (rows := signs == sign).any():
+            radii[rows], q[rows], is_sure[rows] = _followed(design_points, sign, thetas[rows])
+    for row in np.flatnonzero(~is_sure):
         # Where whole scans keep finding nothing, a few rays decide whether to try again.
-        if fruitless >= 2 and state.radii[row] == np.inf and not state.is_crossed(int(row)):
+        is_hopeless = fruitless >= 2 and radii[row] == np.inf
+        if not is_hopeless or _is_crossed(design_points, signs[row], thetas[row]):
+            point = design_points.nearest(thetas[row])
+            fruitless += point.radius == np.inf
+            if point.radius < radii[row]:
+                radii[row], q[row] = point.radius, point.q
+    return Indices(np.where(signs < 0, -radii, radii), q)
+
+
+def _followed(design_points: DesignPoints, sign: int, thetas: Array) -> tuple[Array, Array, Array]:
+    """The least radius that the local points lead to, its point, and whether they all settled."""
+    radii, q = np.full(len(thetas), np.inf), np.zeros((len(thetas), design_points.geometry.size))
+    if not design_points.local_points[sign]:
+        design_points.nearest(thetas[0])
+    is_sure = np.full(len(thetas), bool(design_points.local_points[sign]))
+    for local in design_points.local_points[sign]:
+        if len(local.held) != 1 or local.found_by != "hlrf":
+            is_sure[:] = False
             continue
-        point = design_points.nearest(thetas[row])
-        fruitless += point.radius == np.inf
-        if point.radius < state.radii[row]:
-            state.radii[row], state.q[row] = point.radius, point.q
-    index = np.where(state.signs < 0, -state.radii, state.radii)
-    return Indices(index, state.q)
+        starts = np.tile(local.q, (len(thetas), 1))
+        iterates = hlrf(local.held[0].surface, starts, thetas, local.curvature)
+        reached = settled(local.mode, iterates, thetas)
+        nearer, is_sure = reached < radii * (1 - 1e-9), is_sure & np.isfinite(reached)
+        radii[nearer], q[nearer] = reached[nearer], iterates.q[nearer]
+    if design_points.looks_inside and is_sure.any():
+        is_sure[is_sure] = ~design_points.fail_inside(sign, radii[is_sure], thetas[is_sure], 3)
+    return radii, q, is_sure
 
 
-class _State:
-    def __init__(self, design_points: DesignPoints, thetas: Array) -> None:
-        self.design_points, self.thetas = design_points, thetas
-        self.signs = np.sign(design_points.centre(thetas))
-        self.radii = np.where(self.signs == 0, 0.0, np.inf)
-        self.q = np.zeros((len(thetas), design_points.geometry.size))
-        self.unsure = np.zeros(len(thetas), bool)
-
-    def visit(self, sign: int, rows: Array) -> None:
-        design_points = self.design_points
-        if not design_points.local_points[sign]:
-            design_points.nearest(self.thetas[rows[0]])
-        for local in design_points.local_points[sign]:
-            held = [support.surface for support in local.held]
-            if len(held) != 1 or local.found_by != "hlrf":
-                self.unsure[rows] = True
-                continue
-            starts = np.tile(local.q, (len(rows), 1))
-            self.unsure[rows] |= ~self._descend(
-                sign, local.mode, held[0], starts, rows, local.curvature
-            )
-        rows = rows[np.isfinite(self.radii[rows])]
-        rows = rows[~self.unsure[rows]]
-        if (
-            design_points.limit_state.has_missed
-            and design_points.run.effort.scans_densely
-            and rows.size
-        ):
-            self.unsure[rows] = design_points.fail_inside(
-                sign, self.radii[rows], self.thetas[rows], every=3
-            )
-
-    def is_crossed(self, row: int) -> bool:
-        design_points = self.design_points
-        if not design_points.run.effort.scans_densely:
-            return True
-        directions = ray_scan.random_directions(
-            design_points.geometry, 24, 6, design_points.run.rng
-        )
-        whole = design_points.limit_state.whole(int(self.signs[row]))
-        scanned = ray_scan.scan_rays(
-            whole, directions, ray_scan.geometric_radii(0.1, 1e3, 1.12), self.thetas[row]
-        )
-        return bool(scanned.outside.min() < np.inf)
-
-    def _descend(
-        self,
-        sign: int,
-        mode: Mode,
-        piece: Piece,
-        starts: Array,
-        rows: Array,
-        curvature: Array | None,
-    ) -> Array:
-        """Keep what is nearer, and tell which searches settled."""
-        thetas, known = self.thetas[rows], self.radii[rows]
-        iterates = hlrf(piece, starts, thetas, curvature)
-        reached = settled(mode, iterates, thetas)
-        nearer = reached < known * (1 - 1e-9)
-        better = rows[nearer]
-        self.radii[better], self.q[better] = reached[nearer], iterates.q[nearer]
-        return np.isfinite(reached)
+def _is_crossed(design_points: DesignPoints, sign: int, theta: Array) -> bool:
+    run, radii = design_points.run, ray_scan.geometric_radii(0.1, 1e3, 1.12)
+    if not run.effort.scans_densely:
+        return True
+    directions = ray_scan.random_directions(design_points.geometry, 24, 6, run.rng)
+    scanned = ray_scan.scan_rays(design_points.limit_state.whole(sign), directions, radii, theta)
+    return bool(scanned.outside.min() < np.inf)

@@ -35,16 +35,24 @@ class Balls:
 
     def norm(self, q: Array) -> Array:
         """The radius of the smallest set that holds q."""
-        return self.lengths(q).max(axis=-1)
+        return _length(q) if self.is_one_ball else self.lengths(q).max(axis=-1)
 
     def dual(self, slopes: Array) -> Array:
         """How fast a function with this gradient can change with the radius."""
-        return self.lengths(slopes).sum(axis=-1)
+        return _length(slopes) if self.is_one_ball else self.lengths(slopes).sum(axis=-1)
 
     def outermost(self, vectors: Array) -> Array:
         """The point of the unit set that lies furthest along each vector."""
-        lengths = self.lengths(vectors)[..., self.ball_of]
+        lengths = (
+            _length(vectors)[..., None]
+            if self.is_one_ball
+            else self.lengths(vectors)[..., self.ball_of]
+        )
         return vectors / np.where(lengths > 0, lengths, 1.0)
+
+
+def _length(q: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i->...", q, q))
 
 
 class Geometry(Balls):

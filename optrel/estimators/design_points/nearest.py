@@ -36,6 +36,7 @@ class DesignPoints:
         self.local_points: dict[int, list[DesignPoint]] = {1: [], -1: []}
         self._scanned: list[DesignPoint] = []  # what the latest scan found
         self._last: DesignPoint | None = None
+        self._ahead: dict[bytes, list[DesignPoint]] = {}  # where the local points lead, by θ
         self._signed: tuple[bytes | None, int] = None, 0
 
     def fork(self) -> DesignPoints:
@@ -69,7 +70,20 @@ class DesignPoints:
         sign = self.sign(theta)
         if sign == 0:
             return self._on_the_limit(theta)
+        if len(ahead := self._ahead.get(theta.tobytes(), [])) == len(self.local_points[sign]):
+            self.local_points[sign] = ahead
         return self._nearest_of(sign, theta, self._followed(sign, theta))
+
+    def follow_ahead(self, thetas: Array) -> None:
+        """Follow the local points to all these θ in one array, unless the first has been done."""
+        if thetas[0].tobytes() in self._ahead:
+            return
+        self._ahead, sign = {}, self.sign(thetas[0])
+        thetas = thetas[np.sign(self.limit_state.centre(thetas)) == sign]
+        for local in self.local_points.get(sign, []):
+            starts = np.tile(local.q, (len(thetas), 1))
+            for point in search(local.mode, sign, starts, thetas, near=local, retries=0):
+                self._ahead.setdefault(point.theta.tobytes(), []).append(point)
 
     def resume(self, point: DesignPoint) -> DesignPoint:
         """Bring the local points back to the θ of a point that was found earlier."""
@@ -83,6 +97,11 @@ class DesignPoints:
             for local in self.local_points[point.sign]
             if np.array_equal(local.theta, point.theta) and not _same(local, point)
         ]
+
+    @property
+    def looks_inside(self) -> bool:
+        """Whether followed points are checked: where that is cheap, once a scan has beaten them."""
+        return self.limit_state.has_missed and self.run.effort.scans_densely
 
     def fails_inside(self, point: DesignPoint) -> bool:
         """Whether a quick look at the sphere just inside the point meets the far side."""
@@ -130,11 +149,7 @@ class DesignPoints:
     def _nearest_of(self, sign: int, theta: Array, found: list[DesignPoint]) -> DesignPoint:
         if any(point.converged for point in found):
             nearest = min(found, key=lambda point: point.radius)
-            if not (
-                self.limit_state.has_missed
-                and self.run.effort.scans_densely
-                and self.fails_inside(nearest)
-            ):
+            if not (self.looks_inside and self.fails_inside(nearest)):
                 return self._keep(sign, theta, found)[0]
         return self._scan(sign, theta, found)[0]
 
@@ -143,7 +158,7 @@ class DesignPoints:
     ) -> list[DesignPoint]:
         extent: Extent = "dense" if self.run.effort.scans_densely else "axes" if brief else "sparse"
         found = scan(self.limit_state, sign, theta, known, extent, self.run.rng)
-        self._scanned = self._keep(sign, theta, found)
+        self._scanned, self._ahead = self._keep(sign, theta, found), {}
         if known and self._scanned[0].radius < min(p.radius for p in known) * (1 - 1e-6):
             self.limit_state.has_missed = True
         return self._scanned

@@ -14,6 +14,7 @@ from optrel.estimators.design_points.transformed import Pieces, TransformedLimit
 
 _MOST_PIECES, _MOST_SLOPES = 24, 5000  # past either, a system is searched as a whole
 _SHORTEST = 0.02  # share of a step, below which a search has stalled
+_OUTWARDS = (1.003, 1.03, 1.12, 1.35)  # factors on a point, tried in turn
 _FAR = 1e3  # stands for the distance of a piece that no random variable moves
 _TRUSTED = 0.8  # of an iterate's radius, below which its tangent planes are not believed
 
@@ -42,6 +43,11 @@ class System:
             modes = [(limit_state.balanced(sign),)]
         pieces = [piece for mode in modes for piece in mode]
         self.count, self.width, self._pieces = len(modes), len(pieces), Pieces(pieces)
+        # Such a black box may be the least of margins in different units, one of which masks the
+        # others wherever they are safe. A search that has reached the far side then stays there.
+        self.may_hide_modes = not (
+            limit_state.evaluator.is_algebraic or limit_state.evaluator.modes
+        )
         lengths = np.array([len(mode) for mode in modes])[:, None]
         places = np.arange(lengths.max())
         # Each row lists a mode's pieces, and is filled up with its last one.
@@ -54,11 +60,23 @@ class System:
             return np.zeros(len(q), int)
         return (self._pieces.values(q, theta)[:, self._table] <= 0).all(axis=2).argmax(axis=1)
 
+    def outwards(self, q: Array, theta: Array, chosen: Array) -> tuple[Array, Array]:
+        """The points and their pieces' values. The `chosen` move out to the far side, if near."""
+        moved = q * np.where(chosen, _OUTWARDS[0], 1)[:, None]
+        heights = self._pieces.values(moved, theta)
+        for factor in _OUTWARDS[1:]:
+            if (rows := np.flatnonzero(chosen & (heights[:, 0] > 0))).size:
+                there = self._pieces.values(factor * q[rows], theta[rows])
+                rows, there = rows[there[:, 0] <= 0], there[there[:, 0] <= 0]
+                moved[rows], heights[rows] = factor * q[rows], there
+        return moved, heights
+
     @np.errstate(all="ignore")
     def search(self, start: Array, theta: Array, mode: Array, steps: int, tolerance: float) -> Ends:
         """From each row, until a step is shorter than `tolerance`. A step that fails is halved."""
-        q, table, every = np.array(start, float), self._table[mode], np.arange(len(start))
-        h = np.take_along_axis(self._pieces.values(q, theta), table, axis=1)
+        table, every = self._table[mode], np.arange(len(start))
+        q, h = self.outwards(start, theta, self.may_hide_modes & start.any(axis=1) & (steps > 1))
+        h = np.take_along_axis(h, table, axis=1)
         steepness, normals = np.empty(h.shape), np.empty((*h.shape, q.shape[1]))
         target, weights = np.empty(q.shape), np.empty(h.shape)
         share, converged, live, moved = np.ones(len(q)), np.zeros(len(q), bool), every, every
@@ -88,7 +106,10 @@ class System:
             there = (
                 here + step[going] * (share[live] * np.minimum(reach / length[going], 1))[:, None]
             )
-            heights = np.take_along_axis(self._pieces.values(there, theta[live]), table[live], 1)
+            stays = self.may_hide_modes & (h[live, 0] <= 0)
+            there, heights = self.outwards(there, theta[live], stays)
+            heights = np.take_along_axis(heights, table[live], axis=1)
+            heights[stays & (heights[:, 0] > 0)] = np.inf
             gains = _merit(there, heights / scale, weights[live]) < _merit(
                 here, h[live] / scale, weights[live]
             )
@@ -133,13 +154,15 @@ def _ends(q: Array, converged: Array, normals: Array, offsets: Array) -> Ends:
     side = np.sign(weights.sum(axis=1))
     radius = np.linalg.norm(target, axis=1)
     normal = side[:, None] * target / np.maximum(radius, 1e-300)[:, None]
-    distance = side * np.maximum(radius, _TRUSTED * np.linalg.norm(q, axis=1))
+    # A search that has not converged gets no credit for the part of its way along the planes.
+    reached, rest = np.linalg.norm(q, axis=1), (offsets - (normals @ q[..., None])[..., 0]).max(1)
+    distance = side * np.max([radius, reached + side * rest, _TRUSTED * reached], axis=0)
     worst = offsets.max(axis=1)
     distance = np.where(np.abs(worst) < _FAR / 2, distance, np.nan_to_num(worst, nan=_FAR))
     log_mass = log_ndtr(-distance)
     if offsets.shape[1] > 1:
         cosines = (normals @ normal[..., None])[..., 0]
-        log_mass += _log_also_behind(offsets, (side * radius)[:, None], cosines).sum(axis=1)
+        log_mass += _log_also_behind(offsets, distance[:, None], cosines).sum(axis=1)
     return Ends(q, converged, normal, distance, np.where(np.isnan(log_mass), -np.inf, log_mass))
 
 

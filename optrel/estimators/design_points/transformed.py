@@ -13,6 +13,7 @@ from optrel.algebra import derivatives
 from optrel.algebra.graph import ZERO, Node, extreme, substitute
 from optrel.algebra.kernel import Kernel
 from optrel.algebra.modes import failure_modes
+from optrel.algebra.monotony import may_jump, trends_of
 from optrel.arrays import Array
 from optrel.estimators.design_points.geometry import Geometry
 from optrel.estimators.design_points.surface import Surface
@@ -162,6 +163,7 @@ class TransformedLimitState:
         whole = Piece(self.g, self)
         self._wholes: dict[int, Piece] = {1: whole, -1: _Opposite(whole, self)}
         self._balanced: dict[int, Piece] = {}
+        self._trends: dict[float, Array] = {}
         self._modes: dict[int, list[Mode]] = {}
 
     def whole(self, sign: int) -> Piece:
@@ -192,6 +194,22 @@ class TransformedLimitState:
     def centre(self, theta: Array) -> Array:
         """g at q = 0, for each row of θ."""
         return self.whole(1).values(np.zeros((len(theta), self.geometry.size)), theta)
+
+    def trends(self, radius: float) -> Array:
+        """For each entry of θ, 1 or −1 if g is proved never to fall, or to rise, with it; else 0.
+
+        That holds all over the widest cut, and for q out to this radius.
+        """
+        whole, geometry = self.whole(1), self.geometry
+        keys, reach = geometry.theta_keys, np.ceil(min(radius, 40))
+        if not self.evaluator.is_algebraic or may_jump(whole.composed):
+            return np.zeros(len(keys))
+        if reach not in self._trends:
+            ranges = dict(zip(keys, zip(*geometry.space.box(0.0), strict=True), strict=True))
+            ranges |= dict.fromkeys(geometry.q_keys, (-reach, reach))
+            slopes = dict(zip(keys, whole.derived(keys), strict=True))
+            self._trends[reach] = trends_of(whole.composed, slopes, ranges, keys)
+        return self._trends[reach]
 
     def undefined_within(self, radius: float, theta: Array | None) -> tuple[Array, Array] | None:
         """The nearest (q, θ) seen within the radius at which g has no value: at this θ, or any."""

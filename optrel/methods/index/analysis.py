@@ -43,6 +43,7 @@ class IndexAnalysis(Analysis):
         self._solved += 1
         program.estimand.bounds_left = max(len(self.alphas) * len(self.sides) - self._solved, 0)
         search, index = program.search, program.estimand
+        index.levels = self.alphas
         if not search.cut.is_one_point:
             return program.optimise()
         if alpha not in self._at_one_point:  # both sides have the same design point

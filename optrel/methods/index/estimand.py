@@ -22,13 +22,13 @@ _AT_ONCE = 4  # rows, from which one batch is quicker than single searches
 
 
 class Index(Estimand[DesignPoint]):
-    """Each side follows its own design points. `bounds_left` have to share the calls."""
+    """Each side follows its own design points. `bounds_left` of the `levels` share the calls."""
 
     of = "index, by its design points"
 
     def __init__(self, design_points: DesignPoints) -> None:
         self._first, self.run = design_points, design_points.run
-        self.bounds_left = 0
+        self.bounds_left, self.levels = 0, list[float]()
         self.forget()
 
     def forget(self) -> None:
@@ -90,6 +90,9 @@ class Index(Estimand[DesignPoint]):
         each = size + self.design_points.geometry.size
         scattered = max(600, _COORDINATES // each) if self.run.evaluator.is_algebraic else 600
         return Screening(scattered, 200, 4, 2) if is_widest else Screening(300, 150, 3)
+
+    def trends(self, estimate: Estimate[DesignPoint]) -> Array:
+        return self.design_points.limit_state.trends(estimate.basis.radius)
 
     def screen(self, thetas: Array, near: Estimate[DesignPoint]) -> Array:
         design_points, point = self.design_points, near.basis

@@ -10,7 +10,10 @@ from optrel.estimators.design_points.point import DesignPoint
 from optrel.inputs.space import scatter
 from optrel.methods.index.estimand import Index, shrinks
 from optrel.programs.admissible import admissible, admissible_start
+from optrel.programs.program import carry
 from optrel.programs.subproblem import Subproblem
+
+_AHEAD = 30  # levels whose design points are found in one array
 
 
 def first_point(cut: Subproblem, index: Index, points: dict[float, DesignPoint]) -> DesignPoint:
@@ -38,7 +41,20 @@ def _carried_from(cut: Subproblem, index: Index, point: DesignPoint) -> DesignPo
     slopes = None if has_room or cut.is_one_point else point.gradient()
 
     def moved(downhill: Array | None) -> DesignPoint:
-        return index.design_points.nearest(admissible_start(cut.compiler, cut.carried(downhill)))
+        theta = admissible_start(cut.compiler, cut.carried(downhill))
+        space, alpha = cut.program.space, cut.program.alpha
+        later = [level for level in index.levels[::-1] if cut.program.widest < level < alpha]
+        if (
+            has_room
+            and not cut.is_one_point
+            and later
+            and space.is_box
+            and cut.run.effort.scans_densely
+        ):
+            boxes = map(space.box, later[:_AHEAD])
+            ahead = [carry(theta, space.box(alpha), box) for box in boxes]
+            index.design_points.follow_ahead(np.array([theta, *ahead]))
+        return index.design_points.nearest(theta)
 
     if slopes is None:
         return moved(None)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from optrel.algebra import derivatives
-from optrel.algebra.graph import ZERO, Node, ordered, substitute, symbol, symbols
+from optrel.algebra.graph import Node, ordered, substitute, symbol, symbols
 from optrel.algebra.intervals import enclosures
 from optrel.algebra.kernel import Kernel
+from optrel.algebra.monotony import may_jump, trends_of
 from optrel.arrays import Array
 from optrel.inputs.sets.fuzzy import Interval
 from optrel.inputs.space import Space
@@ -112,8 +113,8 @@ class Margin(Formula):
     @cached_property
     def slopes(self) -> dict[Any, Node] | None:
         """The derivatives of g, unless it is a black box or may jump."""
-        jumps = any(n.op in ("where", "floor", "ceil") for n in ordered([self.g]))
-        return None if jumps or not self.evaluator.is_algebraic else derivatives.gradient(self.g)
+        is_known = self.evaluator.is_algebraic and not may_jump(self.g)
+        return derivatives.gradient(self.g) if is_known else None
 
     def trends(self, reach: float) -> Array:
         """For each row, 1 or −1 if g provably never falls or never rises with it, else 0.
@@ -153,12 +154,3 @@ class Margin(Formula):
                 self.undefined = float(distances.min()), states[:, distances.argmin()]
         found[missing] = -HUGE if self.undefined_fails else HUGE
         found.clip(-HUGE, HUGE, out=found)
-
-
-def trends_of(
-    graph: Node, slopes: dict[Any, Node], ranges: dict[Any, Any], keys: Sequence[Any]
-) -> Array:
-    """The sign that the slope in each key keeps over the ranges, or 0 where none is shown."""
-    value, *found = enclosures([graph, *(slopes.get(key, ZERO) for key in keys)], ranges)
-    signs = [np.where(low >= 0, 1.0, np.where(high <= 0, -1.0, 0.0)) for low, high in found]
-    return np.array([np.where(np.isnan(value[0]), 0.0, sign) for sign in signs])

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from optrel.algebra import derivatives
+from optrel.algebra.monotony import trends_of
 from optrel.arrays import Array
 from optrel.methods.evidence.nested import boxes
 from optrel.methods.evidence.nested.effort import EFFORTS, Effort
 from optrel.methods.evidence.nested.layer import Layer
-from optrel.methods.evidence.nested.margin import Formula, Margin, trends_of
+from optrel.methods.evidence.nested.margin import Formula, Margin
 
 FARTHEST = 37.0  # standard deviations, past which a probability underflows
 # A quantile is smooth in its few parameters, and has few optima.
