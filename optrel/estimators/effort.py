@@ -24,6 +24,7 @@ class Effort:
     centre_tolerance: float  # in standard deviations
     # Sampling
     cov: float  # the default coefficient of variation
+    rough_cov: float  # that of an estimate by which the widest cut is searched
     side_samples: int  # that tell whether failure or survival is the rarer
     pilot: int  # samples of one cross-entropy step
     least_samples: int  # before a variance is believed
@@ -56,6 +57,7 @@ FORMULA = Effort(
     centre_steps=14,
     centre_tolerance=0.05,
     cov=0.01,
+    rough_cov=0.05,
     side_samples=100,
     pilot=1000,
     least_samples=4000,
@@ -90,10 +92,11 @@ VECTORIZED = replace(
 SCALAR = replace(
     VECTORIZED,
     looks_everywhere=False,
-    scattered=800,
+    scattered=1600,
     restarts=4,
     centre_steps=9,
     centre_tolerance=0.1,
+    rough_cov=0.15,
     side_samples=12,
     pilot=100,
     least_samples=200,
@@ -108,7 +111,7 @@ SCALAR = replace(
     rays=10,
     spare_rays=3,
     lattice_calls=2e5,
-    screening_steps=1,
+    screening_steps=3,
 )
 _FORMULA_ON_A_BUDGET = replace(FORMULA, scans_densely=False, local_points=4)
 

@@ -15,7 +15,7 @@ from optrel.estimators.event import Event, Sample, joined, occurs
 _Z = 1.959964
 _CELLS = 300_000  # coordinates in a batch, which bounds the memory
 _KEPT_CELLS = 5_000_000
-_MANY = 500_000  # samples after which twice the default coefficient of variation will do
+_MANY = 100_000  # samples past which the default CoV is relaxed, to twice itself at most
 _FEWEST_HITS = 20  # below this the variance is too poorly known to stop on
 
 
@@ -86,21 +86,20 @@ class SequentialEstimate:
             while True:
                 self._draw_to(int(min(wanted, most, affordable)))
                 estimate = self.estimate()
-                cov, is_relaxed = estimate.cov, goal.is_default and self.count >= _MANY
-                if goal.cov is None:
-                    if self.count >= most:
-                        return self.estimate()
-                elif cov <= goal.cov * (1 + (is_relaxed and not sampler.is_binomial)) and (
-                    self.hits >= _FEWEST_HITS or sampler.event.sign < 0
-                ):
-                    return self.estimate()
+                cov, aim = estimate.cov, goal.cov or estimate.cov
+                is_relaxed = goal.is_default and not sampler.is_binomial
+                slack = min(max(self.count / _MANY, 1), 4) ** 0.5 if is_relaxed else 1
+                is_known = self.hits >= _FEWEST_HITS or sampler.event.sign < 0
+                if cov <= slack * aim and is_known if goal.cov else self.count >= most:
+                    return estimate
                 if self.count >= most or not (self.hits or sampler.may_occur):
                     return self._short(goal, f"the limit of {self.count:,} samples")
                 if self.count + 1 > affordable:
                     return self._short(goal, f"max_calls = {evaluator.budget.max_calls}")
-                growth = 1.05 * (cov / (goal.cov or cov)) ** 2 if self.hits else 4.0
+                growth = 1.05 * (cov / aim) ** 2 if self.hits and aim else 4.0
+                if is_relaxed and (needed := growth * self.count) > _MANY:
+                    growth = max(math.sqrt(needed * _MANY), needed / 4) / self.count
                 wanted = math.ceil(self.count * min(max(growth, 1.1), max(4, self.hits / 20)))
-                wanted = min(wanted, _MANY) if self.count < _MANY else wanted
         except Stopped as stop:
             if not self.count:
                 raise

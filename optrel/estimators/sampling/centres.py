@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optrel.arrays import Array
+from optrel.estimators.context import Context
 from optrel.estimators.event import Event
 from optrel.inputs.transform import Transform
 
@@ -79,6 +80,12 @@ class Centres:
         """Which are the first of their mode."""
         return ~np.tril(self.mode[:, None] == self.mode, -1).any(axis=1)
 
+    def leads_way(self) -> Array:
+        """Which are the first of their mode that lie in about their direction."""
+        lengths = np.linalg.norm(self.u, axis=1)
+        is_alike = self.u @ self.u.T > _SAME_WAY * np.outer(lengths, lengths)
+        return ~np.tril(is_alike & (self.mode[:, None] == self.mode), -1).any(axis=1)
+
     def turns_from(self, others: Array) -> Array:
         """Which lie in another direction than each of these points."""
         lengths = np.outer(np.linalg.norm(self.u, axis=1), np.linalg.norm(others, axis=1))
@@ -99,6 +106,31 @@ def adds_to(centres: Array, known: Array) -> bool:
     """Whether one of the centres, the nearest first, is new and near enough to matter."""
     squares = (centres * centres).sum(axis=1)
     return bool((~beyond(centres, known) & (squares < squares[:1] + MATTERS)).any())
+
+
+def scattered(run: Context, centres: Array, count: int) -> Array:
+    """Points at which a further region may show: on shells, spread widely, and beside the centres.
+
+    The last lie before a centre's tangent plane and far along it, since modes share their loads.
+    """
+    rng, size = run.rng, centres.shape[1]
+    radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
+    u, kind = rng.standard_normal((count, size)), rng.random(count)
+    shells = rng.uniform(0.9 * radius if len(centres) else 1.0, radius + 2.5, count)
+    scales = (
+        max(1.5, radius / (1.2 if run.effort.scans_densely else 1.8)) ** rng.random(count) ** 0.5
+    )
+    u *= np.where(kind < (0.4 if size <= 5 else 0.15), shells / np.linalg.norm(u, axis=1), scales)[
+        :, None
+    ]
+    if size > 1 and len(centres) and radius:
+        rows = np.flatnonzero(kind > 0.55)
+        ways = centres[rng.integers(min(len(centres), FEW), size=len(rows))]
+        ways = ways / np.linalg.norm(ways, axis=1, keepdims=True)
+        across = u[rows] - ways * (u[rows] * ways).sum(axis=1, keepdims=True)
+        across *= rng.uniform(0.3, 1.3, (len(rows), 1)) / np.linalg.norm(across, axis=1)[:, None]
+        u[rows] = radius * across + ways * (radius - 0.3) * rng.random((len(rows), 1)) ** 0.4
+    return u
 
 
 def isolated(event: Event, points: Array, known: Array) -> Array:

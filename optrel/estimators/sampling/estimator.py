@@ -10,7 +10,7 @@ from optrel.estimators.context import Context
 from optrel.estimators.estimate import Estimate, Goal
 from optrel.estimators.event import Event, occurs
 from optrel.estimators.lines.line_sampling import LineSampler
-from optrel.estimators.sampling.importance import ImportanceSampler
+from optrel.estimators.sampling.importance import GOOD, ImportanceSampler
 from optrel.estimators.sampling.monte_carlo import MonteCarlo
 from optrel.estimators.sampling.pool import Pool, PooledEstimate
 from optrel.estimators.sampling.regions import Regions
@@ -20,6 +20,7 @@ from optrel.estimators.sequential import Sampler, SequentialEstimate, batch_of
 SAMPLERS = ("monte-carlo", "importance", "line", "subset")
 NEGLIGIBLE = 0.01  # the share of p_F up to which undefined points do not matter
 _REMEMBERED = 6  # samplers
+_REFITTED = 40_000  # points
 PILOT_SHARE = 0.35  # of the calls that an estimate may take
 
 
@@ -69,8 +70,8 @@ class Estimator:
         sampler = self._latest.get(theta.tobytes())
         thorough = thorough and self.regions.searches_hard
         if sampler is None:
-            event = self.event(theta)
-            sampler = ImportanceSampler(event, self.regions, thorough, calls / 2, self._pool)
+            event, last = self.event(theta), next(reversed(self._latest.values()), None)
+            sampler = ImportanceSampler(event, self.regions, thorough, calls / 2, self._pool, last)
         elif not (thorough and sampler.look_again(calls / 2)) and sampler.is_fitted(cov):
             return sampler
         sampler.adapt(calls, cov)
@@ -104,8 +105,10 @@ class Estimator:
                 trial = replace(goal, max_samples=int(2 * promised) + 2 * sampler.least)
                 estimate = self._drawn(sampler, trial, keep=True)
                 if estimate.samples < (trial.max_samples or 0) or not estimate.shortfall:
+                    if estimate.sample and not (sampler.rays or sampler.efficiency > GOOD):
+                        sampler.refit(estimate.sample.head(_REFITTED))  # for the next θ
                     return estimate if keep else replace(estimate, sample=None)
-                if estimate.cov < 1.5 * goal.cov and self.sequence:
+                if estimate.cov < 2.5 * goal.cov and self.sequence:
                     return replace(
                         self.sequence.draw_until(goal), sample=estimate.sample if keep else None
                     )
@@ -113,18 +116,16 @@ class Estimator:
                     sampler.adapt()
         return self._drawn(sampler, goal, keep)
 
-    def rough(self, sampler: ImportanceSampler, count: int) -> Estimate:
-        """From the pool or the latest pilot run. A formula's widest cut gets `count` new points."""
-        if sampler.pool and sampler.pilot:
-            pooled = PooledEstimate(sampler, sampler.pool)
-            return replace(pooled.estimate(), sample=pooled.sample())
-        if sampler.pilot and (
-            sampler.rays or (sampler.is_efficient and not self.regions.is_widest)
-        ):
-            sequence = SequentialEstimate(sampler)
-            sequence.add(batch_of(sampler.pilot))
-            return replace(sequence.estimate(), sample=sampler.pilot)
-        return self._drawn(sampler, Goal(samples=count), keep=True)
+    def rough(self, sampler: ImportanceSampler, calls: float) -> Estimate:
+        """One to search by, from the pilot runs. At the widest cut, more points may refine it."""
+        if sample := sampler.pilot:
+            sample = sampler.pool.sample(sampler.event) if sampler.pool else sample
+            sequence, wanted = SequentialEstimate(sampler), self.run.effort.rough_cov
+            sequence.add(batch_of(sample))
+            if (found := sequence.estimate()).cov < wanted or not self.regions.is_widest:
+                return replace(found, sample=sample)
+        most = max(int(min(calls / sampler.cost, 3 * sampler.least)), 1)
+        return self._drawn(sampler, Goal(self.run.effort.rough_cov, max_samples=most), keep=True)
 
     def _drawn(self, sampler: Sampler, goal: Goal, keep: bool) -> Estimate:
         pool = sampler.pool if isinstance(sampler, ImportanceSampler) and goal.cov else None

@@ -5,13 +5,14 @@ Song, 2013). Defensive components bound the weights (Hesterberg, 1995).
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from optrel.arrays import Array
 from optrel.estimators.event import Event, Sample, effective_size
-from optrel.estimators.sampling.centres import adds_to
+from optrel.estimators.sampling.centres import FEW, adds_to
 from optrel.estimators.sampling.gaussian import FEWEST, Gaussian
 from optrel.estimators.sampling.mixture import Mixture, refitted
 from optrel.estimators.sampling.pool import Pool
@@ -22,8 +23,9 @@ from optrel.estimators.sequential import Batch, Sampler, batch_of
 
 _CHAIN_LENGTH = 6  # points of a Markov chain that are worth one independent point
 _PLAIN = 0.03  # the share of the inputs' own density
-_GOOD = 0.2  # the efficiency from which a mixture is refitted only to `_ENOUGH` effective points
+GOOD = 0.2  # the efficiency from which a mixture is refitted only to `_ENOUGH` effective points
 _ENOUGH = 200
+_BEST = 0.33  # the efficiency that no fit improves much, with the defensive parts beside it
 _POOR = 0.05  # the efficiency below which rays are tried
 
 
@@ -50,13 +52,21 @@ class ImportanceSampler(MixtureSampler):
 
     The density always keeps the first Gaussians, a widened copy of the fitted ones, and the
     inputs' own density. A fit that is too narrow then costs samples, and loses no probability.
+    The fit of an `earlier` sampler, at another θ, moves with the centres and is the first guess.
     Where no fit is efficient, `rays` may give the points instead.
     """
 
     rays: Rays | None
+    _shapes: list[tuple[Array, Gaussian]]  # each centre with its fitted Gaussian
 
     def __init__(
-        self, event: Event, regions: Regions, thorough: bool, calls: float, pool: Pool | None = None
+        self,
+        event: Event,
+        regions: Regions,
+        thorough: bool,
+        calls: float,
+        pool: Pool | None = None,
+        earlier: "ImportanceSampler | None" = None,
     ) -> None:
         super().__init__(event)
         self.regions, self._pool, self._is_thorough = regions, pool, thorough
@@ -64,6 +74,8 @@ class ImportanceSampler(MixtureSampler):
         self.centres = regions.centres(event, thorough, calls)
         self.efficiency = self.rough = 0.0  # of the latest pilot sample, and its estimate
         self._clouds: list[Gaussian] = []
+        self._shapes = earlier._shapes if earlier and earlier.event.sign == event.sign else []
+        self._of_rays: float = earlier._of_rays if earlier else 1.0  # their efficiency for one call
         self._restart()
         self.include(*regions.clouds_at(event))
 
@@ -139,7 +151,7 @@ class ImportanceSampler(MixtureSampler):
         if (
             self.pilot is None
             or self.rays
-            or self.efficiency > (0.1 if self.event.size <= 4 else _GOOD)
+            or self.efficiency > (0.1 if self.event.size <= 4 else GOOD)
         ):
             return self.pilot is not None
         return self.efficiency * len(self.pilot.g) > min(max(0.06 / (cov or 0.1) ** 2, 10), 3000)
@@ -157,10 +169,17 @@ class ImportanceSampler(MixtureSampler):
         if heavy.any() and self._extend(u[heavy]):
             self._restart()
             return True
-        # A fit to few points is noisy, and would lose the overlap with the next level's density.
-        if self.efficiency < _GOOD or effective_size(weights) > _ENOUGH:
-            self._mix(refitted(self._fitted, u, weights / weights.max()))
+        # A fit to few points is noisy, and would do a good mixture more harm than good.
+        if self.efficiency < GOOD or _ENOUGH < effective_size(weights) < _BEST * len(sought):
+            self.refit(sample)
         return False
+
+    def refit(self, sample: Sample) -> None:
+        sought = sample.hits | np.isnan(sample.g)
+        if (weights := sample.weights[sought]).any():
+            self._mix(refitted(self._fitted, sample.u[sought], weights / weights.max()))
+        if len(self._fitted.parts) == len(self.leading):
+            self._shapes = list(zip(self.leading, self._fitted.parts, strict=True))
 
     def include(self, *clouds: Array) -> None:
         """Cover groups of points that follow the inputs' density inside the event."""
@@ -185,13 +204,13 @@ class ImportanceSampler(MixtureSampler):
         """Take rays if they gain more for each call, and find what the mixture's pilot found."""
         assert self.pilot is not None
         rays, count = Rays(self.event, self.leading), self.event.run.effort.lines
-        if calls < 100 * count:
+        if calls < 100 * count or self._of_rays < self.efficiency:
             return False
         for _ in range(4):
-            if (efficiency := rays.fit(pilot := rays.sample(count))) > 2 * _GOOD:
+            if (efficiency := rays.fit(pilot := rays.sample(count))) > 2 * GOOD:
                 break
-        hits = self.pilot.u[self.pilot.hits]
-        is_better = efficiency / rays.cost > 1.5 * self.efficiency and efficiency > _POOR
+        hits, self._of_rays = self.pilot.u[self.pilot.hits], efficiency / rays.cost
+        is_better = self._of_rays > 1.5 * self.efficiency and efficiency > _POOR
         if is_better and not (len(hits) and rays.misses(hits)):
             self.pilot, self.efficiency, self.rough = pilot, efficiency, pilot.mass
             self._use(rays)
@@ -240,8 +259,16 @@ class ImportanceSampler(MixtureSampler):
         )
 
         if len(radii) and not self._clouds and radii[0] > 0:
-            beyond_planes = [Gaussian.beyond(centre) for centre in self.leading]
-            self._mix(Mixture(beyond_planes, np.exp(0.8 * (logs[kept] - logs[0]))))
+            parts = list(map(self._guess, self.leading))
+            self._mix(Mixture(parts, np.exp(0.8 * (logs[kept] - logs[0]))))
+
+    def _guess(self, centre: Array) -> Gaussian:
+        """That of an earlier centre nearby, moved here; or else that of a half-space."""
+        moves = [(centre - old, part) for old, part in self._shapes[: 2 * FEW]]
+        move, part = min(moves, key=lambda pair: pair[0] @ pair[0], default=(centre, None))
+        if part is None or move @ move > 1:
+            return Gaussian.beyond(centre)
+        return replace(part, mean=part.mean + move)
 
     def _mix(self, fitted: Mixture) -> None:
         self._fitted, self.plain_share = fitted, _PLAIN

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,14 +18,6 @@ class Mixture:
 
     def __init__(self, parts: Sequence[Gaussian], shares: Array | Sequence[float]) -> None:
         self.parts, self.shares = list(parts), np.asarray(shares, float) / np.sum(shares)
-        self._means = np.array([part.mean for part in parts])
-        self._scales = np.array([part.scales for part in parts])
-        self._shaped = [(k, part) for k, part in enumerate(parts) if part.spreads.size]
-        self._pulls = self._means / self._scales**2
-        self._offsets = np.log(self.shares) - np.log(self._scales).sum(axis=1)
-        self._offsets -= 0.5 * (self._pulls * self._means).sum(axis=1)
-        for k, part in self._shaped:
-            self._offsets[k] -= np.log(part.spreads).sum()
 
     @staticmethod
     def of(*layers: tuple[float, Mixture]) -> Mixture:
@@ -36,7 +29,7 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Rows of an array whose columns are contiguous, as the kernels take them."""
-        z, first = rng.standard_normal((self._means.shape[1], count)), 0
+        z, first = rng.standard_normal((len(self.parts[0].mean), count)), 0
         for part, own in zip(self.parts, rng.multinomial(count, self.shares).tolist(), strict=True):
             block, first = z[:, first : first + own], first + own
             if part.spreads.size:
@@ -52,8 +45,9 @@ class Mixture:
         for first in range(0, len(u), width):
             logs = self._log_ratios(u[first : first + width])
             top = logs.max(axis=0)
-            logs -= top
-            total = np.exp(np.maximum(logs, -50, out=logs), out=logs).sum(axis=0)
+            # Single precision is several times as quick, and far finer than any sample.
+            odds = np.maximum(np.subtract(logs, top, out=logs), -50, dtype=np.float32)
+            total = np.exp(odds, out=odds).sum(axis=0)
             weights[first : first + width] = np.exp(np.minimum(-top, 700)) / total
         return weights
 
@@ -65,16 +59,25 @@ class Mixture:
 
     def _log_ratios(self, u: Array) -> Array:
         """log(share · density / φ) of each part at each point."""
-        logs = self._pulls @ u.T
-        logs += self._offsets[:, None]
-        scaled = np.flatnonzero((self._scales != 1).any(axis=1))
-        if scaled.size:
-            logs[scaled] += (0.5 - 0.5 * self._scales[scaled] ** -2) @ (u * u).T
-        for k, part in self._shaped:
-            axes = part.axes.T / part.scales
-            along = axes @ u.T - (axes @ part.mean)[:, None]
-            logs[k] -= 0.5 * (part.spreads**-2 - 1) @ along**2
+        pulls, offsets, bends = self._terms
+        logs = pulls @ u.T
+        logs += offsets[:, None]
+        if (scaled := np.flatnonzero(bends.any(axis=1))).size:
+            logs[scaled] += bends[scaled] @ (u * u).T
+        for k, part in enumerate(self.parts):
+            if part.spreads.size:
+                axes = part.axes.T / part.scales
+                along = axes @ u.T - (axes @ part.mean)[:, None]
+                logs[k] -= np.einsum("i,ij,ij->j", 0.5 * (part.spreads**-2 - 1), along, along)
         return logs
+
+    @cached_property
+    def _terms(self) -> tuple[Array, Array, Array]:
+        """Of each part without its axes: the factors on u, the constant, and the factors on u²."""
+        means, scales = np.array([(part.mean, part.scales) for part in self.parts]).swapaxes(0, 1)
+        pulls, spreads = means / scales**2, [np.log(part.spreads).sum() for part in self.parts]
+        offsets = np.log(self.shares) - (np.log(scales) + 0.5 * pulls * means).sum(axis=1) - spreads
+        return pulls, offsets, 0.5 - 0.5 * scales**-2
 
 
 def refitted(mixture: Mixture, u: Array, weights: Array) -> Mixture:

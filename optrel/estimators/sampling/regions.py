@@ -5,7 +5,7 @@ it gets end with those values, and the variable's own u is idle.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -26,13 +26,13 @@ from optrel.estimators.sampling.centres import (
     beyond,
     drawn_in,
     isolated,
+    scattered,
 )
 
 _MOST = 400
 _KEPT = 30.0  # in β², beyond the nearest centre: so far, one may matter at another θ
 _MOST_VALUES = 4  # of a discrete variable, beside its median
 _CELLS = 4_000_000  # slopes that are computed at once
-_OUTWARDS = (1.0, 1.15, 1.4)  # times a centre, where a black box's search may start
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Regions:
     """Centres of an event's regions: the design points, and other points that samples led to.
 
     A centre is found to about `tolerance`, in standard deviations. `is_first_order` says whether
-    the nearest one is a design point that HL-RF found.
+    the nearest one is a design point with a single tangent plane.
     """
 
     def __init__(self, run: Context, *, is_rough: bool = True) -> None:
@@ -77,8 +77,9 @@ class Regions:
 
     @property
     def searches_hard(self) -> bool:
-        """At the outermost cuts, and soon after a region was found late. Else they are followed."""
-        return self.is_outermost or self.missed.bounds_ago <= 1
+        """Whether to look for new regions, where otherwise the known ones are only followed."""
+        may_appear = self._system(1).may_hide_modes and bool(self.run.transform.imprecise_inputs)
+        return self.is_outermost or self.missed.bounds_ago <= 1 or may_appear
 
     def side(self, theta: Array) -> int:
         """The sign of the event that does not hold at the origin."""
@@ -89,11 +90,14 @@ class Regions:
         if self.side(event.theta) != event.sign:
             return np.zeros((1, event.size))
         starts = self._known[event.sign].at(self.run.transform, event.theta)
-        if thorough or not len(starts):
-            starts += self._origins(event, starts)
-        found, self.is_first_order = self._searched(event, self._inside(event, starts))
+        # An input of g may have moved a region that was far off to the front.
+        if thorough or not len(starts) or self.run.transform.imprecise_inputs:
+            starts += self._origins(event, starts, others=thorough or not len(starts))
+        found = self._searched(event, starts)
+        self.is_first_order = bool(found.is_settled[:1].any())
         if not self.is_first_order and (len(found) or thorough):
-            found = (self._by_slower_methods(event, found) + found).distinct()
+            found = self._by_slower_methods(event, found)
+        found = found[found.is_settled | ~beyond(found.u, found.u[found.is_settled])]
         self._keep(event.sign, found)
         centres = found.u
         for _ in range(6 if thorough else 0):
@@ -116,10 +120,9 @@ class Regions:
             # Half are the nearest, and half come from all over.
             rng.shuffle(inside[at_once // 2 :])
             starts, inside = inside[:at_once], inside[at_once:]
-            found = self._searched(event, self._starts(event, starts, event.theta))[0]
+            found = self._searched(event, self._starts(event, starts, event.theta))
             # A search may fail at a jump, or leave the region in which it began.
-            known = np.vstack([centres, found.u[~beyond(found.u, centres)]])
-            lost = starts[~beyond(starts, known) & (starts @ known.T <= 0).all(axis=1)]
+            lost = starts[(starts @ np.vstack([centres, found.u]).T <= 0).all(axis=1)]
             lost = drawn_in(event, np.vstack([lost, found.u[~found.is_settled]]))
             found = found[found.is_settled] + self._starts(event, lost, event.theta)
             found = found.distinct(centres)
@@ -145,12 +148,15 @@ class Regions:
         """
         effort, transform, system = self.run.effort, self.run.transform, self._system(1)
         known, event = self._known[1], Event(self.run, thetas[0])
-        most = effort.local_points if event.size <= 30 else 3
+        most = effort.local_points if event.size <= 30 and widely else 4
+        known = known if transform.discrete else known[known.leads_way()]
         starts = known[known.leads_mode() | (np.arange(len(known)) < most)][: 2 * most]
         origins = self._origins(event, known, others=False)
         is_wanted = ~np.isin(origins.mode, starts.mode) | (widely and effort.looks_everywhere)
         starts += origins[is_wanted]
         values, found = starts.values(transform), []
+        # One step will do where calls are dear, unless an input of g moves the limit state itself.
+        steps = effort.screening_steps if transform.imprecise_inputs or effort.line_step else 1
         cells = len(thetas) * len(starts) * event.size * system.width
         for part in np.array_split(thetas, min(1 + cells // _CELLS, len(thetas))):
             own, rows = (
@@ -158,44 +164,39 @@ class Regions:
                 part.repeat(len(starts), 0),
             )
             held = np.hstack([rows, own.values(transform)])
-            ends = system.search(own.q(transform), held, own.mode, effort.screening_steps, 0.05)
+            ends = system.search(own.q(transform), held, own.mode, steps, 0.05)
             logs = transform.log_mass(values, part[:, None])
             found.append(union_index(ends, logs, (values[:, None] == values).all(axis=2)))
         return np.concatenate(found)
 
     def look_along(self, thetas: Array, indices: Array, calls: float) -> bool:
-        """Whether scattered points at these θ show a region that is nearer than their `indices`.
+        """Whether points that are scattered over these θ show another region.
 
         A mode that a black box does not name has no slope until it fails, perhaps at few θ.
         """
-        event, radii = Event(self.run, thetas[0]), np.clip(np.nan_to_num(-indices, nan=8), 1, 12)
-        centres = self._known[1].u[: self.run.effort.local_points]
-        ways = centres / np.maximum(np.linalg.norm(centres, axis=1, keepdims=True), 1e-9)
-        count, rng = int(min(calls, self.run.budget.calls_left / 20)), self.run.rng
-        if not (len(ways) and count):
+        known, run = self._known[1].u[: self.run.effort.local_points], self.run
+        count = int(min(calls, run.budget.calls_left / 20))
+        if not (self._system(1).may_hide_modes and known.any() and count):
             return False
-        # The points lie before the plane of a known centre, and far out along it.
-        rows, way = rng.integers(len(thetas), size=count), ways[rng.integers(len(ways), size=count)]
-        u = rng.standard_normal((count, event.size))
-        u -= way * (u * way).sum(axis=1, keepdims=True)
-        u *= rng.uniform(0.4, 1.5, (count, 1)) / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-9)
-        u = radii[rows, None] * (u + way * rng.triangular(0, 0.85, 0.85, (count, 1)))
-        u = np.where(np.max(u @ ways.T, axis=1, keepdims=True) < 0.9 * radii[rows, None], u, 0)
-        fails = np.flatnonzero(self.run.evaluator(self.run.transform.to_x(u, thetas[rows])) <= 0)
-        fails = fails[np.argsort(np.linalg.norm(u[fails], axis=1) / radii[rows[fails]])]
-        before = len(centres)
-        for row in fails[: self.run.effort.restarts]:
-            event = Event(self.run, thetas[rows[row]])
-            found = self._searched(event, self._starts(event, u[[row]], event.theta))[0]
-            found = found[found.turns_from(centres)]
-            self._known[1], centres = found + self._known[1], np.vstack([centres, found.u])
-        return len(centres) > before
+        rows = run.rng.integers(len(thetas), size=count)
+        scales = np.clip(np.nan_to_num(-indices, nan=8), 1, 12)[rows] / np.linalg.norm(known[0])
+        u = scattered(run, known, count)
+        kept = ~beyond(u, known)
+        u, rows, scales = (u * scales[:, None])[kept], rows[kept], scales[kept]
+        fails = np.flatnonzero(run.evaluator(run.transform.to_x(u, thetas[rows])) <= 0)
+        fails, before = fails[np.argsort(np.linalg.norm(u[fails], axis=1) / scales[fails])], known
+        for row in fails[: run.effort.restarts]:
+            event = Event(run, thetas[rows[row]])
+            found = self._searched(event, self._starts(event, u[[row]], event.theta))
+            found = found[found.turns_from(known)]
+            self._known[1], known = self._known[1] + found, np.vstack([known, found.u])
+        return len(known) > len(before)
 
-    def _searched(self, event: Event, starts: Centres) -> tuple[Centres, bool]:
-        """The distinct ends that lie at the event, and whether the nearest is a design point."""
+    def _searched(self, event: Event, starts: Centres) -> Centres:
+        """The distinct ends that lie at the event, the nearest first."""
         transform, effort = self.run.transform, self.run.effort
         if not len(starts):
-            return starts, False
+            return starts
         held = np.hstack([np.tile(event.theta, (len(starts), 1)), starts.values(transform)])
         steps = effort.centre_steps * (1 if self.tolerance > 1e-3 else 4)
         system = self._system(event.sign)
@@ -209,18 +210,23 @@ class Regions:
             if rest.size:
                 holds = event.heights(np.where(transform.is_discrete, 1, INSIDE) * own[rest]) <= 0
                 u[rest[holds]], is_kept[rest[holds]], rest = own[rest[holds]], True, rest[~holds]
-        found = Centres.of(transform, u, event.theta, starts.mode, is_settled)[is_kept].distinct()
-        return found, bool(found.is_settled[:1].any())
+        return Centres.of(transform, u, event.theta, starts.mode, is_settled)[is_kept].distinct()
 
     def _by_slower_methods(self, event: Event, found: Centres) -> Centres:
-        """The design points at kinks, and those that only a scan along rays leads to."""
+        """With the design points on ridges and at kinks, and those that only rays lead to."""
         design_points, theta = self.design_points, event.theta
         has_no_value = np.isnan(design_points.limit_state.centre(theta[None])[0])
         if has_no_value or (self.run.transform.discrete and len(found)):
-            return found[:0]
-        nearest = design_points.nearest(theta)
+            return found
+        if len(found):
+            nearest = design_points.adopt(found.u[0], theta)
+        else:
+            nearest = design_points.nearest(theta)
+        self.is_first_order = len(nearest.held) == 1
         points = [p for p in (nearest, *design_points.beside(nearest)) if p.radius < HORIZON]
-        return self._starts(event, np.reshape([p.q for p in points], (-1, event.size)), theta)
+        others = self._starts(event, np.reshape([p.q for p in points], (-1, event.size)), theta)
+        is_settled = np.array([p.converged for p in points], bool)
+        return (replace(others, is_settled=is_settled) + found).distinct()
 
     def _starts(self, event: Event, u: Array, theta: Array) -> Centres:
         """Points of the event, each with a mode that fails there."""
@@ -228,9 +234,9 @@ class Regions:
         own = Centres.of(transform, u, theta)
         held = np.hstack([np.tile(theta, (len(u), 1)), own.values(transform)])
         mode = self._system(event.sign).failed_mode(INSIDE * u, held) if len(u) else own.mode
-        return Centres(own.u, own.x, mode, own.is_settled)
+        return replace(own, mode=mode)
 
-    def _origins(self, event: Event, known: Centres, others: bool = True) -> Centres:
+    def _origins(self, event: Event, known: Centres, others: bool) -> Centres:
         """The origin for each mode; with `others`, also at other values of a discrete variable."""
         transform, rows = self.run.transform, [np.zeros(event.size)]
         reach = math.sqrt(known.u[0] @ known.u[0] + MATTERS) if len(known) else 8.0
@@ -245,17 +251,6 @@ class Regions:
         u, mode = np.repeat(rows, count, axis=0), np.tile(np.arange(count), len(rows))
         return Centres.of(transform, u, event.theta, mode).at(transform, event.theta)
 
-    def _inside(self, event: Event, starts: Centres) -> Centres:
-        """The starts, moved out into the event where a black box may hide a mode that is safe."""
-        if self.run.evaluator.is_algebraic or self.run.evaluator.modes or len(starts) < 2:
-            return starts
-        u, rest = starts.u.copy(), np.flatnonzero(starts.u.any(axis=1))
-        for factor in _OUTWARDS:
-            trial = np.where(self.run.transform.is_discrete, 1, factor) * starts.u[rest]
-            holds = event.heights(trial) <= 0
-            u[rest[holds]], rest = trial[holds], rest[~holds]
-        return Centres.of(self.run.transform, u, event.theta, starts.mode)
-
     def _keep(self, sign: int, found: Centres) -> None:
         """These centres, and a few earlier ones in other directions, which may matter again."""
         squares = (found.u**2).sum(axis=1)
@@ -265,19 +260,13 @@ class Regions:
         self._known[sign] = found + old[: self.run.effort.local_points // 2]
 
     def _scattered(self, event: Event, centres: Array, calls: float) -> Array:
-        """Points that no centre explains, on shells around the known radius and widely spread."""
-        effort, rng, size = self.run.effort, self.run.rng, event.size
+        """Points that no centre explains. A black box gets most of them at the cautious bound."""
+        effort, size = self.run.effort, event.size
         count = effort.scattered
         if not effort.looks_everywhere:
-            count = min(40 * size**2, count) if self.is_cautious else 60 + 10 * min(size, 60)
+            count = min(60 * size**2, count) // (1 if self.is_cautious else 4)
         count = int(min(count, 1e6 / size + 100, calls, self.run.budget.calls_left / 20))
-        radius = float(np.linalg.norm(centres[0])) if len(centres) else 8.0
-        u = rng.standard_normal((count, size))
-        shells = rng.uniform(0.9 * radius if len(centres) else 1.0, radius + 2.5, count)
-        widest = max(1.5, radius / (1.2 if effort.scans_densely else 1.8))
-        scales = widest ** np.sqrt(rng.random(count))
-        on_shell = rng.random(count) < (0.7 if size <= 5 else 0.25)
-        u *= np.where(on_shell, shells / np.linalg.norm(u, axis=1), scales)[:, None]
+        u = scattered(self.run, centres, count)
         return u[~beyond(u, centres)]
 
 

@@ -15,6 +15,7 @@ from optrel.arrays import Array
 
 _REACH, _STEP = 12.0, 0.05  # of the table's scores; it is good to about 1e-7
 _DEGREE = 9  # in the CoV, over one octave
+_LEAST_COV = 1e-3
 _GREATEST_COV = 1.1  # an end of an octave, and no round number, lest a difference straddle two
 _SPACING, _FARTHEST = 0.125, 37.0  # of the scores at which an enclosure is exact
 _MANY = 40  # values, from which the table is the quicker
@@ -25,28 +26,25 @@ def gamma_quantile(z: Any, shape: Any) -> Array:
     if np.ndim(z) == np.ndim(shape) == 0:
         inverse = special.gammaincinv if z < 0 else special.gammainccinv
         return inverse(shape, special.ndtr(-abs(z)))
-    is_one = np.ndim(shape) == 0
-    z, shapes = np.broadcast_arrays(z, shape)
-    cov: Any = (np.float64(shape) if is_one else shapes) ** -0.5
-    if z.size < _MANY or not ((cov > 1e-3) & (cov < _GREATEST_COV)).all():
-        return _inverted(z, shapes)
-    beyond = ~(np.abs(z) < _REACH)
-    place = (np.where(beyond, 0, z) + _REACH) / _STEP
-    cell = place.astype(int)
-    if is_one:
-        terms = _of_one(float(cov)).take(cell, axis=1)
-    else:
+    if np.ndim(shape):
+        z, shape = np.broadcast_arrays(z, shape)
+    cov = np.float64(shape) ** -0.5
+    if np.size(z) < _MANY or not _LEAST_COV < cov.min() <= cov.max() < _GREATEST_COV:
+        return _inverted(*np.broadcast_arrays(z, shape))
+    if not np.abs(z).max() < _REACH:
+        x, beyond = gamma_quantile(np.where(np.abs(z) < _REACH, z, 0), shape), ~(np.abs(z) < _REACH)
+        x[beyond] = _inverted(z[beyond], np.broadcast_to(shape, z.shape)[beyond])
+        return x
+    place = (z + _REACH) / _STEP
+    place -= (cell := place.astype(int))
+    if np.ndim(shape):
         terms, octaves = np.empty((4, *z.shape)), np.floor(np.log2(cov / _GREATEST_COV))
         for octave in range(int(octaves.min()), int(octaves.max()) + 1):
             own = octaves == octave
-            terms[:, own] = np.einsum(
-                "ijk,ij->ki", _table(octave)[cell[own]], _basis(cov[own], octave)
-            )
-    place -= cell
-    x = np.exp(terms[0] + place * (terms[1] + place * (terms[2] + place * terms[3]))) * shapes
-    if beyond.any():
-        x[beyond] = _inverted(z[beyond], shapes[beyond])
-    return x
+            terms[:, own] = (_basis(cov[own], octave)[:, None] @ _table(octave)[cell[own]])[:, 0].T
+    else:
+        terms = _of_one(float(cov)).take(cell, axis=1)
+    return np.exp(terms[0] + place * (terms[1] + place * (terms[2] + place * terms[3]))) * shape
 
 
 def gamma_score(x: Any, shape: Any) -> Array:
@@ -91,14 +89,14 @@ def _inverted(z: Array, shape: Array) -> Array:
 
 def _basis(cov: Any, octave: Any) -> Array:
     """Chebyshev's polynomials on the octave, along the last axis."""
-    angle = np.arccos(np.clip(2 * cov / (_GREATEST_COV * 2.0**octave) - 3, -1, 1))
-    return np.cos(np.multiply.outer(angle, np.arange(_DEGREE + 1)))
+    place = 2 * cov / (_GREATEST_COV * 2.0**octave) - 3
+    return np.polynomial.chebyshev.chebvander(place, _DEGREE)
 
 
 @lru_cache(maxsize=16)  # a search asks at one θ again and again
 def _of_one(cov: float) -> Array:
     octave = math.floor(math.log2(cov / _GREATEST_COV))
-    return np.ascontiguousarray((_basis(cov, octave) @ _table(octave)).T)
+    return np.ascontiguousarray((_basis(cov, octave)[0] @ _table(octave)).T)
 
 
 @cache

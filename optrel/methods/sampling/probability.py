@@ -87,7 +87,7 @@ class SampledProbability(Estimand[sampled.Estimate]):
         calls = max(calls, _LEAST_CALLS)
         thorough = bool(self.misses) or not (self._rough or self._final)
         sampler = estimator.importance(theta, calls / 2, thorough=thorough, cov=3 * effort.cov)
-        found = estimator.rough(sampler, int(min(0.5 * effort.least_samples, calls / 2)))
+        found = estimator.rough(sampler, calls / 2)
         if not found.mass and any(e.basis.mass for e in self._rough.values()):
             # So small a sample may have missed a thin region, and would turn the search back.
             return self.afresh(theta)
@@ -188,20 +188,24 @@ class SampledProbability(Estimand[sampled.Estimate]):
 
     def screening(self, is_widest: bool) -> Screening | None:
         if self.run.effort.looks_everywhere:
-            return Screening(240, 160, 4, 1, 0, 16) if is_widest else Screening(60, 80, 2, 0, 0, 4)
+            return Screening(240, 160, 4, 1, 0, 16) if is_widest else Screening(32, 60, 2, 0, 0, 4)
         if self._calls < 200 * len(self.run.transform.inputs):
             return None
         return Screening(20, 24, 2, 0, 24, 5) if is_widest else Screening(0, 16, 1, 0, 10, 1)
+
+    def trends(self, estimate: Probability) -> Array:
+        # Where any one variable lies further out, there is under 1e-5 of this probability.
+        limit_state = self.estimator.regions.design_points.limit_state
+        return -limit_state.trends(math.hypot(estimate.value, 5.5))
 
     def screen(self, thetas: Array, near: Probability) -> Array:
         run, regions = self.run, self.estimator.regions
         is_cheap = run.effort.looks_everywhere
         if is_cheap or regions.is_first_order:
             indices = regions.indices(thetas, widely=regions.is_widest)
-            hides_modes = not (run.evaluator.is_algebraic or run.evaluator.modes)
-            if hides_modes and regions.is_cautious and not self._has_looked_along:
+            if regions.is_cautious and not self._has_looked_along:
                 self._has_looked_along, inputs = True, len(run.transform.imprecise_inputs)
-                if regions.look_along(thetas, indices, min(inputs, 2) * run.effort.scattered):
+                if regions.look_along(thetas, indices, bool(inputs) * run.effort.scattered):
                     indices = regions.indices(thetas, widely=True)
             if np.isfinite(indices).any():
                 return indices
