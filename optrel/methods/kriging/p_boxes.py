@@ -40,16 +40,15 @@ _THETAS = 24  # that stand for a cut
 
 
 class FreeBoxes(Adaptive):
+    """The sweep asks for the cautious bound first, so no other takes its calls."""
+
     def __init__(self, run: Run, options: Options, settings: Settings) -> None:
         rough = replace(options, tolerance=_ROUGH * options.tolerance)
         super().__init__(Probability(run, rough, settings.on_undefined))
         self._tolerance, self._seed = options.tolerance, int(run.rng.integers(2**31))
-        self._rough = replace(
-            settings, method="auto", cov=None, samples=_SAMPLES, options=Effort(1)
-        )
-        self._fine = replace(
-            self._rough, cov=_COV * options.tolerance, samples=None, options=Effort(2)
-        )
+        direct = replace(settings, method="auto", cov=None)
+        self._rough = replace(direct, samples=_SAMPLES, options=Effort(1))
+        self._fine = replace(direct, cov=_COV * options.tolerance, options=Effort(2))
         self._worst, self._is_solving = np.empty(0), False
         run.log.details["independence"] = settings.independence
 
@@ -75,15 +74,15 @@ class FreeBoxes(Adaptive):
             if (is_settled and is_tested) or (room := self._room(surrogate)) <= 0:
                 break
             if not len(x := surrogate.proposals(candidates, self._batch(surrogate, room))):
+                is_tested = True  # no point of the limit state is left to call
                 break
             is_tested = surrogate.learn(x) or is_tested
         bound = self._solved(_Edge(surrogate, 0), alpha, side, self._fine, is_ample=bool(bound.ci))
         value, noise = bound.value or 0.0, np.ptp(bound.ci or 0) / 2
-        down, up = np.hypot(
-            arms * max(value, FLOOR), max(noise, _LEAST_ARM * self._tolerance * value)
-        )
+        noise = max(noise, _LEAST_ARM * self._tolerance * value)
+        down, up = np.hypot(arms * max(value, FLOOR), noise)
         bound = replace(bound, ci=(max(value - float(down), 0.0), min(value + float(up), 1.0)))
-        if is_settled and self._validation and self._validation.is_passed:
+        if is_settled and is_tested and self._validation and self._validation.is_passed:
             return bound
         return stopped(bound, self._unsettled(surrogate))
 

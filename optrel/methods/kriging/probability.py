@@ -264,7 +264,8 @@ class _Predictor(Predictor):
     ) -> Candidates:
         """On each ray, where the mean changes its sign, or else just inside what may fail."""
         widths = drawn.weights * np.maximum(most.masses - least.masses, 1e-9 * mean.masses)
-        unseen = mean.masses < 0.05 * most.masses
+        # A call on the limit state does not tell whether g has values in front of it.
+        unseen = mean.masses < (0.6 if len(self.surrogate.undefined) else 0.05) * most.masses
         parts = []
         for found, counts, depth in ((mean, ~unseen, 0.0), (most, unseen, 0.4)):
             own = radial_density(self.size, found.radii) + 1e-300

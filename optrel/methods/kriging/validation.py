@@ -49,6 +49,8 @@ class Validation:
         failing = place[1].predictors[place[0]].failing_points(own.theta, own.prediction)
         is_expected = self._is_expected(self._around(found, failing))
         wrong = failing[surrogate.seen(failing)[:, 0] > 0]
+        if len(surrogate.undefined):  # a model may have no value where the structure has failed
+            wrong = wrong[surrogate.definedness(wrong) > 0]
         # Named modes hide nothing from each other.
         is_due = len(surrogate.models) == 1 and place[1].quantity.is_about_sign
         if is_due and not self._has_sought_modes:
@@ -75,11 +77,11 @@ class Validation:
             if not len(direct):
                 break
             lines = [_moved(place, found, k, np.linspace(0, 1, steps + 1)) for k in direct]
-            x = surrogate.remote(x := np.vstack(lines), len(x), x[:0])
-            if len(x) > self._room:
-                surrogate.learn(x[: self._room])
+            x = np.vstack(lines)
+            x, room = surrogate.remote(x, len(x), x[:0]), self._room
+            surrogate.learn(x[:room])
+            if len(x) > room:
                 return
-            surrogate.learn(x)
             spread = np.median(np.abs(surrogate.g - np.median(surrogate.g, axis=0)), axis=0)
             waves = [np.abs(np.diff(surrogate.seen(line), 4, axis=0)) for line in lines]
             direct = direct[[(own > _WAVY * spread).any() for own in waves]][: _ALONG_ALL // first]
@@ -137,10 +139,8 @@ class Validation:
                     ]
         is_expected = self._is_expected(np.vstack([surrogate.x[:0], *points]))
         self._has_sought_modes = self._room > 0
-        for line in [
-            *(np.vstack([surrogate.x[0], x]) for x in suspects),
-            kink.suspect_line(surrogate),
-        ]:
+        lines = [np.vstack([surrogate.x[0], x]) for x in suspects]
+        for line in [*lines, kink.suspect_line(surrogate)]:
             if line is not None and self._room >= kink.CALLS and kink.has_kink(surrogate, *line):
                 surrogate.run.log.warn(_KINK, is_first=True)
                 break

@@ -57,6 +57,15 @@ def test_free_p_boxes_beside_other_variables(holds):
     assert result.calls < 80
 
 
+def test_a_free_p_box_has_no_program_and_keeps_to_a_small_budget():
+    problem = Problem(BlackBox(lambda x: 9 - x**2), {"x": Normal(Interval(-1, 1), 1, pbox="free")})
+    pf = FailureProbability(problem, "adaptive")
+    with pytest.raises(OptrelError, match="no program"):
+        pf.program()
+    result = pf.solve(rng=1, max_calls=8, side="upper")
+    assert (result.calls, result.cut(0).upper.status) == (8, "stopped")
+
+
 def test_a_random_set_is_refused_by_name():
     variables = {"x": Normal(0, 1), "z": RandomSet([(0, 1, 0.7), (0.5, 2, 0.3)])}
     with pytest.raises(OptrelError, match="random set"):

@@ -154,6 +154,19 @@ def test_a_region_without_values_inside_the_failure_region_does_no_harm(holds):
     holds(solve(lambda x, y: math.sqrt(3.5 - x) - 1, PLANE).cut(0).upper, ndtr(-2.5))
 
 
+def test_a_model_may_have_no_value_just_behind_the_limit_state(holds):
+    result = solve(lambda x, y: math.nan if x > 3.1 else 3 - x, PLANE, {"on_undefined": "fail"})
+    holds(result.cut(0).upper, ndtr(-3))
+
+
+@pytest.mark.slow
+def test_a_lower_bound_that_will_not_settle_leaves_the_cautious_one_the_last_calls(logged):
+    box, calls = logged(lambda x, y, t: 3 + 2 * t - x + 0.3 * math.sin(40 * y))
+    cut = solve(box, PLANE | {"t": Interval(0, 1)}, max_calls=150).cut(0)
+    assert cut.lower.status == cut.upper.status == "stopped"
+    assert max(t for _, _, t in calls[-8:]) < 0.5  # the upper bound lies at t = 0
+
+
 def test_a_program_keeps_to_the_users_constraint(holds):
     variables = dict.fromkeys("xy", Normal(Interval(-1, 1), 1))
     problem = Problem(BlackBox(lambda x, y: 7 - 2 * x - y), variables)

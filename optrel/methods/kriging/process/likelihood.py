@@ -13,7 +13,7 @@ from optrel.methods.kriging.process.warps import Scaling, Squeeze
 
 _NOISE, _SHIFT, _KNEE, _OWN = range(PARTS, PARTS + 4)
 _STEP = 1e-6
-_RIDGE = 0.4  # the deviation of each of its components
+_RIDGE = 0.4  # the deviation of each component of the ridge
 _OWN_LENGTHS = 0.7  # the deviation of a stationary part's log relevance from the polynomials'
 # For each number that all inputs share: its usual value, its deviation, and its range.
 _SHARED = np.array(
