@@ -48,9 +48,10 @@ class Validation:
         self._last = surrogate.tried + room
         failing = place[1].predictors[place[0]].failing_points(own.theta, own.prediction)
         is_expected = self._is_expected(self._around(found, failing))
-        wrong = failing[surrogate.seen(failing)[:, 0] > 0]
-        if len(surrogate.undefined):  # a model may have no value where the structure has failed
-            wrong = wrong[surrogate.definedness(wrong) > 0]
+        # A model may have no value where the structure has failed, which casts no doubt.
+        is_same = (failing[:, None] == surrogate.undefined).all(axis=2)
+        surrogate.undefined = surrogate.undefined[~is_same.any(axis=0)]
+        wrong = failing[(surrogate.seen(failing)[:, 0] > 0) & ~is_same.any(axis=1)]
         # Named modes hide nothing from each other.
         is_due = len(surrogate.models) == 1 and place[1].quantity.is_about_sign
         if is_due and not self._has_sought_modes:
