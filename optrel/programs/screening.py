@@ -83,9 +83,11 @@ def screened(
     """Screen around θ along the marked `axes`, and at the `known` points. A low `loss` is good."""
     (low, high), rng = np.where(axes, compiler.box(), theta), compiler.run.rng
     free = np.flatnonzero(low < high)
-    steps = int(np.clip(plan.along_axes // len(free), 2, _MOST_STEPS))
+    scattered = plan.scattered * (len(free) > 1)  # a single axis takes these points as steps
+    on_axes = plan.along_axes + plan.scattered - scattered
+    steps = int(np.clip(on_axes // len(free), 2, _MOST_STEPS))
     lines = along_axes(theta, low, high, steps=steps)
-    points = scatter(low, high, plan.scattered // 2 * (len(free) > 1), rng)
+    points = scatter(low, high, scattered // 2, rng)
     twins = np.where(rng.random(points.shape) < 0.5, theta, points)
     others = [np.reshape(known, (-1, len(theta))), _vertices(low, high, free, plan.scattered)]
     inputs = np.isin(compiler.run.space.names, compiler.run.transform.imprecise_inputs)

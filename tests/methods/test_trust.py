@@ -3,6 +3,7 @@
 The references are by quadrature, or by independent importance sampling to about 1%.
 """
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,19 @@ def close(wanted, rel):
 def test_a_resonance_ridge(seed):
     result = FailureProbability(load("tuned_oscillator")).solve(levels=2, side="upper", rng=seed)
     assert [cut.upper.value for cut in result.cuts] == close([3.459e-3, 1.218e-3], 0.06)
+
+
+@pytest.mark.parametrize("stiffness", [100, 180, 220, 240, 260])
+def test_a_resonance_along_the_one_imprecise_input_of_a_black_box(stiffness):
+    def margin(force, w):
+        gain = 1 / math.hypot(1 - w**2 / stiffness, 0.02 * w / math.sqrt(stiffness))
+        return min(3 - 12 * force / stiffness * gain, 2 - 100 * force / stiffness)
+
+    problem = Problem(margin, {"force": Lognormal(1, cov=0.1), "w": Interval(5, 17)})
+    least_force = 3 * stiffness / 12 * 0.02 * math.sqrt(1 - 0.01**2)  # at the peak of the gain
+    sigma = math.sqrt(math.log1p(0.1**2))
+    beta = math.log(least_force) / sigma + sigma / 2
+    assert ReliabilityIndex(problem).solve(rng=1).cut(0).lower.value == close(beta, 0.01)
 
 
 def test_a_far_failure_region_moves_the_least_probability_inside_the_cut():

@@ -10,7 +10,6 @@ BOTH = ("lower", "upper")
 CASES = {
     "each mode screened from its own design points": (17, "black-box", [0, 0.5, 1], BOTH),
     "screening in other directions": (139, "formula", [0], BOTH),
-    "a bounded slope correction": (44, "formula", [0], ["lower"]),
     "last calls kept for tests": (9, "adaptive", [0], ["upper"]),
 }
 

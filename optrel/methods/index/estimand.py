@@ -84,7 +84,7 @@ class Index(Estimand[DesignPoint]):
         if not self.can_look_around():
             return None
         if not self.run.effort.scans_densely:
-            return Screening(24, 5 * size, 2, 1) if is_widest else Screening(8, 3 * size, 1)
+            return Screening(24, 5 * size, 2, 1, 24) if is_widest else Screening(8, 3 * size, 1)
         if size > _MANY:
             return Screening(12, 0, 1)
         each = size + self.design_points.geometry.size
