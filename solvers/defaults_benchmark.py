@@ -51,7 +51,7 @@ def peer(names, turns):
     import peers
 
     openturns.TBB.Disable()
-    heading("Example", "OpenTURNS, s", "optrel, s", "Ratio (3 wanted)", "Largest difference")
+    heading("Example", "OpenTURNS, s", "optrel, s", "Ratio (4 wanted)", "Largest difference")
     for name in names or ("plastic_moment", "shaft", "concrete_beam"):
         with threadpool_limits(1):
             work = partial(peers.openturns_pf_cuts, structure(name), LEVELS, COV)
