@@ -81,7 +81,7 @@ class SequentialEstimate:
         )
         affordable = self.count + max(calls / sampler.cost, 1)
         most = goal.samples or goal.max_samples or self._most_samples()
-        wanted = goal.samples or max(self.count, sampler.least)
+        wanted = goal.samples or max(self.count, self._least())
         try:
             while True:
                 self._draw_to(int(min(wanted, most, affordable)))
@@ -133,6 +133,9 @@ class SequentialEstimate:
         # A mean of weights is skewed to the right, and its logarithm much less so.
         factor = math.exp(_Z * error / mass) if count > 1 and mass > 0 else math.inf
         return mass / factor, min(mass * factor, 1.0) if factor < math.inf else 1.0
+
+    def _least(self) -> int:
+        return self.sampler.least
 
     def _most_samples(self) -> int:
         """The samples after which a goal is given up: some tens of seconds of work."""

@@ -157,7 +157,8 @@ class Proof:
         """Until the next audit is due. False once the goal is reached, or the work is at an end."""
         while True:
             factor = self.factor or (_TIGHT if search.work < _TIGHT_WORK else _FACTOR)
-            if search.limit <= (goal := self._goal(value, factor)) or search.work >= work:
+            goal = self._goal(value, factor)
+            if (search.count and search.limit <= goal) or search.work >= work:
                 return False
             if search.work >= self._next_audit:
                 break

@@ -80,3 +80,6 @@ class PooledEstimate(SequentialEstimate):
         if self.count not in self._latest:
             self._latest = {self.count: self._pool.sample(self.sampler.event)}
         return self._latest[self.count]
+
+    def _least(self) -> int:
+        return self.sampler.least // 2  # the pool holds a pilot sample already
