@@ -271,11 +271,13 @@ class ImportanceSampler(MixtureSampler):
         return replace(part, mean=part.mean + move)
 
     def _mix(self, fitted: Mixture) -> None:
-        self._fitted, self.plain_share = fitted, _PLAIN
+        # More centres than dimensions may lie on a ring, whose gaps only the broad part covers.
+        broad = min(max(0.1 * (len(self.leading) - self.event.size), 0.05), 0.4)
+        self._fitted, self.plain_share = fitted, _PLAIN / (0.95 + broad)
         self.density = Mixture.of(
             (0.52, fitted),
             (0.25, fitted.widened()),
             (0.15, self._first),
-            (0.05, self._guard),
+            (broad, self._guard),
             (_PLAIN, self._plain),
         )
