@@ -75,7 +75,8 @@ class System:
     def search(self, start: Array, theta: Array, mode: Array, steps: int, tolerance: float) -> Ends:
         """From each row, until a step is shorter than `tolerance`. A step that fails is halved."""
         table, every = self._table[mode], np.arange(len(start))
-        q, h = self.outwards(start, theta, self.may_hide_modes & start.any(axis=1) & (steps > 1))
+        may_move = np.logical_and(self.may_hide_modes and steps > 1, start.any(axis=1))
+        q, h = self.outwards(start, theta, may_move)
         h = np.take_along_axis(h, table, axis=1)
         steepness, normals = np.empty(h.shape), np.empty((*h.shape, q.shape[1]))
         target, weights = np.empty(q.shape), np.empty(h.shape)

@@ -28,7 +28,7 @@ def gamma_quantile(z: Any, shape: Any) -> Array:
         return inverse(shape, special.ndtr(-abs(z)))
     if np.ndim(shape):
         z, shape = np.broadcast_arrays(z, shape)
-    cov = np.float64(shape) ** -0.5
+    cov: Any = np.float64(shape) ** -0.5
     if np.size(z) < _MANY or not _LEAST_COV < cov.min() <= cov.max() < _GREATEST_COV:
         return _inverted(*np.broadcast_arrays(z, shape))
     if not np.abs(z).max() < _REACH:
