@@ -51,6 +51,14 @@ def checked(prove: Any) -> Prove:
     return float(prove)
 
 
+def capped(bound: Bound, limit: float) -> Bound:
+    """A sampled value may pass a tight limit by chance, and then the limit is the nearer."""
+    if bound.value is None:
+        return bound
+    ci = bound.ci and (min(bound.ci[0], limit), min(bound.ci[1], limit))
+    return replace(bound, value=min(bound.value, limit), ci=ci)
+
+
 class Proof:
     """Of the cut at `alpha`. With a number for `prove`, it works on until that factor is reached.
 
@@ -100,9 +108,8 @@ class Proof:
             f"Branch and bound on {search.count:,} boxes proved that no theta at alpha "
             f"{self.alpha:g} gives a pf above {rounded_up(limit, 4)}."
         )
-        ci = bound.ci and (min(bound.ci[0], limit), min(bound.ci[1], limit))
         details = {**bound.details, PROOF: {"boxes": search.count, "factor": self.factor}}
-        return replace(bound, value=min(value, limit), limit=limit, ci=ci, details=details)
+        return replace(capped(bound, limit), limit=limit, details=details)
 
     def _worked(self, bound: Bound, again: Again | None, work: float) -> Bound:
         if bound.value is None or self.is_interrupted or self._is_refused:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from optrel.arrays import Array
 from optrel.errors import BoundFailed, Stopped
-from optrel.formulations.proof import Again, Proof
+from optrel.formulations.proof import Again, Proof, capped
 from optrel.methods.base import Analysis
 from optrel.programs import audit
 from optrel.programs.program import attempt
@@ -58,6 +58,9 @@ def sweep(
             cuts = analysis.finish(cuts)
     if proof:
         cuts[0] = replace(cuts[0], upper=proof.attached(cuts[0].upper))
+        if (limit := cuts[0].upper.limit) is not None:  # it holds for every cut inside, too
+            own: Any = [{s: capped(b, limit) for s, b in cut.bounds.items()} for cut in cuts]
+            cuts = [replace(cut, **bounds) for cut, bounds in zip(cuts, own, strict=True)]
     return cuts
 
 

@@ -297,6 +297,13 @@ def test_a_formula_with_no_random_input(g, true):
     assert bound.value == true and true <= bound.limit < true + 1e-12
 
 
+def test_no_bound_passes_a_limit_that_is_tighter_than_the_sampling_error():
+    problem = Problem("max(1 - x, 1 - y)", {"x": UNIT, "y": UNIT})
+    for seed in range(1, 9):
+        cut = FailureProbability(problem).solve(alpha=0, rng=seed).cut(0)
+        assert cut.lower.value == cut.upper.value <= cut.upper.limit
+
+
 def test_a_design_keeps_room_for_its_limit():
     design = Design(TIE, "area", {"area": Interval(0.5, 2)})
     plain, proved = design.solve(rng=1), design.solve(rng=1, prove=1.5)
