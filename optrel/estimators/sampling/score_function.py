@@ -115,7 +115,7 @@ class Reweighted:
 
     def __init__(self, transform: Transform, sample: Sample, columns: list[int]) -> None:
         self.columns, self._transform, self._theta = columns, transform, sample.theta
-        hits = np.flatnonzero(sample.hits)[: _MOST_POINTS if columns else 1]
+        hits = np.flatnonzero(sample.hits & (sample.weights > 0))[: _MOST_POINTS if columns else 1]
         self._x, self._shares = sample.x[hits], sample.weights[hits] / sample.weights[hits].sum()
         self._moves = np.isin(np.arange(len(sample.theta)), columns)
         self._base = transform.log_density(self._x, sample.theta, columns) if columns else 0.0
