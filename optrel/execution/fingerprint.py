@@ -137,7 +137,8 @@ class Fingerprint:
 
     @_parts.register
     def _(self, kind: type) -> list[Any]:
-        if is_library(sys.modules.get(kind.__module__)):
+        # Under `python -m`, as with a profiler, a library's module bears the name of the script.
+        if kind.__module__ != "__main__" and is_library(sys.modules.get(kind.__module__)):
             return [_release(kind.__module__), kind.__qualname__]
         own = {k: v for k, v in vars(kind).items() if k[:2] != "__" or isinstance(v, _METHODS)}
         return [kind.__name__, kind.__bases__, own]
