@@ -90,7 +90,8 @@ class SequentialEstimate:
                 is_relaxed = goal.is_default and not sampler.is_binomial
                 slack = min(max(self.count / _MANY, 1), 4) ** 0.5 if is_relaxed else 1
                 is_known = self.hits >= _FEWEST_HITS or sampler.event.sign < 0
-                if cov <= slack * aim and is_known if goal.cov else self.count >= most:
+                is_done = (cov <= slack * aim and is_known) if goal.cov else self.count >= most
+                if is_done:
                     return estimate
                 if self.count >= most or not (self.hits or sampler.may_occur):
                     return self._short(goal, f"the limit of {self.count:,} samples")

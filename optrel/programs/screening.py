@@ -13,9 +13,9 @@ import numpy as np
 from optrel.arrays import Array
 from optrel.inputs.space import scatter, widths
 from optrel.programs.admissible import admissible
-from optrel.programs.compiler import Compiler
 from optrel.programs.estimand import Screening
 from optrel.programs.program import Box
+from optrel.programs.subproblem import Subproblem
 from optrel.solvers.coordinate_search import all_gains, along_axes
 
 NEAR = 0.1  # θ count as neighbours within this share of each range
@@ -71,17 +71,17 @@ class Screened:
 
 
 def screened(
-    compiler: Compiler,
+    cut: Subproblem,
     loss: Callable[[Array], Array],
     theta: Array,
     plan: Screening,
     tolerance: float,
     known: list[Array],
     axes: Array,
-    is_widest: bool,
 ) -> Screened:
     """Screen around θ along the marked `axes`, and at the `known` points. A low `loss` is good."""
-    (low, high), rng = np.where(axes, compiler.box(), theta), compiler.run.rng
+    compiler = cut.compiler
+    (low, high), rng = np.where(axes, compiler.box(), theta), cut.run.rng
     free = np.flatnonzero(low < high)
     scattered = plan.scattered * (len(free) > 1)  # a single axis takes these points as steps
     on_axes = plan.along_axes + plan.scattered - scattered
@@ -90,8 +90,7 @@ def screened(
     points = scatter(low, high, scattered // 2, rng)
     twins = np.where(rng.random(points.shape) < 0.5, theta, points)
     others = [np.reshape(known, (-1, len(theta))), _vertices(low, high, free, plan.scattered)]
-    inputs = np.isin(compiler.run.space.names, compiler.run.transform.imprecise_inputs)
-    for k in free[inputs[free]] if plan.along_inputs else ():
+    for k in free[cut.enters_g[free]] if plan.along_inputs else ():
         places = low[k] + (np.arange(plan.along_inputs) + 0.5) / plan.along_inputs * (high - low)[k]
         others.append(np.where(np.arange(len(theta)) == k, places[:, None], theta))
     thetas = np.vstack([theta, *lines, points, twins, *others])
@@ -116,7 +115,7 @@ def screened(
         is_open[free] = has_ridge | (of_twins > _WORSE * np.abs(of_points) + tolerance).any()
         edged = np.pad(on_lines, ((0, 0), (1, 1)), constant_values=np.inf)
         is_valley = on_lines < np.minimum(edged[:, :-2], edged[:, 2:]) - tolerance
-        if not is_widest:  # the widest cut has been searched from the valleys that lie far behind
+        if not cut.is_widest:  # the widest has been searched from the valleys that lie far behind
             sides = np.pad(on_lines, ((0, 0), (1, 1)), mode="edge")
             depth = np.maximum(sides[:, :-2], sides[:, 2:]) - on_lines
             depth[:, [0, -1]] = 0

@@ -152,9 +152,7 @@ class Search:
         def loss(thetas: Array) -> Array:
             return cut.aim * self.estimand.screen(thetas, near)
 
-        return screened(
-            cut.compiler, loss, near.theta, plan, near.tolerance, known, axes, cut.is_widest
-        )
+        return screened(cut, loss, near.theta, plan, near.tolerance, known, axes)
 
     def _from_starts(
         self, best: Optimum, found: Screened, plan: Screening, tried: list[Array], is_first: bool
